@@ -1,0 +1,153 @@
+"""RGP-dKF against the same filter on FilterPy, in one run, on one thread each."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import math
+import time
+import tracemalloc
+from collections.abc import Callable
+
+import numpy as np
+from filterpy.kalman import KalmanFilter
+from numpy.typing import NDArray
+from scipy.linalg import block_diag, cho_factor, cho_solve
+
+from rgpdkf import Axis, GridGP, LinearModel, RGPdKF
+
+Array = NDArray[np.float64]
+Data = tuple[Array, Array, Array]
+
+A, B, E, Q, R = 0.98, 0.02, 0.02, 1e-6, 1e-4
+LENGTH, RESIDUAL = 1.41, 0.05
+
+
+def ours(side: int) -> RGPdKF:
+    gp = GridGP([Axis(0, 1, side)] * 2, prior_std=1, length_scale=LENGTH, residual_std=RESIDUAL)
+    model = LinearModel(A, B, E, 1.0)
+    return RGPdKF(model, gp, state=0.0, state_cov=1.0, process_cov=Q, measurement_cov=R)
+
+
+class OnFilterPy:
+    """The joint filter as one would write it there. Only entries that change are rewritten."""
+
+    def __init__(self, side: int) -> None:
+        self.side, size = side, side**2
+        self.grid = np.array([(i, j) for j in range(side) for i in range(side)], dtype=float)
+        kernel = np.array([self.correlation(point) for point in self.grid])
+        self.factor = cho_factor(kernel)
+        self.kf = KalmanFilter(dim_x=1 + size, dim_z=1, dim_u=1)
+        self.kf.P, self.kf.Q = block_diag([[1.0]], kernel), np.zeros((1 + size, 1 + size))
+        self.kf.B = np.zeros((1 + size, 1))
+        self.kf.F[0, 0], self.kf.B[0, 0], self.kf.H[0, 0], self.kf.R[0, 0] = A, B, 1.0, R
+
+    def correlation(self, point: Array) -> Array:
+        return np.asarray(np.exp(-((self.grid - point) ** 2).sum(axis=1) / (2 * LENGTH**2)))
+
+    def step(self, u: Array, zeta: Array, y: Array) -> None:
+        k = self.correlation(zeta * (self.side - 1))
+        j = cho_solve(self.factor, k, check_finite=False)
+        self.kf.F[0, 1:] = E * j
+        self.kf.Q[0, 0] = Q + E**2 * (1 - j @ k + RESIDUAL**2)
+        self.kf.predict(u[:, None])
+        self.kf.update(y)
+
+
+def data(steps: int) -> Data:
+    rng = np.random.default_rng(0)
+    us, zetas, ys = rng.normal(size=(steps, 1)), rng.random((steps, 2)), np.empty((steps, 1))
+    x = 0.0
+    for k in range(steps):
+        x = A * x + B * us[k, 0] + E * math.sin(3 * zetas[k, 0]) * zetas[k, 1]
+        ys[k] = x + math.sqrt(R) * rng.normal()
+    return us, zetas, ys
+
+
+def best(job: Callable[[], object], repeats: int = 7) -> float:
+    """Seconds for the quickest of several runs, which is the one least disturbed."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def each_step(step: Callable[[Array, Array, Array], object], rows: Data) -> float:
+    listed = list(zip(*rows, strict=True))
+
+    def job() -> None:
+        for row in listed:
+            step(*row)
+
+    return best(job) / len(listed)
+
+
+def each_of_run(kf: RGPdKF, rows: Data) -> float:
+    return best(lambda: kf.run(*rows)) / len(rows[0])
+
+
+def compare() -> None:
+    print("points   FilterPy        run   ratio       step   ratio   maps differ by")
+    for side, steps in ((5, 2000), (9, 500), (20, 30)):
+        kf, dense, rows = ours(side), OnFilterPy(side), data(steps)
+        kf.run(*rows)
+        for row in zip(*rows, strict=True):
+            dense.step(*row)
+        difference = np.abs(kf.map.grid_mean - dense.kf.x[1:, 0]).max()
+        theirs = each_step(dense.step, rows)
+        run, step = each_of_run(kf, data(50 * steps)), each_step(kf.step, data(10 * steps))
+        print(
+            f"{side**2:6} {theirs * 1e6:7.0f} µs {run * 1e6:7.2f} µs {theirs / run:6.0f}× "
+            f"{step * 1e6:7.2f} µs {theirs / step:6.0f}×   {difference:.0e}"
+        )
+
+
+def against_memory() -> None:
+    step = each_step(ours(50).step, data(100))
+    for name, size in (("the whole covariance", 2501**2), ("one triangle", 2501 * 2502 // 2)):
+        one_pass = best(_scaler(np.ones(size)), repeats=50)
+        print(
+            f"2,500 points: a step takes {step * 1e3:.2f} ms, which is {step / one_pass:.2f} "
+            f"in-place passes over {name}"
+        )
+
+
+def _scaler(array: Array) -> Callable[[], object]:
+    return lambda: np.multiply(array, 1.000001, out=array)
+
+
+def largest_in_real_time() -> None:
+    for side in range(50, 101, 5):
+        kf, times = ours(side), []
+        for row in zip(*data(500), strict=True):
+            began = time.perf_counter()
+            kf.step(*row)
+            times.append(time.perf_counter() - began)
+        p99 = float(np.percentile(times, 99))
+        print(f"{side} × {side} = {side**2:,} points: p99 of a step is {p99 * 1e3:.1f} ms")
+        if p99 > 0.01:
+            return
+
+
+def memory() -> None:
+    for side in (10, 20, 40):
+        rows = list(zip(*data(5000), strict=True))
+        tracemalloc.start()
+        kf, held = ours(side), []
+        for part in (rows[:50], rows):
+            for row in part:
+                kf.step(*row)
+            held.append(tracemalloc.get_traced_memory()[0])
+        tracemalloc.stop()
+        print(
+            f"{side**2:,} points: {held[0] / side**4:.1f} N² bytes, and {held[1] / held[0]:.2f} "
+            "times that after 100 times the steps"
+        )
+
+
+if __name__ == "__main__":
+    for section in (compare, against_memory, largest_in_real_time, memory):
+        section()
+        print()

@@ -1,0 +1,28 @@
+"""Learn an unmeasured function inside a state-space model: RGP-dKF.
+
+The method is by Husmann, Weishaupt and Aschemann (arXiv 2506.06065). The names
+in ``__all__`` are the public interface; the modules behind them are not.
+"""
+
+from rgpdkf.baselines import rgp_b, rgp_kf
+from rgpdkf.filters import PredictionEKF, RGPdKF
+from rgpdkf.gp import Axis, GPMap, GridGP
+from rgpdkf.models import Linearization, LinearModel, Model, NonlinearModel
+from rgpdkf.regression import RGP
+from rgpdkf.trace import Trace
+
+__all__ = [
+    "RGP",
+    "Axis",
+    "GPMap",
+    "GridGP",
+    "LinearModel",
+    "Linearization",
+    "Model",
+    "NonlinearModel",
+    "PredictionEKF",
+    "RGPdKF",
+    "Trace",
+    "rgp_b",
+    "rgp_kf",
+]

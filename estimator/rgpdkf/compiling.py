@@ -1,0 +1,68 @@
+"""Numba compilation that is cached wherever the package is installed."""
+
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+# Sums may be reordered and fused, which lets them use SIMD. NaN keeps its meaning.
+# The kernels allocate nothing, so they need no reference counting (`_nrt`), which
+# would otherwise take most of a small grid's step.
+_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "_nrt": False}
+
+
+def inlined(function: Function) -> Function:
+    """A part of a kernel: called from compiled code only, and cached with its caller."""
+    options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(no_cfunc_wrapper=True, **options)(function))
+
+
+def compiled(function: Function) -> Function:
+    """A kernel that Python calls.
+
+    Numba caches it beside the source, or else in the user's cache folder. A service account
+    may be able to write to neither; then it goes to a private temporary folder.
+    """
+
+    def build(cache: bool) -> Function:
+        decorate = numba.njit(cache=cache, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+        return cast(Function, decorate(function))
+
+    try:
+        return build(cache=True)
+    except RuntimeError:
+        configured = numba.config.CACHE_DIR
+    try:
+        numba.config.CACHE_DIR = str(_private_folder())
+        return build(cache=True)
+    except (OSError, RuntimeError):
+        return build(cache=False)
+    finally:
+        numba.config.CACHE_DIR = configured
+
+
+def entry_point(kernel: Function, *example: object) -> Function:
+    """The kernel for arguments typed like `example`.
+
+    Calling it skips Numba's search for the types, which takes longer than a small grid's step.
+    """
+    if not hasattr(kernel, "compile"):  # NUMBA_DISABLE_JIT is set
+        return kernel
+    return cast(Function, kernel.compile(tuple(map(numba.typeof, example))))
+
+
+def _private_folder() -> Path:
+    """A temporary folder that no one else can write to, since a cache holds executable code."""
+    user = os.getuid() if hasattr(os, "getuid") else None  # Windows has a folder for each user
+    folder = Path(tempfile.gettempdir()) / f"rgpdkf-cache-{user}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    info = folder.lstat()
+    if user is not None and (info.st_uid != user or info.st_mode & (stat.S_IWGRP | stat.S_IWOTH)):
+        raise PermissionError(f"{folder} is not private")
+    return folder
