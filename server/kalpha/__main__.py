@@ -1,0 +1,3 @@
+from kalpha.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""REST, the live WebSocket, and the dashboard's files."""

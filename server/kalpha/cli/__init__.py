@@ -1,0 +1,48 @@
+"""The `kalpha` command. Each command imports its libraries itself, so that help is quick."""
+
+import os
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from kalpha.cli import maps, running
+from kalpha.errors import KalphaError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (running.demo, running.serve, running.simulate, maps.replay, maps.predict):
+    app.command()(command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(metadata.version("kalpha"))
+        raise typer.Exit
+
+
+@app.callback()
+def _kalpha(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Learn an evaporator's heat-transfer factor Kα from a test rig's PLC."""
+
+
+def main() -> None:
+    # The matrices are small: BLAS threads would only spin, and take a core from the worker.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):  # a Windows pipe has no α
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace", line_buffering=True)
+    try:
+        app(prog_name="kalpha")
+    except KalphaError as error:
+        print(error, file=sys.stderr)
+        sys.exit(1)

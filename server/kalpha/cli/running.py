@@ -1,0 +1,114 @@
+"""The commands that run until they are stopped: demo, serve and simulate."""
+
+import asyncio
+import math
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from typer import Option
+
+from kalpha import processes
+from kalpha.cli.options import ConfigFile, DatabaseUrl, DataDir, Port, RigName
+from kalpha.errors import KalphaError
+
+_SIMULATOR_PORT = 4840
+
+
+def demo(port: Port = None, data_dir: DataDir = None) -> None:
+    """Run a simulated rig and the service together.
+
+    Without --data-dir, every run starts from the prior; its snapshots are kept all the same.
+    """
+    from kalpha.simulator import programs
+
+    simulator, pipe = processes.start(programs.run_for_demo)
+    try:
+        from kalpha.cli.hosting import host_service
+        from kalpha.config.loading import load
+
+        config = load(programs.DEMO_CONFIG)
+        try:
+            endpoint = pipe.recv()
+        except EOFError:
+            raise KalphaError("The simulator did not start; its error is above.") from None
+        rig = config.rigs["demo"]
+        assert rig.opcua
+        rigs = {"demo": rig.replace(opcua=rig.opcua.replace(endpoint=endpoint))}
+        server = config.server.override(port=port, data_dir=data_dir or Path("kalpha-data", "demo"))
+        host_service(rigs, server, resume=data_dir is not None)
+    finally:
+        processes.stop(simulator)
+
+
+def serve(
+    config: ConfigFile,
+    host: Annotated[str | None, Option(envvar="KALPHA_HOST", help="127.0.0.1 by default.")] = None,
+    port: Port = None,
+    data_dir: DataDir = None,
+    database_url: DatabaseUrl = None,
+    rig: Annotated[str | None, Option(help="Run only this rig of the file.")] = None,
+    allow_unauthenticated: Annotated[
+        bool,
+        Option(
+            "--allow-unauthenticated",
+            envvar="KALPHA_ALLOW_UNAUTHENTICATED",
+            help="Listen beyond loopback, where anyone who can connect has full control.",
+        ),
+    ] = False,
+) -> None:
+    """Run the service and its dashboard for the rigs of a configuration."""
+    from kalpha.cli.hosting import host_service
+    from kalpha.config.loading import load, pick_rig, require_link
+
+    settings = load(config)
+    rigs = dict([pick_rig(config, settings, rig)]) if rig else settings.rigs
+    for name, each in rigs.items():
+        require_link(config, name, each)
+    server = settings.server.override(
+        host=host,
+        port=port,
+        data_dir=data_dir,
+        database_url=database_url,
+        allow_unauthenticated=allow_unauthenticated or None,
+    )
+    host_service(rigs, server)
+
+
+def simulate(
+    port: Annotated[
+        int | None, Option(min=0, max=65535, help="4840, or that of the configured endpoint.")
+    ] = None,
+    speed: Annotated[float, Option(help="How many times faster than real time.")] = 1.0,
+    log: Annotated[Path | None, Option(help="Play this log, once a client listens.")] = None,
+    config: Annotated[Path | None, Option(help="Names the log's columns and nodes.")] = None,
+    rig: RigName = None,
+    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
+) -> None:
+    """Run an OPC UA server: the simulated rig, or a log played back."""
+    from kalpha.config.loading import load, pick_rig, require_columns, require_link
+    from kalpha.logs.replay import read_frames
+    from kalpha.simulator import programs
+    from kalpha.simulator.server import Plc
+
+    if not 0 < speed < math.inf:
+        raise KalphaError(f"--speed must be a positive number, not {speed:g}.")
+    if log and config:
+        name, settings = pick_rig(config, load(config), rig)
+        link = require_link(config, name, settings)
+        require_columns(config, name, settings)
+        program = programs.playback(read_frames(log, settings), settings)
+        port = urlsplit(link.endpoint).port if port is None else port
+    elif log or config:
+        raise KalphaError(
+            "--log and --config go together: the configuration names the log's nodes."
+        )
+    else:
+        program = programs.simulation()
+
+    def ready(endpoint: str) -> None:
+        advice = f"{log} plays once a client listens" if log else f"see {programs.DEMO_CONFIG}"
+        print(f"The simulator is at {endpoint} ({advice}). Ctrl-C stops it.")
+
+    processes.configure_logging()
+    asyncio.run(Plc(program).run(host, _SIMULATOR_PORT if port is None else port, speed, ready))

@@ -1,0 +1,1 @@
+"""The TOML configuration: its schema, its units, and messages for its mistakes."""

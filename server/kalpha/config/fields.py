@@ -1,0 +1,83 @@
+"""The kinds of value that a configuration's tables are made of."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import CoreSchema, core_schema
+
+from kalpha.config import units
+from kalpha.errors import suggest
+
+
+class KeyMistake(ValueError):
+    """A mistake in one key below the table that is being checked."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Table(BaseModel):
+    """A TOML table. A key that it does not know is a mistake, never ignored."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                known = f"The keys here are {', '.join(cls.model_fields)}."
+                raise KeyMistake(key, f"unknown key. {suggest(key, cls.model_fields, known)}")
+        return data
+
+    def replace(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
+
+
+class Quantity:
+    """Marks a float that is written as text with a unit, and held in SI."""
+
+    def __init__(self, si: str, example: str, *, zero: bool = False) -> None:
+        self.si, self.example, self.zero = si, example, zero
+
+    def __get_pydantic_core_schema__(self, _: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        text = core_schema.str_schema()
+        return core_schema.no_info_plain_validator_function(
+            self._read,
+            json_schema_input_schema=text,
+            serialization=core_schema.plain_serializer_function_ser_schema(
+                lambda value: f"{value!r} {self.si}", return_schema=text
+            ),
+        )
+
+    def _read(self, text: object) -> float:
+        value = units.quantity(text, self.si, self.example)
+        if value < 0 or (value == 0 and not self.zero):
+            raise ValueError(f"must be {'zero or ' * self.zero}positive, not {text!r}")
+        return value
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not pair[0] < pair[1]:
+        raise ValueError(f"must be [lower, upper] with lower < upper, not {list(pair)}")
+    return pair
+
+
+def _beside_the_file(path: Any, info: ValidationInfo) -> Any:
+    return (info.context or {}).get("folder", "") / path.expanduser()
+
+
+Number = Annotated[float, Field(strict=True)]
+Flag = Annotated[bool, Field(strict=True)]
+Range = Annotated[tuple[Number, Number], AfterValidator(_rising)]
+BesideTheFile = AfterValidator(_beside_the_file)
+"""Marks a path that is relative to the configuration file."""

@@ -1,0 +1,76 @@
+"""Read a configuration file, and check that a rig has what a command needs."""
+
+import tomllib
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from kalpha.config.messages import explain, mistake
+from kalpha.config.opcua import OpcUaConfig
+from kalpha.config.schema import Config, RigConfig
+from kalpha.errors import KalphaError, suggest
+from kalpha.files import read_text
+from kalpha.refrigerant import Refrigerant
+
+
+def load(path: Path) -> Config:
+    try:
+        data = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise KalphaError(
+            f'{path}: is not valid TOML: {error}. Text and quantities need "straight quotes", '
+            "and each key may stand once."
+        ) from None
+    try:
+        config = Config.model_validate(data, context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        raise explain(path, error) from None
+    for name, rig in config.rigs.items():
+        try:
+            Refrigerant(rig.evaporator.refrigerant)
+        except ValueError as error:
+            raise mistake(path, f"rigs.{name}.evaporator.refrigerant", str(error)) from None
+    return config
+
+
+def pick_rig(path: Path, config: Config, name: str | None) -> tuple[str, RigConfig]:
+    listing = f"Choose with --rig from {', '.join(config.rigs)}"
+    if name is None and len(config.rigs) > 1:
+        raise mistake(path, "rigs", f"there are several. {listing}")
+    name = next(iter(config.rigs)) if name is None else name
+    if name not in config.rigs:
+        raise mistake(path, "rigs", f"has no rig {name!r}. {suggest(name, config.rigs, listing)}")
+    return name, config.rigs[name]
+
+
+def require_link(path: Path, name: str, rig: RigConfig) -> OpcUaConfig:
+    """The rig's link, once it is sure that every signal can be read over it."""
+    if rig.opcua is None:
+        raise mistake(
+            path, f"rigs.{name}.opcua", 'is missing. Add it, with endpoint = "opc.tcp://plc:4840"'
+        )
+    ring = rig.opcua.ring
+    for signal, settings in rig.measured.items():
+        if ring and ring.signals.count(signal) != 1:
+            raise mistake(
+                path,
+                f"rigs.{name}.opcua.ring.signals",
+                f"must name {signal!r} once, at its place in the PLC's slot",
+            )
+        if not ring and settings.node is None:
+            raise mistake(
+                path,
+                f"rigs.{name}.signals.{signal}.node",
+                "is missing, and a live rig needs it. `kalpha browse` lists a server's nodes",
+            )
+    return rig.opcua
+
+
+def require_columns(path: Path, name: str, rig: RigConfig) -> None:
+    for signal, settings in rig.signals.items():
+        if settings.column is None:
+            raise mistake(
+                path,
+                f"rigs.{name}.signals.{signal}.column",
+                "is missing, and reading a log needs it. Give the column's heading",
+            )

@@ -1,0 +1,114 @@
+"""A rig's signals: where each comes from, and what the evaporator model needs of them."""
+
+from collections.abc import Mapping
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, model_validator
+
+from kalpha.config import units
+from kalpha.config.fields import Flag, KeyMistake, Number, Range, Table
+from kalpha.config.opcua import NodeText
+from kalpha.errors import suggest
+
+# The signals with a meaning of their own, and their SI units. Any other can be a GP input.
+ROLES = {
+    "time": "s",
+    "enable": "",
+    "mass_flow": "kg/s",
+    "valve_mass_flow": "kg/s",
+    "compressor_mass_flow": "kg/s",
+    "evaporator_pressure": "Pa",
+    "condenser_pressure": "Pa",
+    "source_temperature": "K",
+    "outlet_temperature": "K",
+    "liquid_temperature": "K",
+    "evaporation_temperature": "K",
+    "inlet_enthalpy": "J/kg",
+    "outlet_enthalpy": "J/kg",
+}
+FLOWS = ("mass_flow", "valve_mass_flow", "compressor_mass_flow")
+# One signal out of each group.
+_NEEDED = (
+    FLOWS,
+    ("evaporator_pressure",),
+    ("source_temperature",),
+    ("outlet_temperature", "outlet_enthalpy"),
+    ("liquid_temperature", "inlet_enthalpy"),
+)
+# What the model works out, for use as a GP input: the SI unit, and whether it is a difference.
+DERIVED = {
+    "superheat_enthalpy": ("J/kg", True),
+    "superheat": ("K", True),
+    "temperature_difference": ("K", True),
+    "evaporation_temperature": ("K", False),
+    "mass_flow": ("kg/s", False),
+}
+
+
+def _not_zero(scale: float) -> float:
+    if scale == 0:
+        raise ValueError("must not be 0")
+    return scale
+
+
+class SignalConfig(Table):
+    node: NodeText | None = None
+    column: str | None = None
+    unit: str = ""
+    gauge: Flag = False
+    scale: Annotated[Number, AfterValidator(_not_zero)] = 1.0
+    offset: Number = 0.0
+    limits: Range | None = None
+
+    @model_validator(mode="after")
+    def _unit_is_known(self) -> Self:
+        try:
+            si = units.si_unit(self.unit)
+        except ValueError as error:
+            raise KeyMistake("unit", f'{error}. Units look like "bar", "degC", "kg/h"') from None
+        if self.gauge and si != units.si_unit("Pa"):
+            raise KeyMistake("gauge", f"only a pressure can be gauge, and {self.unit!r} is none")
+        return self
+
+    @property
+    def reading(self) -> units.Conversion:
+        """From the raw number to `unit`."""
+        return units.Conversion(self.scale, self.offset)
+
+    def to_si(self, ambient: float) -> units.Conversion:
+        """From `unit` to SI, and to absolute pressure."""
+        plain, gauge = units.split_gauge(self.unit)
+        factor, offset = units.to_si(plain, units.si_unit(plain))
+        return units.Conversion(factor, offset + (ambient if gauge or self.gauge else 0.0))
+
+
+def check_signals(signals: Mapping[str, SignalConfig]) -> None:
+    for name, signal in signals.items():
+        if name in DERIVED and name not in ROLES:
+            raise KeyMistake(
+                f"signals.{name}",
+                "kalpha works this out itself. To read the PLC's own, give it another name",
+            )
+        if name in ROLES:
+            try:
+                units.to_si(signal.unit, ROLES[name])
+            except ValueError as error:
+                cause = error if signal.unit else "is missing"
+                raise KeyMistake(
+                    f"signals.{name}.unit",
+                    f'{cause}. Give the unit that the PLC or the log uses, such as "{ROLES[name]}"',
+                ) from None
+    for group in _NEEDED:
+        if not any(name in signals for name in group):
+            misspelt = suggest(group[0], (name for name in signals if name not in ROLES))
+            hint = misspelt.replace("Did you mean", "Is it misspelt as")
+            raise KeyMistake("signals", f"the model needs {' or '.join(group)}. {hint or 'Add it'}")
+    if "mass_flow" in signals and any(name in signals for name in FLOWS[1:]):
+        raise KeyMistake(
+            "signals.mass_flow", f"stands beside {' or '.join(FLOWS[1:])}. Keep one or the other"
+        )
+    if "time" in signals and signals["time"].node:
+        raise KeyMistake(
+            "signals.time.node",
+            "live rig time comes from opcua.counter or the timestamps. Keep only the column",
+        )

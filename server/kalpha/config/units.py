@@ -1,0 +1,84 @@
+"""Units, resolved once at load time into a factor and an offset. Inside, all is SI."""
+
+import math
+import re
+from functools import cache
+from typing import Any, NamedTuple
+
+import pint
+
+_NUMBER_THEN_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d.,].*?)\s*")
+_PRESSURE = re.compile(r"(m?bar|psi|[hkM]?Pa)[ _]?(?:\(?([ag])\)?|\(?(abs|gauge)\)?)")
+# Pint would work out a tower of powers, however long it takes.
+_POWER_TOWER = re.compile(r"(\^|\*\*)[^a-zA-Z]*(\^|\*\*)")
+# As PLC tags spell them. To Pint, C is the coulomb, and 60 rpm is 2π Hz.
+_SPELLINGS = {"C": "degC", "F": "degF", "deg C": "degC", "deg F": "degF", "℃": "degC", "-": ""}
+_REVOLUTIONS = {r"\b(rpm|RPM|U/min|rev/min)\b": "(1/min)", r"\b(rps|rev/s)\b": "(1/s)"}
+
+
+class Conversion(NamedTuple):
+    factor: float = 1.0
+    offset: float = 0.0
+
+    def __call__(self, value: float) -> float:
+        return value * self.factor + self.offset
+
+    def inverse(self) -> "Conversion":
+        return Conversion(1 / self.factor, -self.offset / self.factor)
+
+
+def split_gauge(unit: str) -> tuple[str, bool]:
+    """("bar", True) for "barg"; ("bar", False) for "bara" and for "bar"."""
+    match = _PRESSURE.fullmatch(unit.strip())
+    return (match[1], (match[2] or match[3])[0] == "g") if match else (unit, False)
+
+
+def si_unit(unit: str) -> str:
+    """The SI unit of the same kind."""
+    return f"{_registry().Quantity(1.0, _parse(split_gauge(unit)[0])).to_base_units().units:~C}"
+
+
+@cache
+def to_si(unit: str, si: str, *, difference: bool = False, ambient: float = 0.0) -> Conversion:
+    """From `unit` to `si`. A gauge pressure gains `ambient`; a `difference` has no offset."""
+    plain, gauge = split_gauge(unit)
+    source, target = _parse(plain), _parse(si)
+    if source.dimensionality != target.dimensionality:
+        raise ValueError(f"{unit!r} cannot be converted to {si or 'a plain number'}")
+    zero, one = _registry().Quantity(0.0, source), _registry().Quantity(1.0, source)
+    factor, offset = float((one - zero).to(target).magnitude), float(zero.to(target).magnitude)
+    return Conversion(factor, 0.0 if difference else offset + (ambient if gauge else 0.0))
+
+
+def quantity(text: object, si: str, example: str) -> float:
+    """The SI value of a text such as "0.3 m^3". A temperature is taken as a difference."""
+    match = _NUMBER_THEN_UNIT.fullmatch(text) if isinstance(text, str) else None
+    if not match:
+        raise ValueError(
+            f"{text!r} is not a number with its unit. Write it in quotes, with a decimal point, "
+            f'like "{example}"'
+        )
+    try:
+        value = to_si(match[2], si, difference=True)(float(match[1]))
+    except ValueError as error:
+        raise ValueError(f'{error}. Write it like "{example}"') from None
+    if not math.isfinite(value):
+        raise ValueError(f"{text!r} is too large")
+    return value
+
+
+@cache
+def _registry() -> Any:
+    return pint.UnitRegistry()
+
+
+def _parse(unit: str) -> Any:
+    text = _SPELLINGS.get(unit.strip(), unit)
+    for pattern, replacement in _REVOLUTIONS.items():
+        text = re.sub(pattern, replacement, text)
+    try:
+        if not _POWER_TOWER.search(text):
+            return _registry().parse_units(text)
+    except Exception:  # Pint's parser raises anything from TokenError to AssertionError
+        pass
+    raise ValueError(f"{unit!r} is not a known unit")

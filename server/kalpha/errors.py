@@ -1,0 +1,26 @@
+"""The errors that a user can act on."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class KalphaError(Exception):
+    """Names the thing, the cause and the way out. It is shown without a traceback."""
+
+
+class NotFound(KalphaError):
+    pass
+
+
+class Unavailable(KalphaError):
+    """A part that the request needs is down, and the same request may work later."""
+
+
+def suggest(word: str, choices: Iterable[str], otherwise: str = "") -> str:
+    """A sentence that offers the choice nearest to a misspelt word."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = get_close_matches(word.casefold(), by_folded, n=20, cutoff=0.75)
+    if not close:
+        return otherwise
+    nearest = max(close, key=lambda choice: choice[:4] == word.casefold()[:4])
+    return f"Did you mean {by_folded[nearest]!r}?"

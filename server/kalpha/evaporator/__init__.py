@@ -1,0 +1,1 @@
+"""From frames to estimates of Kα. There is no I/O and no clock here."""

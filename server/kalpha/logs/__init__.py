@@ -1,0 +1,1 @@
+"""Log files: reading them, and learning a map from them."""

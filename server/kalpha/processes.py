@@ -1,0 +1,69 @@
+"""Child processes that end with their parent, on every platform."""
+
+import logging
+import multiprocessing
+import multiprocessing.resource_tracker
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from typing import Any
+
+# How long an orphan has to end by itself.
+_ORPHAN_GRACE = 2.0
+
+Pipe = Connection
+
+
+def configure_logging() -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%F %H:%M:%S")
+    logging.getLogger("kalpha").setLevel(logging.INFO)
+
+
+def start(main: Callable[..., None], *arguments: Any) -> tuple[BaseProcess, Pipe]:
+    """Run `main(pipe, *arguments)` in a new interpreter."""
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_child, args=(main, theirs, *arguments), daemon=True)
+    # Ctrl-C reaches the whole process group, and the parent must be the one to end its children.
+    # A blocked signal is inherited, which covers the time that the child spends on imports.
+    block = getattr(signal, "pthread_sigmask", None)
+    if block:
+        multiprocessing.resource_tracker.ensure_running()  # starting it would unblock the signal
+        blocked = block(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        process.start()
+    finally:
+        if block:
+            block(signal.SIG_SETMASK, blocked)
+    theirs.close()
+    return process, ours
+
+
+def stop(process: BaseProcess, patience: float = 0.0) -> None:
+    process.join(patience)
+    process.kill()
+    process.join()
+
+
+def _child(main: Callable[..., None], pipe: Pipe, *arguments: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    configure_logging()
+    threading.Thread(target=_follow_parent, daemon=True).start()
+    try:
+        main(pipe, *arguments)
+    except Exception:
+        logging.getLogger(__name__).exception("A child process failed")
+        os._exit(1)
+    os._exit(0)  # an orderly exit takes seconds, and CoolProp reports its live objects as leaks
+
+
+def _follow_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent
+    parent.join()
+    time.sleep(_ORPHAN_GRACE)
+    os._exit(1)

@@ -1,0 +1,81 @@
+"""What a worker reports of its rig. The API serves these as they are."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from kalpha.config.estimator import InputConfig
+from kalpha.evaporator.conditions import Reason
+
+LinkState = Literal["connecting", "connected", "stale", "disconnected"]
+
+
+class Connection(BaseModel):
+    """Times are in seconds."""
+
+    endpoint: str
+    mode: Literal["tags", "ring"]
+    security: str
+    detail: str = Field(default="", description="Why the link is not `connected`, and what to do.")
+    warnings: list[str] = []
+    rate: float = Field(default=0.0, description="Frames a second, over the last few seconds.")
+    age: float | None = Field(default=None, description="Since the last frame.")
+    granted_sampling: float | None = Field(default=None, description="0 means every change.")
+    granted_publishing: float | None = None
+    granted_queue_size: int | None = None
+    latency_p50: float | None = Field(
+        default=None, description="From the PLC's cycle to its estimate."
+    )
+    latency_p99: float | None = None
+    reconnects: int = 0
+    counter_resets: int = 0
+
+
+class Frames(BaseModel):
+    """Since the service started. Each PLC cycle counts as one of processed, lost or rejected."""
+
+    processed: int = 0
+    lost: int = 0
+    rejected: int = Field(default=0, description="Arrived with a bad or implausible value.")
+    mixed: int = Field(default=0, description="Used with a value from a neighbouring cycle.")
+    lost_by_cause: dict[str, int] = {}
+    rejected_by_cause: dict[str, int] = {}
+    paused_by_reason: dict[str, int] = Field(
+        default={}, description="Processed, but not learned from."
+    )
+
+
+class Pause(BaseModel):
+    reason: Reason
+    detail: str
+
+
+class Estimate(BaseModel):
+    frame: int
+    time: float = Field(description="Seconds since 1970, by the service's clock.")
+    learning: bool = Field(description="Whether the map learned from this frame.")
+    point: list[float] = Field(description="The GP's inputs, each in its axis's unit.")
+    kalpha: float = Field(description="The map at `point`, before it learned from this frame.")
+    kalpha_std: float
+    superheat: float = Field(description="Measured, in K.")
+    superheat_estimate: float = Field(description="From the filter's state, in K.")
+    innovation: float = Field(description="Measured less predicted outlet enthalpy, in J/kg.")
+    innovation_std: float
+
+
+class RigStatus(BaseModel):
+    name: str
+    link: LinkState
+    learning: bool = Field(description="The switch. `pause` says whether the map does learn.")
+    pause: Pause | None = Field(
+        default=None, description="Why the last frame taught the map nothing."
+    )
+    frames: Frames = Frames()
+    cycle: float = Field(description="The configured time between frames, in seconds.")
+    connection: Connection
+    inputs: list[InputConfig]
+    estimate: Estimate | None = Field(
+        default=None, description="Null unless it is of a recent frame."
+    )
+    learned_seconds: float = 0.0
+    worker_restarts: int = 0

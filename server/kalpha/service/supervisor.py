@@ -1,0 +1,157 @@
+"""Run one rig's worker, restart it when it dies, and hold the latest that it reported."""
+
+import asyncio
+import itertools
+import logging
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from pathlib import Path
+
+from kalpha import processes
+from kalpha.config.schema import RigConfig
+from kalpha.errors import Unavailable
+from kalpha.rig import worker
+from kalpha.rig.link import describe
+from kalpha.rig.messages import Command, Progress, Report, Stop
+from kalpha.rig.status import Estimate, LinkState, RigStatus
+from kalpha.rig.timeline import Loss
+
+log = logging.getLogger(__name__)
+
+_HISTORY = 6000  # ten minutes of regular reports
+_START_TIMEOUT = 120.0  # the first start compiles the filter
+_COMMAND_TIMEOUT = 30.0
+_HUNG_AFTER = 15.0
+_SILENT_AFTER = 2.0
+_LONGEST_RETRY = 30.0
+
+
+class Supervisor:
+    def __init__(self, name: str, rig: RigConfig, data_dir: Path, progress: Progress) -> None:
+        assert rig.opcua, "see `require_link`"
+        self.name, self.rig, self.progress = name, rig, progress
+        self.history: deque[Estimate] = deque(maxlen=_HISTORY)
+        self._data_dir = data_dir
+        self._status = RigStatus(
+            name=name,
+            link="connecting",
+            learning=progress.learning,
+            cycle=rig.cycle,
+            connection=describe(rig.opcua),
+            inputs=list(rig.gp.inputs),
+            learned_seconds=float(progress.learned.seconds.sum()),
+        )
+        self._restarts, self._heard = 0, 0.0
+        self._pipe: processes.Pipe | None = None
+        self._ready = asyncio.Event()
+        self._sending = asyncio.Lock()
+        self._numbers = itertools.count(1)
+        self._waiting: dict[int, asyncio.Future[Progress]] = {}
+
+    @property
+    def status(self) -> RigStatus:
+        status = self._status.model_copy(update={"worker_restarts": self._restarts})
+        if not self._ready.is_set():
+            if self._restarts:
+                return _without_data(status, "disconnected", "the worker ended, and is restarting.")
+            return _without_data(status, "connecting", "the worker is starting.")
+        if time.monotonic() - self._heard > _SILENT_AFTER:
+            return _without_data(status, "stale", "the worker does not report.")
+        return status
+
+    async def command(self, command: Command) -> Progress:
+        """Have the worker apply a command. Returns its state right after."""
+        number, answer = next(self._numbers), asyncio.get_running_loop().create_future()
+        try:
+            async with asyncio.timeout(_COMMAND_TIMEOUT):
+                async with self._sending:
+                    await self._ready.wait()
+                    assert self._pipe
+                    self._waiting[number] = answer
+                    await asyncio.to_thread(self._pipe.send, (number, command))
+                progress: Progress = await answer
+                return progress
+        except OSError:  # TimeoutError is one
+            raise Unavailable(
+                f"The worker of rig {self.name!r} did not answer, so the command may not have "
+                "been applied. It restarts by itself: try again shortly."
+            ) from None
+        finally:
+            self._waiting.pop(number, None)
+
+    async def run(self) -> None:
+        """Until cancelled. Then the worker is stopped, and `progress` is of its last frame."""
+        wait = 0.0
+        while True:
+            began = time.monotonic()
+            cause = await self._run_worker()
+            wait = 0.0 if time.monotonic() - began > 60 else min(2 * wait + 0.1, _LONGEST_RETRY)
+            log.error("%s: the worker %s; a new one goes on from its last map", self.name, cause)
+            self._restarts += 1
+            self.progress.timeline.interrupt(Loss.WORKER_RESTART)
+            await asyncio.sleep(wait)
+
+    async def _run_worker(self) -> str:
+        process, pipe = processes.start(
+            worker.main, self.name, self.rig, self._data_dir, self.progress
+        )
+        self._pipe, ended = pipe, asyncio.Event()
+        loop = asyncio.get_running_loop()
+        threading.Thread(target=self._listen, args=(pipe, loop, ended), daemon=True).start()
+        quiet, stopping = 0.0, False
+        try:
+            # Counted in turns, so that a pause of the whole machine is not held against it.
+            while quiet < (_HUNG_AFTER if self._ready.is_set() else _START_TIMEOUT):
+                heard = self._heard
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(1):
+                        await ended.wait()
+                    await asyncio.to_thread(process.join, 1)
+                    return f"ended with exit code {process.exitcode}"
+                quiet = quiet + 1 if self._heard == heard else 0.0
+            return "hung"
+        except asyncio.CancelledError:
+            if stopping := self._ready.is_set():
+                with suppress(Unavailable, TimeoutError):
+                    await asyncio.wait_for(self.command(Stop()), 3)
+            raise
+        finally:
+            await asyncio.to_thread(processes.stop, process, 2.0 if stopping else 0.0)
+            await ended.wait()
+            pipe.close()
+
+    def _listen(
+        self, pipe: processes.Pipe, loop: asyncio.AbstractEventLoop, ended: asyncio.Event
+    ) -> None:
+        with suppress(EOFError, OSError):
+            while True:  # one report at a time, so that a busy service makes the worker drop them
+                asyncio.run_coroutine_threadsafe(self._take(pipe.recv()), loop).result()
+        loop.call_soon_threadsafe(self._end, ended)
+
+    async def _take(self, report: Report) -> None:
+        self._status, self._heard = report.status, time.monotonic()
+        self.progress = report.progress or self.progress
+        self._ready.set()
+        estimate = report.status.estimate
+        if estimate and (not self.history or estimate.time != self.history[-1].time):
+            self.history.append(estimate)
+        answer = self._waiting.get(report.answers or 0)
+        if answer and not answer.done():
+            answer.set_result(self.progress)
+
+    def _end(self, ended: asyncio.Event) -> None:
+        self._ready.clear()
+        for answer in self._waiting.values():
+            if not answer.done():
+                answer.set_exception(BrokenPipeError())
+        ended.set()
+
+
+def _without_data(status: RigStatus, link: LinkState, detail: str) -> RigStatus:
+    unknown = {"detail": detail, "rate": 0.0, "age": None, "latency_p50": None, "latency_p99": None}
+    connection = status.connection.model_copy(update=unknown)
+    return status.model_copy(
+        update={"link": link, "connection": connection, "estimate": None, "pause": None}
+    )

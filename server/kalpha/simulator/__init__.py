@@ -1,0 +1,1 @@
+"""A simulated rig and its PLC. The service reaches it only through OPC UA."""

@@ -1,0 +1,67 @@
+"""The two things that the simulator's PLC can run: the simulated rig, or a log."""
+
+import asyncio
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from kalpha.config.schema import RigConfig
+from kalpha.frames import Frame
+from kalpha.processes import Pipe
+from kalpha.simulator import rig
+from kalpha.simulator.server import Plc, Program
+
+DEMO_CONFIG = Path(__file__).with_name("demo.toml")
+_NODE = "nsu=urn:kalpha:simulator;s={}"
+_RING = (
+    "CompressorSpeed",
+    "ValveMassFlow",
+    "CompressorMassFlow",
+    "EvaporatorPressure",
+    "CondenserPressure",
+    "OutletTemperature",
+    "LiquidTemperature",
+    "SourceTemperature",
+)
+
+
+def simulation() -> Program:
+    source = rig.cycles()
+    first, _ = next(source)
+    return Program(
+        tags={name: _NODE.format(name) for name in first},
+        counter=_NODE.format("Counter"),
+        ring=(_NODE.format("Ring"), _RING),
+        initial=first,
+        cycles=((count, count * rig.CYCLE, tags) for count, (tags, _) in enumerate(source, 1)),
+    )
+
+
+def playback(frames: Sequence[Frame], config: RigConfig) -> Program:
+    """A log on the nodes that the configuration names. It starts when a client listens."""
+    assert config.opcua, "see `require_link`"
+    counter, ring = config.opcua.counter, config.opcua.ring
+
+    def cycles() -> Iterator[tuple[int, float, Mapping[str, float]]]:
+        count, elapsed, before = 0, -config.cycle, frames[0].time - config.cycle
+        for frame in frames:
+            step = frame.time - before if frame.time > before else config.cycle
+            count += max(round(step / config.cycle), 1)
+            elapsed, before = elapsed + step, frame.time
+            yield count, elapsed, frame.values
+
+    first = frames[0].values
+    return Program(
+        tags={name: signal.node for name, signal in config.measured.items() if signal.node},
+        counter=counter,
+        ring=(ring.node, ring.signals) if ring else None,
+        # Without a counter, the first row is only seen if it changes something.
+        initial=first if counter or ring else dict.fromkeys(first, math.nan),
+        cycles=cycles(),
+        waits_for_client=True,
+    )
+
+
+def run_for_demo(pipe: Pipe) -> None:
+    """The demo's simulator process. It sends its endpoint up the pipe."""
+    asyncio.run(Plc(simulation()).run("127.0.0.1", 0, 1.0, pipe.send))

@@ -1,0 +1,1 @@
+"""What is kept in SQL. The schema changes only through `migrations/`."""

@@ -1,0 +1,94 @@
+"""Open the database, and bring it to this release's schema."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.orm import Session
+
+from kalpha import resources
+from kalpha.errors import KalphaError, Unavailable
+
+
+def default_url(data_dir: Path) -> sqlalchemy.URL:
+    try:
+        data_dir.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise KalphaError(
+            f"{data_dir}: cannot be the data folder: {error.strerror}. Choose one with --data-dir."
+        ) from None
+    return sqlalchemy.URL.create("sqlite", database=str(data_dir.absolute() / "kalpha.db"))
+
+
+class Database:
+    def __init__(self, url: str | sqlalchemy.URL) -> None:
+        try:
+            self.engine = sqlalchemy.create_engine(url, pool_pre_ping=True)
+        except (ArgumentError, ValueError):
+            raise KalphaError(
+                "The database URL is not understood. Write it like sqlite:///folder/kalpha.db."
+            ) from None
+        except ImportError as error:
+            raise KalphaError(
+                f"The database URL needs the package {error.name}. Install it."
+            ) from None
+        self.name = self.engine.url.render_as_string(hide_password=True)
+        if self.engine.dialect.name == "sqlite":
+            if self.engine.url.database in (None, "", ":memory:"):
+                raise KalphaError("The database URL names no file, so nothing would be kept.")
+            self.name = str(self.engine.url.database)
+            _use_real_transactions(self.engine)
+        try:
+            self._migrate()
+        except KalphaError:
+            self.close()
+            raise
+
+    @contextmanager
+    def transaction(self) -> Iterator[Session]:
+        try:
+            with Session(self.engine, expire_on_commit=False) as session, session.begin():
+                yield session
+        except DBAPIError as error:
+            cause = str(error.orig).partition("\n")[0]
+            raise Unavailable(f"The database {self.name} cannot be used: {cause}.") from None
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    def _migrate(self) -> None:
+        config = Config()
+        config.set_main_option(
+            "script_location", str(resources.folder("migrations")).replace("%", "%%")
+        )
+        known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+        with self.transaction() as session:
+            config.attributes["connection"] = session.connection()
+            revision = MigrationContext.configure(session.connection()).get_current_revision()
+            if revision is not None and revision not in known:
+                raise KalphaError(
+                    f"The database {self.name} is at revision {revision}, from a newer kalpha. It "
+                    "was left untouched: upgrade kalpha, or choose another --data-dir."
+                )
+            command.upgrade(config, "head")
+
+
+def _use_real_transactions(engine: sqlalchemy.Engine) -> None:
+    """Python's sqlite3 commits before a schema change, so a failed migration would half apply."""
+
+    @sqlalchemy.event.listens_for(engine, "connect")
+    def connect(connection: Any, _: object) -> None:
+        connection.isolation_level = None
+        connection.execute("PRAGMA foreign_keys = ON")
+
+    @sqlalchemy.event.listens_for(engine, "begin")
+    def begin(connection: sqlalchemy.Connection) -> None:
+        # IMMEDIATE waits its turn. A read that turns into a write would fail at once instead.
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
