@@ -1,0 +1,42 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
+
+import sys
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from kalpha import cli
+from tests.support.running import Service
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def kalpha(monkeypatch, capsys, tmp_path):
+    """Run a command that ends by itself. Any exception that it lets through fails the test."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["kalpha", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            cli.main()
+        return Result(ending.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    with Service("demo", "--port", 0, "--data-dir", tmp_path_factory.mktemp("data")) as service:
+        service.after_frames(100)
+        yield service

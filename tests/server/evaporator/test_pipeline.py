@@ -1,0 +1,199 @@
+import math
+
+import numpy as np
+import pytest
+from CoolProp.CoolProp import PropsSI
+from hypothesis import given
+from hypothesis import strategies as st
+
+from kalpha.evaporator.conditions import FrameReader
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.frames import Frame
+from kalpha.modelfile import predict
+from tests.support.rigs import DEMO, PLAIN, profile, rig_of, steady
+
+SIGNALS = "[rigs.lab.signals]\n"
+
+
+def feed(rig, rows, times=None):
+    pipeline = Pipeline(rig, learning=True)
+    for time, row in zip(times or range(len(rows)), rows, strict=True):
+        pipeline.process(Frame(float(time), row))
+    return pipeline
+
+
+def test_one_profile_gives_the_simulators_true_map_inside_its_band():
+    (frames, truths), rig = profile(), rig_of(DEMO)
+    pipeline = feed(rig, [frame.values for frame in frames], [frame.time for frame in frames])
+    points = [(truth.speed, truth.superheat_enthalpy / 1000) for truth in truths]
+    mean, std, _ = predict(pipeline.learned().map(rig.gp), points)
+    true = np.array([truth.kalpha for truth in truths])
+    assert np.sqrt(np.mean((mean - true) ** 2)) < 0.03 < true.std() / 4
+    assert np.mean(np.abs(mean - true) < 2 * std) > 0.95
+    assert np.mean(pipeline.learned().seconds > 1) >= 0.6
+
+
+def test_with_learning_off_the_map_keeps_every_bit_and_the_state_tracks():
+    (frames, truths), pipeline = profile(), Pipeline(rig_of(DEMO), learning=True)
+    for frame in frames[:3000]:
+        pipeline.process(frame)
+    before, pipeline.learning, estimates = pipeline.learned(), False, []
+    for frame in frames[3000:14000]:
+        pipeline.process(frame)
+        estimates.append(pipeline.estimate.point[1])
+    for old, new in zip(before, pipeline.learned(), strict=True):
+        assert np.array(old).tobytes() == np.array(new).tobytes()
+    true = np.array([truth.superheat_enthalpy / 1000 for truth in truths[3000:14000]])
+    assert np.sqrt(np.mean((estimates - true) ** 2)) < 0.2 * true.std()
+    assert pipeline.pause.reason == "switched_off"
+
+
+@pytest.mark.parametrize(("fluid", "bar"), [("R134a", 3.0), ("R290", 4.5), ("R32", 8.0)])
+def test_a_steady_rig_gives_its_energy_balance(fluid, bar):
+    rig = rig_of(PLAIN, ("R134a", fluid.lower()), ("[2, 10]", "[2, 14]"))
+    pipeline = feed(rig, [steady(fluid=fluid, bar=bar)] * 200)
+    assert pipeline.estimate.kalpha == pytest.approx(1.2, abs=1e-3)
+    assert pipeline.learned().seconds.sum() == 199
+
+
+def test_other_units_and_gauge_pressures_give_the_same_map():
+    row = steady()
+    converted = row | {
+        "compressor": 3000.0,
+        "mass_flow": row["mass_flow"] * 3600,
+        "evaporator_pressure": 2.05,
+        "condenser_pressure": 1105.0,
+        "outlet_temperature": (row["outlet_temperature"] * 1.8 + 32 + 40) * 10,
+    }
+    rig = rig_of(
+        PLAIN,
+        ('cycle = "1 s"', 'cycle = "1 s"\nambient_pressure = "950 hPa"'),
+        ('"speed", unit = "Hz"', '"speed", unit = "rpm"'),
+        ('"kg/s"', '"kg/h"'),
+        ('"p0", unit = "bar"', '"p0", unit = "barg"'),
+        ('"pc", unit = "bar"', '"pc", unit = "kPa", gauge = true'),
+        ('"T_out", unit = "degC"', '"T_out", unit = "degF", scale = 0.1, offset = -40'),
+    )
+    ours, plain = feed(rig, [converted] * 20), feed(rig_of(PLAIN), [row] * 20)
+    np.testing.assert_allclose(ours.learned().weights, plain.learned().weights, atol=1e-9)
+    assert ours.learned().frames == 19
+
+
+def test_a_plc_may_supply_enthalpies_two_flows_and_the_evaporation_temperature():
+    row, known = steady(), FrameReader(rig_of(PLAIN)).read(steady())
+    rig = rig_of(
+        PLAIN,
+        (
+            'outlet_temperature = { column = "T_out", unit = "degC"',
+            'outlet_enthalpy = { unit = "kJ/kg"',
+        ),
+        (
+            'liquid_temperature = { column = "T_liquid", unit = "degC"',
+            'inlet_enthalpy = { unit = "J/kg"',
+        ),
+        ("mass_flow =", 'valve_mass_flow = { unit = "kg/s" }\ncompressor_mass_flow ='),
+        (SIGNALS, SIGNALS + 'evaporation_temperature = { unit = "degC" }\n'),
+    )
+    supplied = row | {
+        "outlet_enthalpy": known.outlet_enthalpy / 1000,
+        "inlet_enthalpy": known.inlet_enthalpy,
+        "valve_mass_flow": 1.1 * row["mass_flow"],
+        "compressor_mass_flow": 0.9 * row["mass_flow"],
+        "evaporation_temperature": row["source_temperature"] - 12,
+    }
+    assert feed(rig, [supplied] * 200).estimate.kalpha == pytest.approx(1.2 * 15 / 12, abs=2e-3)
+
+
+def test_a_blends_superheat_counts_from_its_dew_point():
+    bubble, dew = (PropsSI("T", "P", 5e5, "Q", quality, "R454C.mix") for quality in (0, 1))
+    row = steady() | {"evaporator_pressure": 5.0, "condenser_pressure": 18.0}
+    reader = FrameReader(rig_of(PLAIN, ("R134a", "R454C")))
+    conditions = reader.read(row | {"outlet_temperature": dew + 4 - 273.15})
+    assert conditions.superheat == pytest.approx(4)
+    assert (bubble + dew) / 2 < conditions.evaporation_temperature < dew - 2
+    assert reader.read(row | {"outlet_temperature": bubble + 4 - 273.15}).reason == "no_superheat"
+
+
+@pytest.mark.parametrize("inputs", [1, 2, 3, 4])
+def test_any_signals_can_be_the_inputs(inputs):
+    axes = [
+        '{ signal = "coolant", unit = "L/min", range = [6, 18], points = 3 }',
+        '{ signal = "superheat", unit = "degC", range = [2, 10], points = 3 }',
+        '{ signal = "evaporation_temperature", unit = "degC", range = [-5, 5], points = 3 }',
+        '{ signal = "mass_flow", unit = "g/s", range = [10, 50], points = 3 }',
+    ]
+    text = PLAIN.partition("inputs = [")[0] + f"inputs = [{', '.join(axes[:inputs])}]"
+    rig = rig_of(text, (SIGNALS, SIGNALS + 'coolant = { unit = "m^3/h" }\n'))
+    low, high = steady(0.8) | {"coolant": 0.36}, steady(1.3) | {"coolant": 1.08}
+    pipeline = feed(rig, [low] * 200 + [high] * 200, [*range(200), *range(300, 500)])
+    points = [
+        [litres, 6, row["source_temperature"] - 15, row["mass_flow"] * 1000][:inputs]
+        for litres, row in ((6, low), (18, high))
+    ]
+    np.testing.assert_allclose(pipeline.estimate.point, points[1], atol=0.01)
+    mean = predict(pipeline.learned().map(rig.gp), points).mean
+    np.testing.assert_allclose(mean, [0.8, 1.3], atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("change", "reason", "words"),
+    [
+        ({"outlet_temperature": math.nan}, "bad_value", "outlet_temperature"),
+        ({"compressor": math.inf}, "bad_value", "compressor"),
+        ({"compressor": 120.0}, "implausible", "compressor 120 Hz is outside its limits"),
+        ({"evaporator_pressure": -0.2}, "implausible", "evaporator_pressure -0.2 bar"),
+        ({"evaporator_pressure": 300.0}, "implausible", "not possible for R134a"),
+        ({"outlet_temperature": 3276.7}, "implausible", "outlet_temperature 3277 degC"),
+        ({"outlet_temperature": 60.0}, "implausible", "warmer than its heat source"),
+        ({"source_temperature": 850.0}, "implausible", "out of any range"),
+        ({"mass_flow": 30.0}, "implausible", "mass flow's unit"),
+        ({"enable": 0.0}, "disabled", "enable"),
+        ({"mass_flow": 0.0}, "low_mass_flow", "min_mass_flow"),
+        ({"outlet_temperature": 0.9}, "no_superheat", "0.2 K"),
+        ({"liquid_temperature": 55.0}, "no_subcooling", "boiling point"),
+        ({"source_temperature": 1.0}, "low_temperature_difference", "0.3 K"),
+    ],
+)
+def test_a_frame_that_cannot_teach_leaves_the_map_and_says_why(change, reason, words):
+    rig = rig_of(
+        PLAIN,
+        (SIGNALS, SIGNALS + 'enable = { column = "on" }\n'),
+        ('"speed", unit = "Hz"', '"speed", unit = "Hz", limits = [0, 100]'),
+    )
+    row = steady() | {"enable": 1.0}
+    before, pipeline = feed(rig, [row] * 5), feed(rig, [row] * 5 + [row | change])
+    assert pipeline.pause.reason == reason
+    assert words in pipeline.pause.detail
+    pipeline.process(Frame(6.0, row))
+    assert pipeline.pause.reason == "starting"
+    assert pipeline.learned().same_as(before.learned())
+    pipeline.process(Frame(7.0, row))
+    assert pipeline.pause is None
+
+
+def test_beyond_the_grid_the_state_is_tracked_and_the_edge_is_not_bent():
+    pipeline = feed(rig_of(PLAIN), [steady(1.5, speed=90.0)] * 20)
+    assert pipeline.pause.detail == "compressor 90 Hz is outside the grid's 30 to 70"
+    assert pipeline.estimate.superheat_estimate == pytest.approx(6, abs=0.1)
+    assert not pipeline.learned().weights.any()
+
+
+@pytest.mark.parametrize(
+    ("times", "starts"),
+    [([0, 1, 2, 4, 5], 1), ([0, 1, 2, 60, 61], 2), ([0, 1, 2, 1, 2], 2), ([0, 60, 120, 180], 2)],
+    ids=["one missing", "a gap", "backwards", "slower than configured"],
+)
+def test_the_state_starts_afresh_after_a_gap(times, starts):
+    assert feed(rig_of(PLAIN), [steady()] * len(times), times).paused == {"starting": starts}
+
+
+def test_euler_does_not_take_a_step_at_which_it_is_unstable():
+    rig = rig_of(PLAIN, ('"1 s"', '"60 s"'), ("volume", 'discretization = "euler"\nvolume'))
+    assert feed(rig, [steady()] * 3, [0, 60, 120]).paused == {"starting": 1, "step_too_long": 2}
+
+
+@given(st.dictionaries(st.sampled_from(list(steady())), st.floats(), max_size=3))
+def test_no_value_stops_the_pipeline(change):
+    pipeline = feed(rig_of(PLAIN), [steady()] * 2 + [steady() | change] * 2 + [steady()] * 2)
+    assert np.isfinite(pipeline.learned().weights).all()
+    assert pipeline.estimate

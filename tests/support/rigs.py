@@ -1,0 +1,98 @@
+"""Configurations and logs for tests, written by code."""
+
+import csv
+import re
+import tomllib
+from functools import cache
+from itertools import islice
+
+from CoolProp.CoolProp import PropsSI
+
+from kalpha.config.schema import Config
+from kalpha.frames import Frame
+from kalpha.simulator import rig as simulated
+from kalpha.simulator.programs import DEMO_CONFIG
+
+# The demo's rig, with a column for each signal that is named like its node.
+DEMO = re.sub(r's=(\w+)", unit', r's=\1", column = "\1", unit', DEMO_CONFIG.read_text())
+
+# A rig with one flow meter and no lag, whose steady frames `steady` works out independently.
+PLAIN = """
+[rigs.lab]
+cycle = "1 s"
+
+[rigs.lab.signals]
+compressor = { column = "speed", unit = "Hz" }
+mass_flow = { column = "flow", unit = "kg/s" }
+evaporator_pressure = { column = "p0", unit = "bar" }
+condenser_pressure = { column = "pc", unit = "bar" }
+outlet_temperature = { column = "T_out", unit = "degC" }
+liquid_temperature = { column = "T_liquid", unit = "degC" }
+source_temperature = { column = "T_source", unit = "degC" }
+
+[rigs.lab.evaporator]
+refrigerant = "R134a"
+volume = "0.01 m^3"
+area = "2 m^2"
+alpha = "150 W/m^2/K"
+
+[rigs.lab.gp]
+inputs = [
+  { signal = "compressor", unit = "Hz", range = [30, 70], points = 5 },
+  { signal = "superheat_enthalpy", unit = "kJ/kg", range = [2, 10], points = 5 },
+]
+"""
+
+
+def edit(text, *replacements):
+    for old, new in replacements:
+        assert old in text
+        text = text.replace(old, new)
+    return text
+
+
+def rig_of(text, *replacements):
+    (rig,) = Config.model_validate(tomllib.loads(edit(text, *replacements))).rigs.values()
+    return rig
+
+
+def write(path, text, *replacements):
+    path.write_text(edit(text, *replacements), encoding="utf-8")
+    return path
+
+
+@cache
+def steady(kalpha=1.2, speed=50.0, superheat=6.0, fluid="R134a", bar=3.0):
+    """The signals of `PLAIN` in the steady state with this Kα, for a fluid without glide."""
+    dew = PropsSI("T", "P", bar * 1e5, "Q", 1, fluid)
+    outlet = PropsSI("H", "P", bar * 1e5, "T", dew + superheat, fluid)
+    inlet = PropsSI("H", "P", 4 * bar * 1e5, "T", dew + 30, fluid)
+    return {
+        "compressor": speed,
+        "mass_flow": kalpha * 300 * 15 / (outlet - inlet),
+        "evaporator_pressure": bar,
+        "condenser_pressure": 4 * bar,
+        "outlet_temperature": dew + superheat - 273.15,
+        "liquid_temperature": dew + 30 - 273.15,
+        "source_temperature": dew + 15 - 273.15,
+    }
+
+
+@cache
+def profile():
+    """One profile of the simulator: its frames for `DEMO`, and the truth of each."""
+    signals = rig_of(DEMO).signals
+    tags, truths = zip(*islice(simulated.cycles(), simulated.PROFILE_CYCLES), strict=True)
+    frames = [
+        Frame(k * simulated.CYCLE, {name: row[signal.column] for name, signal in signals.items()})
+        for k, row in enumerate(tags)
+    ]
+    return frames, truths
+
+
+def write_log(path, rig, rows):
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(signal.column for signal in rig.signals.values())
+        writer.writerows([row[name] for name in rig.signals] for row in rows)
+    return path

@@ -1,0 +1,116 @@
+"""kalpha as its users run it: a process of its own."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+
+
+def missing(tool):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{tool} is not installed")
+
+
+def until(condition, timeout=60.0):
+    """The condition's first true value."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still false after {timeout} s"
+        time.sleep(0.02)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+class Running:
+    def __init__(self, *arguments, env=None):
+        self._folder = tempfile.TemporaryDirectory()
+        self._output = Path(self._folder.name, "output")
+        with self._output.open("wb") as output:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "kalpha", *map(str, arguments)],
+                stdout=output,
+                stderr=output,
+                cwd=self._folder.name,
+                env=os.environ | (env or {}),
+                start_new_session=True,
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        print(self.output)
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+        self._folder.cleanup()
+
+    @property
+    def output(self):
+        return self._output.read_text()
+
+    def says(self, pattern):
+        def found():
+            match = re.search(pattern, self.output)
+            assert match or self.process.poll() is None, self.output
+            return match
+
+        return until(found)[0]
+
+    def children(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def interrupt(self):
+        """Ctrl-C, which a terminal sends to the whole process group."""
+        os.killpg(self.process.pid, signal.SIGINT)
+        return self.process.wait(20)
+
+
+class Service(Running):
+    def __enter__(self):
+        try:
+            self.url = self.says(r"http://\S+(?= )")
+        except AssertionError:
+            self.__exit__()
+            raise
+        self.api = httpx.Client(base_url=f"{self.url}/api/v1", timeout=40, trust_env=False)
+        return self
+
+    def status(self, rig="demo"):
+        return self.api.get(f"/rigs/{rig}").raise_for_status().json()
+
+    def when(self, condition, rig="demo"):
+        """The first status for which the condition holds."""
+        return until(lambda: condition(status := self.status(rig)) and status)
+
+    def after_frames(self, count, rig="demo"):
+        goal = self.status(rig)["frames"]["processed"] + count
+        return self.when(lambda status: status["frames"]["processed"] >= goal, rig)
+
+    def learn(self, enabled, rig="demo"):
+        return self.api.put(f"/rigs/{rig}/learning", json={"enabled": enabled}).raise_for_status()
+
+    def snapshot(self, rig="demo", **labels):
+        return self.api.post(f"/rigs/{rig}/snapshots", json=labels).raise_for_status().json()
+
+    def model(self, rig="demo"):
+        return self.api.get(f"/snapshots/{self.snapshot(rig)['id']}/export").json()
