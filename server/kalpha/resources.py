@@ -1,6 +1,9 @@
-"""Where the dashboard's files and the migrations are."""
+"""Where the files are that come with kalpha."""
 
 from pathlib import Path
+
+# What `kalpha init` writes, and what the demo runs on.
+TEMPLATE = Path(__file__).parent / "config" / "template.toml"
 
 
 def folder(name: str) -> Path:

@@ -10,11 +10,13 @@ from CoolProp.CoolProp import PropsSI
 
 from kalpha.config.schema import Config
 from kalpha.frames import Frame
+from kalpha.resources import TEMPLATE
 from kalpha.simulator import rig as simulated
-from kalpha.simulator.programs import DEMO_CONFIG
 
 # The demo's rig, with a column for each signal that is named like its node.
-DEMO = re.sub(r's=(\w+)", unit', r's=\1", column = "\1", unit', DEMO_CONFIG.read_text())
+DEMO = re.sub(
+    r's=(\w+)", unit', r's=\1", column = "\1", unit', TEMPLATE.read_text(encoding="utf-8")
+)
 
 # A rig with one flow meter and no lag, whose steady frames `steady` works out independently.
 PLAIN = """
@@ -96,3 +98,14 @@ def write_log(path, rig, rows):
         writer.writerow(signal.column for signal in rig.signals.values())
         writer.writerows([row[name] for name in rig.signals] for row in rows)
     return path
+
+
+def demo_tags():
+    """Settings for the node-opcua PLC: one operating point of `DEMO`, with a ripple on each tag."""
+    point = [50, 31.7, 31.7, 2.865, 10.0, 7.3, 30.0, 20.0]
+    return {
+        signal.column: {"base": value, "step": value * 1e-4, "period": 3 + index}
+        for index, (signal, value) in enumerate(
+            zip(rig_of(DEMO).signals.values(), point, strict=True)
+        )
+    }

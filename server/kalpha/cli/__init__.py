@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from kalpha.cli import maps, running
+from kalpha.cli import commissioning, maps, running
 from kalpha.errors import KalphaError
 
 app = typer.Typer(
@@ -16,7 +16,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (running.demo, running.serve, running.simulate, maps.replay, maps.predict):
+for command in (
+    running.demo,
+    running.serve,
+    running.simulate,
+    commissioning.init,
+    commissioning.browse,
+    commissioning.check,
+    maps.replay,
+    maps.predict,
+):
     app.command()(command)
 
 

@@ -11,6 +11,7 @@ from typer import Option
 from kalpha import processes
 from kalpha.cli.options import ConfigFile, DatabaseUrl, DataDir, Port, RigName
 from kalpha.errors import KalphaError
+from kalpha.resources import TEMPLATE
 
 _SIMULATOR_PORT = 4840
 
@@ -27,7 +28,7 @@ def demo(port: Port = None, data_dir: DataDir = None) -> None:
         from kalpha.cli.hosting import host_service
         from kalpha.config.loading import load
 
-        config = load(programs.DEMO_CONFIG)
+        config = load(TEMPLATE)
         try:
             endpoint = pipe.recv()
         except EOFError:
@@ -107,7 +108,7 @@ def simulate(
         program = programs.simulation()
 
     def ready(endpoint: str) -> None:
-        advice = f"{log} plays once a client listens" if log else f"see {programs.DEMO_CONFIG}"
+        advice = f"{log} plays once a client listens" if log else "`kalpha init` fits it"
         print(f"The simulator is at {endpoint} ({advice}). Ctrl-C stops it.")
 
     processes.configure_logging()

@@ -14,8 +14,12 @@ from kalpha.refrigerant import Refrigerant
 
 
 def load(path: Path) -> Config:
+    return parse(read_text(path), path)
+
+
+def parse(text: str, path: Path) -> Config:
     try:
-        data = tomllib.loads(read_text(path))
+        data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise KalphaError(
             f'{path}: is not valid TOML: {error}. Text and quantities need "straight quotes", '

@@ -25,7 +25,7 @@ def check_node(text: str) -> str:
     return text
 
 
-def _check_endpoint(url: str) -> str:
+def check_endpoint(url: str) -> str:
     if "@" in url:  # the text is not repeated, since it holds a password
         raise ValueError("must not hold a user or password. Use `username` and `password_env`")
     try:
@@ -48,7 +48,7 @@ class RingConfig(Table):
 
 
 class OpcUaConfig(Table):
-    endpoint: Annotated[str, AfterValidator(_check_endpoint)]
+    endpoint: Annotated[str, AfterValidator(check_endpoint)]
     counter: NodeText | None = None
     ring: RingConfig | None = None
     session_timeout: Annotated[float, Quantity("s", "10 s")] = 10.0

@@ -48,6 +48,7 @@ class Conditions(NamedTuple):
     inlet_enthalpy: float
     outlet_enthalpy: float
     superheat: float
+    subcooling: float | None
     heat_capacity: float
     evaporation_temperature: float
     temperature_difference: float
@@ -58,6 +59,14 @@ class Conditions(NamedTuple):
     def balance(self) -> float:
         """The Kα that would hold this frame in a steady state."""
         return self.mass_flow * (self.outlet_enthalpy - self.inlet_enthalpy) / self.nominal_heat
+
+    def value(self, name: str, outlet_enthalpy: float) -> float:
+        """A GP input in SI. Superheat follows the given outlet enthalpy, which may be filtered."""
+        if name == "superheat_enthalpy":
+            return outlet_enthalpy - self.saturation.dew_enthalpy
+        if name == "superheat":
+            return self.superheat + (outlet_enthalpy - self.outlet_enthalpy) / self.heat_capacity
+        return self.signals[name] if name in self.signals else float(getattr(self, name))
 
 
 class FrameReader:
@@ -94,7 +103,7 @@ class FrameReader:
         fluid, settings = self._fluid, self._rig.evaporator
         pressure, source = signals["evaporator_pressure"], signals["source_temperature"]
         outlet_name = "outlet_enthalpy" if "outlet_enthalpy" in signals else "outlet_temperature"
-        suspect = "evaporator_pressure"
+        suspect, subcooling = "evaporator_pressure", None
         try:
             saturation = fluid.saturation(pressure)
             dew, suspect = saturation.dew_temperature, outlet_name
@@ -113,8 +122,9 @@ class FrameReader:
                 liquid, condenser = signals["liquid_temperature"], signals.get("condenser_pressure")
                 suspect = "condenser_pressure"
                 boiling = None if condenser is None else fluid.boiling_point(condenser)
-                if boiling is not None and liquid > boiling + _LIQUID_SLACK:
-                    detail = f"the liquid line is {liquid - boiling:.1f} K above its boiling point"
+                subcooling = None if boiling is None else boiling - liquid
+                if subcooling is not None and subcooling < -_LIQUID_SLACK:
+                    detail = f"the liquid line is {-subcooling:.1f} K above its boiling point"
                     return Pause(Reason.NO_SUBCOOLING, detail)
                 suspect = "liquid_temperature"
                 inlet = fluid.liquid_enthalpy(liquid, condenser)
@@ -129,7 +139,9 @@ class FrameReader:
             detail = f"the source is only {difference:.1f} K warmer than the refrigerant"
             return Pause(Reason.LOW_TEMPERATURE_DIFFERENCE, detail)
         if dew + superheat > source + _OUTLET_SLACK:
-            detail = f"the outlet is {dew + superheat - source:.0f} K warmer than its heat source"
+            detail = (
+                f"superheat is {superheat:.0f} K, and the outlet is warmer than its heat source"
+            )
             return Pause(Reason.IMPLAUSIBLE, detail)
         conditions = Conditions(
             signals=signals,
@@ -138,6 +150,7 @@ class FrameReader:
             inlet_enthalpy=inlet,
             outlet_enthalpy=outlet,
             superheat=superheat,
+            subcooling=subcooling,
             heat_capacity=capacity,
             evaporation_temperature=evaporation,
             temperature_difference=difference,

@@ -138,12 +138,7 @@ class Pipeline:
 
     def _value(self, name: str, at: Conditions) -> float:
         """A GP input in SI. Superheat comes from the filtered state, not the noisy measurement."""
-        if name in ("superheat_enthalpy", "superheat"):
-            outlet = outlet_enthalpy(self._mean_enthalpy, at.inlet_enthalpy)
-            if name == "superheat":
-                return at.superheat + (outlet - at.outlet_enthalpy) / at.heat_capacity
-            return outlet - at.saturation.dew_enthalpy
-        return at.signals[name] if name in at.signals else float(getattr(at, name))
+        return at.value(name, outlet_enthalpy(self._mean_enthalpy, at.inlet_enthalpy))
 
     def _nearest(self, point: list[float]) -> int | Pause:
         """The index of the nearest grid point, unless the point is too far outside."""

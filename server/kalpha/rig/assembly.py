@@ -10,6 +10,7 @@ import math
 from bisect import insort
 from collections import Counter, deque
 from collections.abc import Sequence
+from itertools import pairwise
 from operator import attrgetter
 from statistics import median
 
@@ -25,6 +26,7 @@ _MAX_LATENESS = 1.0
 # Until a server has shown how late its notifications come, frames wait this long.
 _FIRST_PATIENCE = 0.2
 _FIRST_FRAMES = 20
+# For this many frames after a late notification, frames wait as long as it was late.
 _PATIENCE_FRAMES = 3000
 
 _BY_TIME = attrgetter("time")
@@ -47,21 +49,22 @@ class Assembler:
         queue_size: float = math.inf,
     ) -> None:
         self.mixed = 0
-        """Frames that were used with a value from a neighbouring cycle."""
+        """Frames that were used, and may hold a value from a neighbouring cycle."""
         self.latest: dict[int, float] = {}
         """Each item's newest value, whether or not its frame is released."""
+        self.watermark = -math.inf
+        """The time, on the frames' axis, up to which the server has published."""
         self._names, self._timeline, self._queue_size = names, timeline, queue_size
         self._counter = len(names) if counted else None
-        self._period = max(timeline.cycle, sampling)
+        self._sampling, self._period = sampling, max(timeline.cycle, sampling)
         self._stamper = Stamper(self._period)
         self._held = [math.nan] * (len(names) + counted)
         self._pending: list[deque[Sample]] = [deque() for _ in self._held]
-        self._spacings: deque[float] = deque(maxlen=9)
+        self._published = [-math.inf] * len(self._held)  # each item's last time, at a release
+        self._ticks: deque[float] = deque(maxlen=9)
         self._frames = self._mixed_until = 0
         self._lateness, self._lateness_until = 0.0, 0
-        self._anchor = self._horizon = self._watermark = self._newest = -math.inf
-        self._newest_on_server: float | None = None
-        self._held_since = [-math.inf] * len(self._held)
+        self._anchor = self._horizon = self._newest = self._newest_on_server = -math.inf
 
     def add(self, notifications: Sequence[Notification], arrival: float) -> None:
         """Take in one message. `arrival` is by any steady local clock."""
@@ -73,7 +76,9 @@ class Assembler:
                 self._held[notification.item] = notification.value
             self.latest[notification.item] = notification.value
         samples = self._stamper.stamp(changes, arrival)
-        if any(self._jumped_back(sample) for sample in samples):
+        if jumped := [sample.time for sample in samples if self._jumped_back(sample)]:
+            if self._horizon - min(jumped) < _MAX_LATENESS:  # its first values may have been used
+                self._count_mixed_since(min(jumped))
             self._drop_pending()
             return
         # Some servers drop from a full queue without a word, and all do from a queue of one.
@@ -82,39 +87,45 @@ class Assembler:
         for sample in samples:
             if sample.item in full:
                 full.remove(sample.item)
-                sample = sample._replace(unknown_since=min(sample.unknown_since, self._watermark))
+                sample = sample._replace(unknown_since=min(sample.unknown_since, self.watermark))
             self._note_lateness(sample)
             insort(self._pending[sample.item], sample, key=_BY_TIME)
-        if samples:
-            self._newest = max(self._newest, *(sample.time for sample in samples))
-            times = [change.server_time for change in changes if change.server_time is not None]
-            self._newest_on_server = max(times, default=None)
+            self._newest = max(self._newest, sample.time)
+        for change in changes:
+            self._newest_on_server = max(self._newest_on_server, change.server_time or -math.inf)
 
     def release(self, publish_time: float | None = None) -> list[Frame]:
         """The frames that are complete, given that all up to this publish has been added."""
-        self._watermark = self._newest
-        if publish_time is not None and self._newest_on_server is not None:
-            self._watermark += min(max(publish_time - self._newest_on_server, 0.0), _MAX_LATENESS)
+        self.watermark = self._newest
+        if publish_time is not None and self._newest_on_server > -math.inf:
+            self.watermark += min(max(publish_time - self._newest_on_server, 0.0), _MAX_LATENESS)
         patience = 1.25 * self._lateness if self._frames < self._lateness_until else 0.0
         if self._frames < _FIRST_FRAMES:
             patience = max(patience, _FIRST_PATIENCE)
-        return self._frames_until(self._watermark - patience)
+        return self._frames_until(self.watermark - patience)
 
     def flush(self) -> list[Frame]:
         """All frames: the server has said that it has nothing more."""
         return self._frames_until(math.inf)
 
+    @property
+    def _spacing(self) -> float:
+        """The time from one frame to the next, on the timestamps' axis."""
+        return max(median(self._ticks), self._sampling) if self._ticks else self._period
+
     def _frames_until(self, complete: float) -> list[Frame]:
+        if self._counter is not None and self._runs_back():
+            self._drop_pending()
+        for item, queue in enumerate(self._pending):
+            if queue:
+                self._published[item] = queue[-1].time
         frames: list[Frame] = []
         while anchor := self._next_anchor(complete):
-            spacing = median(self._spacings) if self._spacings else self._period
-            end = anchor.time + min(_WINDOW * spacing, _MAX_WINDOW)
+            end = anchor.time + min(_WINDOW * self._spacing, _MAX_WINDOW)
             if end >= complete:
                 return frames
             if frame := self._take(anchor, end):
                 frames.append(frame)
-            if self._counter is not None and self._runs_back():
-                self._drop_pending()
         if self._counter is not None:  # the counter stands still, and nothing may pile up
             for item in range(len(self._names)):
                 self._hold(item, complete)
@@ -140,7 +151,9 @@ class Assembler:
     def _take(self, anchor: Sample, end: float) -> Frame | None:
         timeline, count, usable = self._timeline, None, len(self.latest) == len(self._held)
         if self._counter is not None:
-            queue = self._pending[self._counter]
+            queue, counts = self._pending[self._counter], anchor.value - self._held[self._counter]
+            if counts > 0 and -math.inf < self._anchor < anchor.time:
+                self._ticks.append((anchor.time - self._anchor) / counts)
             self._held[self._counter], count = queue.popleft().value, round(anchor.value)
             following = next((s for s in queue if not self._is_no_change(s)), None)
             if following and following.time <= end:
@@ -148,8 +161,6 @@ class Assembler:
                 if following.time == anchor.time:  # the clock is too coarse to tell them apart
                     timeline.blame(Loss.UNALIGNED)
                     return None
-            if -math.inf < self._anchor < anchor.time:
-                self._spacings.append(anchor.time - self._anchor)
         if anchor.unknown_since < math.inf:
             timeline.blame(Loss.OVERFLOW)
         self._anchor, self._horizon, newest = anchor.time, end, anchor.time
@@ -164,7 +175,7 @@ class Assembler:
             return None
         self._frames += 1
         if newest - anchor.time > 0.75 * timeline.cycle:
-            self._count_mixed(1)
+            self._count_mixed_since(end)
         time, restart = timeline.advance(count, anchor.time, anchor.arrival, self._period)
         return Frame(time, dict(zip(self._names, self._held, strict=False)), restart, anchor.time)
 
@@ -172,46 +183,45 @@ class Assembler:
         """Move an item's value on to this time. Returns the time of its last new sample."""
         queue, taken = self._pending[item], -math.inf
         while queue and queue[0].time <= until:
-            sample = queue.popleft()
-            self._held[item], self._held_since[item] = sample.value, sample.time
-            taken = sample.time
+            taken, _, self._held[item], *_ = queue.popleft()
         return taken
 
     def _note_lateness(self, sample: Sample) -> None:
         if same(sample.value, self._held[sample.item]) and not self._pending[sample.item]:
             return
-        if sample.time < self._watermark:
-            lateness = min(self._watermark - sample.time, _MAX_LATENESS)
-            if lateness > self._lateness / 2 or self._frames >= self._lateness_until:
-                known = self._lateness if self._frames < self._lateness_until else 0.0
+        if sample.time < self.watermark:
+            known = self._lateness if self._frames < self._lateness_until else 0.0
+            lateness = min(self.watermark - sample.time, _MAX_LATENESS)
+            if lateness > known / 2:
                 self._lateness = max(known, lateness)
                 self._lateness_until = self._frames + _PATIENCE_FRAMES
-        if sample.time <= self._horizon and sample.item != self._counter:
-            spacing = median(self._spacings) if self._spacings else self._period
-            self._count_mixed(1 + int((self._horizon - sample.time) / spacing))
+        if sample.item != self._counter:
+            self._count_mixed_since(sample.time)
 
-    def _count_mixed(self, last_frames: int) -> None:
-        self.mixed += min(last_frames, self._frames - self._mixed_until)
-        self._mixed_until = self._frames
+    def _count_mixed_since(self, time: float) -> None:
+        """Count, once, each released frame that reaches to this time or beyond."""
+        if time <= self._horizon:
+            frames = 1 + int((self._horizon - time) / self._spacing)
+            self.mixed += min(frames, self._frames - self._mixed_until)
+            self._mixed_until = self._frames
 
     def _jumped_back(self, sample: Sample) -> bool:
-        if same(sample.value, self._held[sample.item]):
+        earliest = max(self._published[sample.item], self._horizon - _MAX_LATENESS)
+        if sample.time >= earliest:
             return False
-        since = self._anchor if sample.item == self._counter else self._held_since[sample.item]
-        return sample.time < max(since, self._horizon - _MAX_LATENESS)
+        queue = self._pending[sample.item]
+        return not same(sample.value, queue[-1].value if queue else self._held[sample.item])
 
     def _runs_back(self) -> bool:
         """Whether the clock stepped back among the pending cycles, so that two runs interleave."""
-        queue = self._pending[-1]
-        if len(queue) < 2:
-            return False
-        return 0 < queue[0].value - queue[1].value < 1000 and queue[0].value > self._held[-1] + 1
+        counts = [sample.value for sample in self._pending[-1]]
+        return any(0 < a - b <= len(counts) + 1 / self._period for a, b in pairwise(counts))
 
     def _drop_pending(self) -> None:
         """What is pending cannot be put in order. Go on from the newest values."""
         for item, value in self.latest.items():
-            self._held[item] = value
+            self._held[item], self._published[item] = value, -math.inf
             self._pending[item].clear()
         self._timeline.interrupt(Loss.CLOCK_JUMP)
-        self._anchor = self._horizon = self._watermark = self._newest = -math.inf
-        self._held_since = [-math.inf] * len(self._held)
+        self._anchor = self._horizon = self._newest = self._newest_on_server = -math.inf
+        self.watermark = -math.inf

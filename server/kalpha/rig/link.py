@@ -52,6 +52,10 @@ class Link:
         self._deliveries: deque[tuple[float, int]] = deque()
         self._latencies: deque[float] = deque(maxlen=1000)
 
+    @property
+    def is_open(self) -> bool:
+        return self._opened is not None
+
     async def run(self) -> None:
         """Until cancelled."""
         wait = _FIRST_RETRY
@@ -163,11 +167,11 @@ class Link:
                     f"The ring holds only {span * 1000:g} ms. Give it more slots, or shorten "
                     "opcua.ring.read_interval."
                 )
-        tick = self._timeline.tick
-        if tick and self._timeline.ticks > 200 and not 0.7 < tick / cycle < 1.4:
-            pace = "faster" if tick < cycle else "slower"
+        pace = self._timeline.pace
+        if pace is not None and not 0.7 < pace < 1.4:
+            side = "faster" if pace < 1 else "slower"
             warnings.append(
-                f"The counter runs {pace} than one count in {cycle * 1000:g} ms. Rig time is "
+                f"The counter runs {side} than one count in {cycle * 1000:g} ms. Rig time is "
                 "counter × cycle: unless this is a simulation, correct `cycle`."
             )
         return warnings

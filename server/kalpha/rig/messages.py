@@ -2,8 +2,9 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
+from kalpha.config.schema import RigConfig
 from kalpha.evaporator.conditions import Reason
 from kalpha.modelfile import Learned
 from kalpha.rig.status import RigStatus
@@ -20,6 +21,10 @@ class Progress:
     frames: int = 0
     mixed: int = 0
     paused: Counter[Reason] = field(default_factory=Counter)
+
+    @classmethod
+    def at_start(cls, rig: RigConfig) -> Self:
+        return cls(Learned.nothing(rig.gp), rig.learning, Timeline(rig.cycle))
 
 
 class SetLearning(NamedTuple):

@@ -13,6 +13,8 @@ from kalpha.ringslot import COUNTER_MODULUS, check_value
 # The PLC may round the check differently, for one with fused multiply-adds.
 _ROUNDING = 1e-13
 _MIN_SLOTS = 4
+# A copy catches a slot or two half written. This many say that the layout is wrong.
+_MOST_TORN = 12
 
 
 class RingReader:
@@ -36,21 +38,25 @@ class RingReader:
         slots = np.array(block, dtype=np.float64).reshape(-1, width)
         first_read = self._seen.shape != slots.shape
         if first_read:
-            self._check_layout(slots.tolist())
             self._seen = np.zeros(slots.shape, dtype=np.uint64)
             self.slots = len(slots)
-        overdue, torn = set(self._waiting), False
+        overdue, torn = set(self._waiting), 0
         for index in np.flatnonzero((slots.view(np.uint64) != self._seen).any(axis=1)):
             slot = slots[index].tolist()
             if not _is_whole(slot):
-                torn = True
+                torn += 1
                 continue
             self._seen[index] = slots[index].view(np.uint64)
             if any(slot):  # all zeros is memory that the PLC has not written yet
                 self._waiting[int(slot[0])] = slot[1:-1]
+        if torn >= min(self.slots, _MOST_TORN):
+            raise KalphaError(
+                "the ring's slots fail their check. Compare opcua.ring.signals with the PLC's "
+                "program, and see that the check is worked out in LREAL."
+            )
         if first_read:
             self._keep_only_what_follows()
-        return self._in_order(overdue, torn, arrival)
+        return self._in_order(overdue, torn > 0, arrival)
 
     def _keep_only_what_follows(self) -> None:
         """A ring can hold cycles from before a PLC restart. Only a known counter tells which."""
@@ -79,14 +85,6 @@ class RingReader:
             values = dict(zip(self._fields, self._waiting.pop(counter), strict=True))
             frames.append(Frame(time, values, restart, stamp))
         return frames
-
-    def _check_layout(self, slots: list[list[float]]) -> None:
-        written = [slot for slot in slots if any(slot)]
-        if len(written) > 2 and sum(map(_is_whole, written)) < len(written) / 2:
-            raise KalphaError(
-                "most slots of the ring fail their check. Compare opcua.ring.signals with the "
-                "PLC's program, and see that the array and the check are LREAL."
-            )
 
 
 def _is_whole(slot: list[float]) -> bool:

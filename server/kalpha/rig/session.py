@@ -67,6 +67,14 @@ class Session:
 
     async def connect(self) -> bool:
         """Take up the old session if the server still has it (True), or else open a new one."""
+        try:
+            return await self._connect()
+        except FAILURES:
+            raise
+        except Exception as error:  # asyncua meets a refused handshake with a failed assert
+            raise ua.UaError(f"what cannot be understood ({type(error).__name__})") from None
+
+    async def _connect(self) -> bool:
         expired = (
             self._client and time.monotonic() - self._heard > self._client.session_timeout / 1000
         )
@@ -228,7 +236,10 @@ class Session:
         self._renew_at = time.monotonic() + client.secure_channel_timeout / 1000 / 2
 
     async def _activate(self) -> None:
-        await self.client.activate_session(self.config.username, security.password(self.config))
+        try:
+            await self.client.activate_session(self.config.username, security.password(self.config))
+        except ValueError:
+            raise KalphaError("the password is too long for the server's key to encrypt.") from None
 
 
 def resolve(text: str, namespaces: Sequence[str]) -> ua.NodeId:

@@ -46,8 +46,13 @@ class TagSource:
 
     @property
     def clock_offset(self) -> float:
-        """Our steady clock less the server's, from the message that travelled fastest."""
+        """Our steady clock less that of the frames' stamps, by the fastest message."""
         return min(self._delays, default=0.0)
+
+    def current(self) -> dict[str, float]:
+        """The newest values, even if no frame has been made of them."""
+        latest = self._open[1].latest if self._open else {}
+        return {name: latest[item] for item, name in enumerate(self._texts) if item in latest}
 
     async def open(self, resumed: bool) -> None:
         if resumed and self._open:
@@ -81,10 +86,12 @@ class TagSource:
             assembler.add(message.notifications, message.arrival)
             if message.more:
                 return
-            if message.publish_time is not None:
-                self._delays.append(message.arrival - message.publish_time)
-            quiet = not message.notifications
-            deliver(assembler.flush() if quiet else assembler.release(message.publish_time))
+            if not message.notifications:
+                deliver(assembler.flush())
+                return
+            frames = assembler.release(message.publish_time)
+            self._delays.append(message.arrival - assembler.watermark)
+            deliver(frames)
 
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(subscription.listen(take))
@@ -134,6 +141,9 @@ class RingSource:
     def __init__(self, ring: RingConfig, session: Session, timeline: Timeline) -> None:
         self.reader = RingReader(ring.signals, timeline)
         self._ring, self._session, self._timeline = ring, session, timeline
+
+    def current(self) -> dict[str, float]:
+        return {}  # until the PLC writes a slot, there is no telling which is the newest
 
     async def open(self, resumed: bool) -> None:
         self._timeline.blame(Loss.LINK)

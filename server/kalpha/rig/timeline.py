@@ -10,6 +10,8 @@ _MODULI = (2**15, 2**16, 2**31, 2**32)
 _SLACK = 0.5
 # A step of the timestamps this much longer than the wait for it is a jump of the clock.
 _JUMP = 2.0
+# Steps after which the counter's measured pace is trusted over the configured cycle.
+_SETTLED = 200
 
 
 class Loss(StrEnum):
@@ -31,15 +33,18 @@ class Timeline:
     lost: Counter[Loss] = field(default_factory=Counter)
     resets: int = 0
     counter: int | None = None
-    tick: float | None = None
-    """Seconds for each count, as the timestamps have it."""
-    ticks: int = 0
-    """How many steps `tick` is the running mean of."""
+    _tick: float = 0.0
+    _ticks: int = 0
     _cycles: int = 0
     _time: float = 0.0
     _last: tuple[float, float] | None = None
     _cause: Loss | None = None
     _interrupted: bool = False
+
+    @property
+    def pace(self) -> float | None:
+        """The counter's measured time for a count, over the configured cycle."""
+        return self._tick / self.cycle if self._ticks >= _SETTLED else None
 
     def blame(self, cause: Loss) -> None:
         """Name the cause of the frames that turn out to be missing before the next one."""
@@ -70,7 +75,7 @@ class Timeline:
         return self._time, restart
 
     def _by_counter(self, old: int, new: int, elapsed: float, period: float) -> bool:
-        tick = max(self.tick or self.cycle, 1e-6)
+        tick = max(self.cycle * (self.pace or 1.0), 1e-6)
         expected, slack = elapsed / tick, max(_SLACK / tick, 2 * period / self.cycle + 1)
         cycles = _cycles_between(old, new, expected, slack, self._interrupted)
         if cycles is None:
@@ -79,8 +84,8 @@ class Timeline:
             slow = period > 1.5 * self.cycle
             self.lost[self._cause or (Loss.SLOW_SAMPLING if slow else Loss.SKIPPED)] += cycles - 1
         if cycles and not self._interrupted and abs(elapsed / cycles) < 10 * self.cycle + 1:
-            self.ticks += 1
-            self.tick = tick + (elapsed / cycles - tick) / min(self.ticks, 200)
+            self._ticks += 1
+            self._tick += (elapsed / cycles - self._tick) / min(self._ticks, _SETTLED)
         self._cycles += cycles or max(round(expected), 1)
         self._time = self._cycles * self.cycle
         return cycles is None or (self._interrupted and expected > 1.1 * cycles + slack)

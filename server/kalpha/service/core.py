@@ -10,7 +10,6 @@ from kalpha.config.schema import RigConfig
 from kalpha.errors import NotFound, Unavailable
 from kalpha.modelfile import Learned, ModelFile
 from kalpha.rig.messages import Capture, Progress, SetLearning
-from kalpha.rig.timeline import Timeline
 from kalpha.service.supervisor import Supervisor
 from kalpha.store import checkpoints, snapshots
 from kalpha.store.database import Database
@@ -104,7 +103,7 @@ class Service:
 
 def _start(database: Database, name: str, rig: RigConfig, resume: bool) -> Progress:
     """From the rig's checkpoint if its map still means the same, or else from the prior."""
-    progress = Progress(Learned.nothing(rig.gp), rig.learning, Timeline(rig.cycle))
+    progress = Progress.at_start(rig)
     if not resume or not (checkpoint := checkpoints.load(database, name)):
         return progress
     model, progress.learning = checkpoint

@@ -3,7 +3,6 @@
 import asyncio
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 
 from kalpha.config.schema import RigConfig
 from kalpha.frames import Frame
@@ -11,7 +10,6 @@ from kalpha.processes import Pipe
 from kalpha.simulator import rig
 from kalpha.simulator.server import Plc, Program
 
-DEMO_CONFIG = Path(__file__).with_name("demo.toml")
 _NODE = "nsu=urn:kalpha:simulator;s={}"
 _RING = (
     "CompressorSpeed",

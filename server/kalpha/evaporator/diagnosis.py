@@ -1,0 +1,149 @@
+"""Find the usual mistakes in a configuration by their physics.
+
+If a rig's values look wrong, each usual mistake is undone in turn. Those after which nothing
+looks wrong any more are the suspects, and the one nearest to an ordinary rig comes first.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+from typing import NamedTuple
+
+from kalpha.config import units
+from kalpha.config.schema import RigConfig
+from kalpha.evaporator.conditions import Conditions, FrameReader, Pause, Reason
+
+_UNITS = (
+    ("bar", "barg", "MPa", "MPag", "kPa", "kPag", "Pa", "psi", "psig"),
+    ("degC", "K", "degF"),
+    ("kg/s", "g/s", "kg/h", "kg/min"),
+    ("J/kg", "kJ/kg"),
+    ("Hz", "rpm"),
+)
+_REFRIGERANTS = ("R134a", "R290", "R32", "R410A", "R407C", "R1234ze(E)", "R600a", "R744", "R717")
+_USUAL_SUPERHEAT = 15.0
+_USUAL_SUBCOOLING = 25.0
+_USUAL_DIFFERENCE = 40.0
+
+
+class Finding(NamedTuple):
+    key: str
+    message: str
+
+
+class _Change(NamedTuple):
+    """Another unit for some signals, or with no signals another refrigerant."""
+
+    kind: int
+    signals: tuple[str, ...]
+    value: str
+
+    def apply(self, rig: RigConfig) -> RigConfig:
+        if not self.signals:
+            return rig.replace(evaporator=rig.evaporator.replace(refrigerant=self.value))
+        changed = {n: rig.signals[n].replace(unit=self.value, gauge=False) for n in self.signals}
+        return rig.replace(signals=rig.signals | changed)
+
+    def __str__(self) -> str:
+        if not self.signals:
+            return f"the refrigerant {self.value}"
+        unit, gauge = units.split_gauge(self.value)
+        kind = f" ({'gauge' if gauge else 'absolute'})" if self.kind == 0 else ""
+        return f"{' and '.join(self.signals)} in {unit}{kind}"
+
+
+def diagnose(rig: RigConfig, raw: Mapping[str, float]) -> list[Finding]:
+    """What is wrong with these values of a rig. One at rest cannot be judged, and gets nothing."""
+    state = FrameReader(rig).read(raw)
+    if isinstance(state, Pause) and state.reason == Reason.BAD_VALUE:
+        return [Finding("signals", f"{state.detail}. Check the sensor, and the node's status")]
+    symptoms = _symptoms(rig, state)
+    if not symptoms or (isinstance(state, Pause) and state.reason == Reason.DISABLED):
+        return []
+    changes = list(_changes(rig))
+    pairs = (pair for pair in combinations(changes, 2) if pair[0].kind != pair[1].kind)
+    cures = _cures(rig, raw, ((change,) for change in changes)) or _cures(rig, raw, pairs)
+    if not cures:
+        if isinstance(state, Pause) and state.reason == Reason.LOW_MASS_FLOW:
+            return []
+        advice = "No usual mistake explains it: check the nodes, the sizes and the rig's state"
+        return [Finding("signals", f"{'; '.join(symptoms)}. {advice}")]
+    (best, cured), *others = cures
+    first = best[0]
+    key = f"signals.{first.signals[0]}" if first.signals else "evaporator.refrigerant"
+    message = (
+        f"{'; '.join(symptoms)}. With {_listed(best)}, superheat is {cured.superheat:.1f} K and "
+        f"Kα is {cured.balance:.2f}. Check {'the unit' if first.signals else 'the refrigerant'}"
+    )
+    rivals = [rival for rival, _ in others if not _is_part_of(rival, best)][:3]
+    also = f". These would fit too: {'; '.join(map(_listed, rivals))}" if rivals else ""
+    return [Finding(key, message + also)]
+
+
+def _symptoms(rig: RigConfig, state: Conditions | Pause) -> list[str]:
+    if isinstance(state, Pause):
+        return [state.detail]
+    found, gp = [], rig.gp
+    for axis in gp.inputs:
+        value = rig.to_axis(axis)(state.value(axis.signal, state.outlet_enthalpy))
+        margin = (axis.range[1] - axis.range[0]) / (axis.points - 1) / 2
+        if not axis.range[0] - margin <= value <= axis.range[1] + margin:
+            shown = f"{value:.3g} {axis.unit}".strip()
+            found.append(f"{axis.signal} is {shown}, outside the grid's {list(axis.range)}")
+    expected = any(axis.signal.startswith("superheat") for axis in gp.inputs)
+    if state.superheat > _USUAL_SUPERHEAT and (found or not expected):
+        found.append(f"superheat is {state.superheat:.0f} K")
+    if state.temperature_difference > _USUAL_DIFFERENCE:
+        found.append(f"the source is {state.temperature_difference:.0f} K above the refrigerant")
+    if (state.subcooling or 0) > _USUAL_SUBCOOLING:
+        found.append(f"subcooling is {state.subcooling:.0f} K")
+    if "condenser_pressure" in state.signals:
+        ratio = state.signals["condenser_pressure"] / state.signals["evaporator_pressure"]
+        if not 1 < ratio < 20:
+            found.append(f"the pressure ratio is {ratio:.3g}")
+    if abs(state.balance - gp.prior_mean) > 3 * gp.prior_std or state.balance < gp.prior_mean / 5:
+        found.append(
+            f"the energy balance gives Kα = {state.balance:.3g} against a prior of "
+            f"{gp.prior_mean:g} ± {gp.prior_std:g}"
+        )
+    return found
+
+
+def _changes(rig: RigConfig) -> Iterator[_Change]:
+    for kind, choices in enumerate(_UNITS):
+        si = units.si_unit(choices[0])
+        names = tuple(name for name, s in rig.measured.items() if units.si_unit(s.unit) == si)
+        for group in dict.fromkeys([names, *((name,) for name in names)] if names else ()):
+            yield from (_Change(kind, group, unit) for unit in choices)
+    yield from (_Change(len(_UNITS), (), name) for name in _REFRIGERANTS)
+
+
+def _cures(
+    rig: RigConfig, raw: Mapping[str, float], candidates: Iterator[tuple[_Change, ...]]
+) -> list[tuple[tuple[_Change, ...], Conditions]]:
+    found = []
+    for changes in candidates:
+        changed = rig
+        for change in changes:
+            changed = change.apply(changed)
+        state = FrameReader(changed).read(raw)
+        if isinstance(state, Conditions) and not _symptoms(changed, state):
+            found.append((changes, state))
+
+    def oddness(cure: tuple[tuple[_Change, ...], Conditions]) -> float:
+        changes, state = cure
+        # A rig's sensors of one kind mostly share their unit.
+        alone = sum(len(change.signals) <= 1 for change in changes)
+        subcooling = 0.0 if state.subcooling is None else (state.subcooling - 6) / 8
+        balance = (state.balance - rig.gp.prior_mean) / rig.gp.prior_std
+        return math.hypot((state.superheat - 7) / 5, subcooling, balance) + alone / 2
+
+    return sorted(found, key=oddness)
+
+
+def _is_part_of(rival: tuple[_Change, ...], best: tuple[_Change, ...]) -> bool:
+    return all(any(r.value == b.value for b in best) for r in rival)
+
+
+def _listed(changes: tuple[_Change, ...]) -> str:
+    return ", and ".join(map(str, changes))

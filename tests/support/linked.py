@@ -1,0 +1,79 @@
+"""The link alone, on a thread of its own, with the frames that it delivers."""
+
+import asyncio
+import threading
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+
+from kalpha.config.opcua import OpcUaConfig
+from kalpha.config.signals import SignalConfig
+from kalpha.rig.link import Link
+from kalpha.rig.timeline import Timeline
+from tests.support.plc import TAGS, node
+from tests.support.rigs import DEMO, rig_of
+from tests.support.running import until
+
+
+class Linked:
+    def __init__(self, port, *, tags=TAGS, ring=False, data_dir=Path(), **opcua):
+        if ring:
+            opcua["ring"] = {"node": node("Ring"), "signals": list(tags)}
+        defaults = {
+            "endpoint": f"opc.tcp://127.0.0.1:{port}",
+            "counter": None if ring else node("Counter"),
+        }
+        config = OpcUaConfig.model_validate(defaults | opcua, context={"folder": data_dir})
+        signals = {name: SignalConfig(node=node(name)) for name in tags}
+        self.frames, self.timeline = [], Timeline(0.01)
+        rig = rig_of(DEMO).replace(opcua=config, signals=signals)
+        self.link = Link(rig, data_dir, self.timeline, self.frames.append)
+        self._loop = asyncio.new_event_loop()
+        self._task = self._loop.create_task(self.link.run())
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._loop.call_soon_threadsafe(self._task.cancel)
+        self._thread.join()
+        self._loop.close()
+
+    def _run(self):
+        with suppress(asyncio.CancelledError):
+            self._loop.run_until_complete(self._task)
+
+    def report(self):
+        async def ask():
+            return self.link.report()
+
+        return asyncio.run_coroutine_threadsafe(ask(), self._loop).result(10)
+
+    def when(self, state, timeout=30):
+        """The connection's report, once the link is in this state."""
+        return until(lambda: (report := self.report())[0] == state and report[1], timeout)
+
+    def more(self, count, timeout=30):
+        goal = len(self.frames) + count
+        until(lambda: len(self.frames) >= goal or not self._thread.is_alive(), timeout)
+        assert self._thread.is_alive()
+
+    @property
+    def mixed(self):
+        """Frames whose tags are not of one cycle, by the PLC's own values."""
+        rows = [frame.values for frame in self.frames]
+        return [r for r in rows if (r["b"], r["slow"], r["still"]) != (-r["a"], r["a"] // 7, 7)]
+
+    @property
+    def missing(self):
+        """Cycles between the first frame and the last that are not there, by the PLC's values."""
+        steps = [b.values["a"] - a.values["a"] for a, b in pairwise(self.frames)]
+        assert min(steps) >= 1, "a cycle came twice, or out of order"
+        return sum(steps) - len(steps)
+
+    @property
+    def steps(self):
+        """The lengths of rig time from one frame to the next, in ms."""
+        return [round(1000 * (b.time - a.time), 3) for a, b in pairwise(self.frames)]

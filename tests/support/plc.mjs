@@ -1,0 +1,217 @@
+// A PLC on node-opcua, which unlike asyncua's server has real sampling, queues and overflow.
+// It takes its settings as one JSON argument, then a JSON command a line, and answers each.
+
+import { createInterface } from "node:readline";
+import * as ua from "node-opcua";
+
+const defaults = {
+  port: 0,
+  cycle: 10,
+  sampling: 0, // the shortest that is granted; 0 reports every change
+  publishing: 10,
+  queue: 5000,
+  stamps: "source", // or "server", "none", "1601"
+  clock: 0, // how far the PLC's clock is ahead, in ms
+  spread: 0, // between the timestamps of one cycle's first and last tag, in ms
+  split: 0, // how much later half of the tags are written, in ms
+  counter: { type: "UInt32", start: 0, modulus: 2 ** 32 },
+  slots: 400,
+  // A tag's value in cycle n is base + step × (n mod period, or n) rounded down to `every`.
+  tags: {},
+  ...JSON.parse(process.argv[2]),
+};
+let settings = { ...defaults };
+
+ua.setWarningLogger?.(() => {});
+ua.MonitoredItem.minimumSamplingInterval = 1;
+ua.Subscription.minimumPublishingInterval = 1;
+
+const certificates = new ua.OPCUACertificateManager({
+  rootFolder: `${settings.folder}/pki`,
+  automaticallyAcceptUnknownCertificate: !settings.distrust,
+});
+const server = new ua.OPCUAServer({
+  port: settings.port,
+  host: "127.0.0.1",
+  hostname: settings.hostname ?? "127.0.0.1",
+  registerServerMethod: ua.RegisterServerMethod.HIDDEN,
+  serverCertificateManager: certificates,
+  userCertificateManager: new ua.OPCUACertificateManager({
+    rootFolder: `${settings.folder}/users`,
+  }),
+  certificateFile: settings.certificate,
+  privateKeyFile: settings.key,
+  serverInfo: { applicationUri: "urn:plc" },
+  maxConnectionsPerEndpoint: 100,
+  serverCapabilities: { maxSessions: settings.sessions ?? 100, minSupportedSampleRate: 0 },
+  securityModes: [ua.MessageSecurityMode[settings.password ? "SignAndEncrypt" : "None"]],
+  securityPolicies: (settings.password
+    ? ["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"]
+    : ["None"]
+  ).map((name) => ua.SecurityPolicy[name]),
+  allowAnonymous: !settings.password,
+  userManager: { isValidUser: (name, word) => name === "kalpha" && word === settings.password },
+});
+
+let nodes = {};
+let folder;
+let cycles = 0;
+let count = settings.counter.start;
+let running = true;
+let ring = new Float64Array();
+const faults = { status: {}, value: {}, muted: new Set() };
+const now = () => performance.timeOrigin + performance.now();
+
+function load(padding) {
+  const space = server.engine.addressSpace;
+  // A download that adds libraries pushes the program's namespace to another index.
+  if (padding) {
+    space.getNamespace("urn:plc:program").namespaceUri = `urn:plc:library:${now()}`;
+    space._namespaceIndexByUri.delete("urn:plc:program");
+  }
+  const namespace = space.registerNamespace("urn:plc:program");
+  folder = namespace.addFolder(space.rootFolder.objects, { browseName: "Program" });
+  const add = (name, dataType, more) => {
+    const value = more ? { dataType, arrayType: "Array", value: ring } : initial(dataType);
+    nodes[name] = namespace.addVariable({
+      componentOf: folder,
+      nodeId: `s=${name}`,
+      browseName: name,
+      dataType,
+      minimumSamplingInterval: settings.sampling,
+      ...more,
+    });
+    nodes[name].setValueFromSource(value);
+  };
+  ring = new Float64Array(settings.slots * (Object.keys(settings.tags).length + 2));
+  for (const [name, tag] of Object.entries(settings.tags)) add(name, tag.type ?? "Double");
+  add("Counter", settings.counter.type);
+  add("Ring", "Double", { valueRank: 1, arrayDimensions: [ring.length] });
+  add('"Data"."Text"', "String");
+}
+
+const initial = (dataType) => ({ dataType, value: { Boolean: false, String: "" }[dataType] ?? 0 });
+
+function unload() {
+  for (const node of [...Object.values(nodes), ...(nodes.Counter ? [folder] : [])]) {
+    server.engine.addressSpace.deleteNode(node);
+  }
+  nodes = {};
+}
+
+function write(name, dataType, value, time) {
+  const status = ua.StatusCodes[faults.status[name] ?? "Good"];
+  nodes[name]?.setValueFromSource({ dataType, value }, status, new Date(time + settings.clock));
+}
+
+function valueAt(name, time) {
+  const { base = 0, step = 0, period = Infinity, every = 1, type, stamp } = settings.tags[name];
+  if (name in faults.value) return Number(faults.value[name]);
+  const value = stamp ? time / 1000 : base + step * Math.floor((cycles % period) / every);
+  return type === "Boolean" ? value !== 0 : value;
+}
+
+function cycle(time) {
+  cycles += 1;
+  const { type, modulus } = settings.counter;
+  const low = type.startsWith("Int") ? -modulus / 2 : 0;
+  count = ((count + 1 - low) % modulus) + low;
+  const names = Object.keys(settings.tags);
+  const values = names.map((name) => valueAt(name, time));
+  write("Counter", type, count, time);
+  for (const [i, name] of names.entries()) {
+    const stamp = time + (settings.spread * (i + 1)) / names.length;
+    const put = () => write(name, settings.tags[name].type ?? "Double", values[i], stamp);
+    if (settings.split && i % 2) setTimeout(put, settings.split);
+    else put();
+  }
+  const check = values.reduce((sum, value) => sum * 1.1 + Number(value), count % 65521);
+  const slot = [count, ...values.map(Number), check];
+  ring.set(slot, (cycles % settings.slots) * slot.length);
+  if (settings.ring) {
+    nodes.Ring?.setValueFromSource({ dataType: "Double", arrayType: "Array", value: ring.slice() });
+  }
+}
+
+// Cycles keep to their own times, as a PLC's do, even when this process is held up.
+let next = 0;
+function tick() {
+  next ||= now();
+  if (next <= now()) {
+    if (running) cycle(next);
+    next += settings.cycle;
+  }
+  if (next <= now()) setImmediate(tick);
+  else setTimeout(tick, Math.max(next - now(), 1));
+}
+
+server.on("request", (request) => {
+  if (request instanceof ua.CreateSubscriptionRequest) {
+    const wanted = request.requestedPublishingInterval;
+    request.requestedPublishingInterval = Math.max(wanted, settings.publishing);
+    request.maxNotificationsPerPublish = settings.perPublish ?? 0;
+  }
+  for (const { requestedParameters: wish } of request.itemsToCreate ?? []) {
+    wish.queueSize = Math.min(wish.queueSize, settings.queue);
+  }
+});
+
+const enqueue = ua.MonitoredItem.prototype._enqueue_value;
+ua.MonitoredItem.prototype._enqueue_value = function (value) {
+  if (faults.muted.has(this)) return;
+  enqueue.call(this, value);
+  const queued = this.queue.at(-1)?.value;
+  if (!queued || settings.stamps === "source") return;
+  queued.sourceTimestamp = settings.stamps === "1601" ? ua.getMinOPCUADate() : null;
+  if (settings.stamps === "none") queued.serverTimestamp = null;
+};
+
+const items = () =>
+  Object.values(server.engine._sessions)
+    .flatMap((session) => session.publishEngine.subscriptions)
+    .flatMap((subscription) => [...subscription.monitoredItems.values()]);
+
+const commands = {
+  // Start afresh with other settings, without the seconds that a new process takes.
+  configure: (changes) => {
+    unload();
+    settings = { ...defaults, ...changes };
+    [cycles, count, running] = [0, settings.counter.start, true];
+    commands.heal();
+    load(false);
+  },
+  set: (changes) => Object.assign(settings, changes) && null,
+  status: (changes) => Object.assign(faults.status, changes),
+  value: (changes) => Object.assign(faults.value, changes),
+  heal: () => Object.assign(faults, { status: {}, value: {} }) && null,
+  run: (on) => {
+    running = on;
+  },
+  count: (value) => {
+    count = value;
+  },
+  unload,
+  load,
+  mute: (name) => {
+    for (const item of items()) {
+      if (!name || item.node.browseName.name === name) faults.muted.add(item);
+    }
+  },
+  resend: () => {
+    for (const item of items()) item._enqueue_value(item.node.readValue().clone());
+  },
+  trust: async (der) => void (await certificates.trustCertificate(Buffer.from(der, "hex"))),
+  state: () => ({ cycles, sessions: server.engine.currentSessionCount }),
+};
+
+await server.initialize();
+load(false);
+await server.start();
+tick();
+const answer = (value) => console.log(`>${JSON.stringify(value ?? null)}`);
+answer({ port: server.endpoints[0].port, certificate: server.getCertificate().toString("hex") });
+for await (const line of createInterface({ input: process.stdin })) {
+  const [name, argument] = JSON.parse(line);
+  answer(await commands[name](argument));
+}
+process.exit(0);

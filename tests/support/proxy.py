@@ -1,0 +1,84 @@
+"""A loopback TCP proxy that cuts and delays."""
+
+import asyncio
+import threading
+import time
+from contextlib import suppress
+
+
+class Proxy:
+    def __init__(self, target):
+        self.delay = 0.0
+        self.on_request = lambda data: None
+        self._target, self._passing, self._links = target, True, set()
+        self._loop = asyncio.new_event_loop()
+        self._server = self._loop.run_until_complete(
+            asyncio.start_server(self._link, "127.0.0.1", 0)
+        )
+        self.port = self._server.sockets[0].getsockname()[1]
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        async def close():
+            self._server.close()
+            tasks = asyncio.all_tasks() - {asyncio.current_task()}
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+        asyncio.run_coroutine_threadsafe(close(), self._loop).result()
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+    def cut(self, seconds, *, silently=False):
+        """Lose all that is sent for a while. The two ends notice at once, or only afterwards."""
+
+        def drop():
+            for link in self._links:
+                link.cancel()
+
+        def mend():
+            drop()
+            self._passing = True
+
+        self._passing = False
+        if not silently:
+            self._loop.call_soon_threadsafe(drop)
+        self._loop.call_soon_threadsafe(self._loop.call_later, seconds, mend)
+
+    async def _link(self, reader, writer):
+        ends = [writer]
+        self._links.add(asyncio.current_task())
+        with suppress(OSError, asyncio.CancelledError, ExceptionGroup):
+            if self._passing:
+                far_reader, far_writer = await asyncio.open_connection("127.0.0.1", self._target)
+                ends.append(far_writer)
+                async with asyncio.TaskGroup() as tasks:
+                    for source, sink in ((reader, far_writer), (far_reader, writer)):
+                        queue = asyncio.Queue()
+                        tasks.create_task(self._take(source, queue, source is reader))
+                        tasks.create_task(self._give(queue, sink))
+        self._links.discard(asyncio.current_task())
+        for end in ends:
+            end.transport.abort()
+
+    async def _take(self, reader, queue, requests):
+        while data := await reader.read(2**16):
+            if requests:
+                self.on_request(data)
+            if self._passing:
+                queue.put_nowait((time.monotonic() + self.delay, data))
+        queue.put_nowait((0, None))
+
+    async def _give(self, queue, writer):
+        while True:
+            due, data = await queue.get()
+            await asyncio.sleep(due - time.monotonic())
+            if data is None:
+                raise ConnectionResetError
+            writer.write(data)
