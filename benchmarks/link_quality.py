@@ -46,9 +46,8 @@ class Record:
         p50, p99 = np.percentile(self.latencies[skip:], [50, 99]) * 1000
         step = f"{np.percentile(self.steps[skip:], 99) * 1000:.2f} ms" if self.steps else "-"
         cpu = (self.cpu[-1] - self.cpu[skip]) / (stamps[-1] - stamps[skip])
-        print(
-            f"{name:18}{cycles - len(stamps):7} of {cycles:<7}{cpu:6.1%}{p50:8.1f} ms{p99:8.1f} ms{step:>13}"
-        )
+        lost = f"{cycles - len(stamps):7} of {cycles:<7}"
+        print(f"{name:18}{lost}{cpu:6.1%}{p50:8.1f} ms{p99:8.1f} ms{step:>13}")
 
 
 async def with_kalpha(port: int, seconds: float) -> Record:

@@ -63,7 +63,7 @@ class Assembler:
         self._published = [-math.inf] * len(self._held)  # each item's last time, at a release
         self._ticks: deque[float] = deque(maxlen=9)
         self._frames = self._mixed_until = 0
-        self._lateness, self._lateness_until = 0.0, 0
+        self._lateness, self._lateness_until, self._begun = 0.0, 0, -math.inf
         self._anchor = self._horizon = self._newest = self._newest_on_server = -math.inf
 
     def add(self, notifications: Sequence[Notification], arrival: float) -> None:
@@ -96,7 +96,7 @@ class Assembler:
 
     def release(self, publish_time: float | None = None) -> list[Frame]:
         """The frames that are complete, given that all up to this publish has been added."""
-        self.watermark = self._newest
+        self.watermark, self._begun = self._newest, self._newest + self._window
         if publish_time is not None and self._newest_on_server > -math.inf:
             self.watermark += min(max(publish_time - self._newest_on_server, 0.0), _MAX_LATENESS)
         patience = 1.25 * self._lateness if self._frames < self._lateness_until else 0.0
@@ -113,6 +113,10 @@ class Assembler:
         """The time from one frame to the next, on the timestamps' axis."""
         return max(median(self._ticks), self._sampling) if self._ticks else self._period
 
+    @property
+    def _window(self) -> float:
+        return min(_WINDOW * self._spacing, _MAX_WINDOW)
+
     def _frames_until(self, complete: float) -> list[Frame]:
         if self._counter is not None and self._runs_back():
             self._drop_pending()
@@ -121,7 +125,7 @@ class Assembler:
                 self._published[item] = queue[-1].time
         frames: list[Frame] = []
         while anchor := self._next_anchor(complete):
-            end = anchor.time + min(_WINDOW * self._spacing, _MAX_WINDOW)
+            end = anchor.time + self._window
             if end >= complete:
                 return frames
             if frame := self._take(anchor, end):
@@ -189,7 +193,8 @@ class Assembler:
     def _note_lateness(self, sample: Sample) -> None:
         if same(sample.value, self._held[sample.item]) and not self._pending[sample.item]:
             return
-        if sample.time < self.watermark:
+        # A whole cycle may come late without harm. What counts is the rest of one that has begun.
+        if sample.time < min(self.watermark, self._begun):
             known = self._lateness if self._frames < self._lateness_until else 0.0
             lateness = min(self.watermark - sample.time, _MAX_LATENESS)
             if lateness > known / 2:

@@ -115,6 +115,9 @@ class Subscription:
                     raise
                 await asyncio.sleep(self.granted.publishing)
             else:
+                message = response.Parameters.NotificationMessage
+                if values.seconds(message.PublishTime) is None:  # node-opcua leaves it out
+                    message.PublishTime = response.ResponseHeader.Timestamp
                 await answers.put((response.Parameters, time.monotonic()))
 
     async def _republish(self) -> ua.NotificationMessage:

@@ -60,10 +60,9 @@ def test_a_slow_server_runs_at_the_true_step_and_says_so(plc, granted, frames):
         link.more(frames)
         report = link.when("connected")
     assert statistics.mean(link.steps) == pytest.approx(granted, rel=0.25)
-    assert (
-        sum(link.steps) == 10 * (link.frames[-1].values["a"] - link.frames[0].values["a"])
-        or link.mixed
-    )
+    assert len(link.mixed) <= link.link.source.mixed
+    elapsed = 10 * (link.frames[-1].values["a"] - link.frames[0].values["a"])
+    assert sum(link.steps) == pytest.approx(elapsed, abs=granted if link.mixed else 0)
     assert report.rate == pytest.approx(1000 / granted, rel=0.3)
     assert f"every {granted} ms" in report.warnings[0]
     assert "ring buffer" in report.warnings[0]
