@@ -4,6 +4,8 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-
 # The pins are those tested on Python 3.11. A newer Python may need newer wheels.
 PINS = $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+# Installing compiles nothing, and without cached bytecode each process takes seconds to start.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup demo test lint format tools
 
@@ -13,7 +15,7 @@ demo: .venv/.runtime
 	@exec $(BIN)/kalpha demo
 
 test: lint tools
-	$(BIN)/pytest
+	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/.dev node_modules/.installed
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ from CoolProp.CoolProp import PropsSI
 
 from harness import get, post, started, wait_for
 from kalpha import modelfile
-from kalpha.modelfile import Array
+from kalpha.learned import Array, predict
 
 
 def steady_balance(log: Path) -> tuple[Array, Array]:
@@ -39,7 +39,7 @@ def main(log: Path, config: Path) -> None:
         out = Path(folder, "model.json")
         with started("replay", log, "--config", config, "--out", out) as replay:
             replay.process.wait()
-        mean, std, _ = modelfile.predict(modelfile.read(out).map, points)
+        mean, std, _ = predict(modelfile.read(out).map, points)
         with (
             started("simulate", "--log", log, "--config", config, "--speed", 3000),
             started("serve", "--config", config, "--port", 0, "--data-dir", folder) as service,

@@ -8,8 +8,10 @@ from rgpdkf.baselines import rgp_b, rgp_kf
 from rgpdkf.filters import PredictionEKF, RGPdKF
 from rgpdkf.gp import Axis, GPMap, GridGP
 from rgpdkf.models import Linearization, LinearModel, Model, NonlinearModel
+from rgpdkf.monotonicity import monotonic
 from rgpdkf.regression import RGP
 from rgpdkf.trace import Trace
+from rgpdkf.watch import Watch
 
 __all__ = [
     "RGP",
@@ -23,6 +25,8 @@ __all__ = [
     "PredictionEKF",
     "RGPdKF",
     "Trace",
+    "Watch",
+    "monotonic",
     "rgp_b",
     "rgp_kf",
 ]

@@ -1,5 +1,6 @@
 """Numba compilation that is cached wherever the package is installed."""
 
+import hashlib
 import os
 import stat
 import tempfile
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
+from numba.core.dispatcher import Dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -29,6 +31,9 @@ def compiled(function: Function) -> Function:
     Numba caches it beside the source, or else in the user's cache folder. A service account
     may be able to write to neither; then it goes to a private temporary folder.
     """
+    # Numba notices changes to the kernel's own file only. The name makes it notice the others.
+    sources = b"".join(Path(file).read_bytes() for file in sorted(_files_used(function)))
+    function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:8]}"
 
     def build(cache: bool) -> Function:
         decorate = numba.njit(cache=cache, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
@@ -55,6 +60,15 @@ def entry_point(kernel: Function, *example: object) -> Function:
     if not hasattr(kernel, "compile"):  # NUMBA_DISABLE_JIT is set
         return kernel
     return cast(Function, kernel.compile(tuple(map(numba.typeof, example))))
+
+
+def _files_used(function: Callable[..., object]) -> set[str]:
+    """The files of the compiled functions that this one's module has imported, and theirs."""
+    files = set()
+    for value in function.__globals__.values():
+        if isinstance(value, Dispatcher) and value.py_func.__module__ != function.__module__:
+            files |= {value.py_func.__code__.co_filename, *_files_used(value.py_func)}
+    return files
 
 
 def _private_folder() -> Path:

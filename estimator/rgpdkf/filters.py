@@ -12,6 +12,7 @@ from rgpdkf.arrays import Array, covariance, finite, numbers, rows, shaped
 from rgpdkf.gp import GPMap, GridGP
 from rgpdkf.models import LinearModel, Model
 from rgpdkf.trace import Trace
+from rgpdkf.watch import Watch
 
 _ONE_STEP = {
     mode: np.array([mode], dtype=np.int64)
@@ -31,10 +32,13 @@ class _Filter:
         state_cov: ArrayLike,
         process_cov: ArrayLike,
         measurement_cov: ArrayLike,
+        watch: Watch | None = None,
     ) -> None:
         starts = list(gp) if isinstance(gp, Sequence) else [gp]
         if not starts or not all(isinstance(start, GridGP | GPMap) for start in starts):
             raise ValueError("gp must be a GridGP or a GPMap, or a list of them")
+        if watch and len(starts) > 1:
+            raise ValueError("a watch needs a filter with one hidden function")
         self._model = model
         self._gps = [start.gp if isinstance(start, GPMap) else start for start in starts]
         self._hidden = len(starts)
@@ -54,8 +58,9 @@ class _Filter:
         if not (states and outputs):
             raise ValueError("a filter needs at least one state and one output")
         self._outputs = outputs
-        self._width = 2 * (self._hidden + outputs + states)
-        self._w = w = workspace.allocate(starts, states, self._inputs, outputs)
+        self._width = 2 * (self._hidden + outputs + states + bool(watch))
+        self._shape = self._hidden, outputs, states
+        self._w = w = workspace.allocate(starts, states, self._inputs, outputs, watch)
         w.process_cov[:] = covariance("process_cov", process_cov, states)
         w.measurement_cov[:] = covariance("measurement_cov", measurement_cov, outputs)
         if isinstance(model, LinearModel):
@@ -79,11 +84,13 @@ class _Filter:
         workspace.settle(w)
         return tuple(
             GPMap._trusted(
-                gp,
+                gp._with_residual(float(residual)),
                 w.weights[first : first + gp.size].copy(),
                 workspace.weight_cov(w, first, gp.size),
             )
-            for gp, first in zip(self._gps, w.layout[:-1, kernel.FIRST_WEIGHT], strict=True)
+            for gp, first, residual in zip(
+                self._gps, w.layout[:-1, kernel.FIRST_WEIGHT], w.priors[:, kernel.RESIDUAL], strict=True
+            )
         )
 
     @property
@@ -107,7 +114,7 @@ class _Filter:
         mean = finite("state", shaped("state", state, len(w.state)))
         w.state_cov[:] = covariance("state_cov", state_cov, len(w.state))
         w.state[:] = mean
-        w.cross_cov[:] = 0
+        w.cross_cov[:] = w.recent[:] = w.sensitivity[:] = 0
 
     def _step(
         self, u: ArrayLike | None, zeta: ArrayLike, y: ArrayLike, mode: int, dt: float
@@ -125,7 +132,7 @@ class _Filter:
                 _refuse(status, us[0], zetas[0], ys[0])
         else:
             self._step_in_python(us, zetas, ys, _ONE_STEP[mode], float(dt), out)
-        return Trace(out[0], self._hidden, self._outputs)
+        return Trace(out[0], self._shape)
 
     def _run(
         self, us: ArrayLike | None, zetas: ArrayLike, ys: ArrayLike, modes: ArrayLike, dt: float
@@ -164,7 +171,7 @@ class _Filter:
                 array[...] = saved
             error.add_note(f"This was at step {k}. The filter is as it was before the run.")
             raise
-        return Trace(out, self._hidden, self._outputs)
+        return Trace(out, self._shape)
 
     def _step_in_python(
         self, us: Array, zetas: Array, ys: Array, modes: kernel.Ints, dt: float, out: Array
@@ -200,6 +207,7 @@ class RGPdKF(_Filter):
         state_cov: Its covariance.
         process_cov: Q, for a step of `dt` = 1.
         measurement_cov: R.
+        watch: Adds a short-memory estimate of z, from which σ_r can be learned.
 
     A call that raises an error leaves the filter as it was.
     """

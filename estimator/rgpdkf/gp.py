@@ -9,6 +9,7 @@ weights w with μ_z = S w, where K = S Sᵀ is the Cholesky factorisation. With 
 and the prior is w = 0, C_w = I, however badly K is conditioned.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -106,14 +107,32 @@ class GridGP:
         mesh = np.meshgrid(*(axis.values for axis in self.axes), indexing="ij")
         return np.column_stack([values.ravel(order="F") for values in mesh])
 
+    @property
+    def axis_factors(self) -> tuple[Array, ...]:
+        """The lower Cholesky factor of each axis's correlations: S = σ_K S_d ⊗ … ⊗ S_1."""
+        return self._factors
+
+    def _with_residual(self, residual_std: float) -> "GridGP":
+        """A copy with another σ_r, without factoring the axes again."""
+        if residual_std == self.residual_std:
+            return self
+        other = copy.copy(self)
+        object.__setattr__(other, "residual_std", residual_std)
+        return other
+
+    def _along(self, index: int, values: Array) -> Array:
+        """One axis's share of φ for each value, of shape (n, that axis's points)."""
+        axis = self.axes[index]
+        with np.errstate(over="ignore"):
+            distance = (values - axis.lower) / axis.spacing - np.arange(axis.points)[:, None]
+            kernel = _correlation(distance, self.length_scale)
+        return solve_triangular(self._factors[index], kernel, lower=True).T
+
     def _features(self, points: Array) -> Array:
         """φ for each point, of shape (n, N): a Kronecker product over the axes."""
         features = np.full((len(points), 1), float(self.prior_std))
-        for axis, factor, values in zip(self.axes, self._factors, points.T, strict=True):
-            with np.errstate(over="ignore"):
-                distance = (values - axis.lower) / axis.spacing - np.arange(axis.points)[:, None]
-                kernel = _correlation(distance, self.length_scale)
-            along = solve_triangular(factor, kernel, lower=True).T
+        for index, values in enumerate(points.T):
+            along = self._along(index, values)
             features = (along[:, :, None] * features[:, None, :]).reshape(len(points), -1)
         return features
 
@@ -197,9 +216,33 @@ class GPMap:
             variance[block] = np.maximum(learned, 0) + np.maximum(off_grid, 0)
         return mean, np.sqrt(variance + gp.residual_std**2)
 
+    def evaluate_mesh(self, values: Sequence[ArrayLike]) -> tuple[Array, Array]:
+        """As `evaluate` at every combination of one value for each axis, and far quicker.
+
+        The results have a dimension for each axis.
+        """
+        gp = self._gp
+        if len(values) != len(gp.axes):
+            raise ValueError(f"values must have a list for each of the {len(gp.axes)} axes")
+        # The leading dimension is the mesh so far. Each round takes one axis out of the others.
+        mean, cov, explained = self._weights[None], self._weight_cov[None], np.ones(1)
+        shape = []
+        for index, given in enumerate(values):
+            along = gp._along(index, finite("values", rows("values", given, 1))[:, 0])
+            (count, points), rest = along.shape, mean.shape[1] // along.shape[1]
+            mean = (mean.reshape(-1, rest, points) @ along.T).swapaxes(1, 2).reshape(-1, rest)
+            half = cov.reshape(-1, points) @ along.T
+            half = half.reshape(-1, rest, points, rest, count)
+            cov = np.einsum("apiqm,mi->ampq", half, along).reshape(-1, rest, rest)
+            explained = np.outer(explained, (along**2).sum(axis=1)).ravel()
+            shape.append(count)
+        share = np.maximum(cov.ravel(), 0) + np.maximum(1 - explained, 0)
+        std = np.sqrt(gp.prior_std**2 * share + gp.residual_std**2)
+        return gp.prior_mean + gp.prior_std * mean.reshape(shape), std.reshape(shape)
+
     def _root(self) -> Array:
         root = np.full((1, 1), float(self._gp.prior_std))
-        for factor in self._gp._factors:
+        for factor in self._gp.axis_factors:
             root = np.kron(factor, root).astype(np.float64, copy=False)
         return root
 

@@ -4,8 +4,6 @@ The joint covariance is kept in three parts: C_xx, C_xw, and the lower triangle 
 packed by rows (see `gp` for the weights w). A step's change of C_w is left pending. The next
 step applies it in the same pass that multiplies C_w by that step's features, so a step reads
 and writes the triangle once.
-
-All compiled code is in this file because Numba's cache notices changes to one file only.
 """
 
 import math
@@ -17,6 +15,7 @@ from numpy.typing import NDArray
 
 from rgpdkf.arrays import Array
 from rgpdkf.compiling import compiled, inlined
+from rgpdkf.watch import AGE, INFORMATION, LEARNS, MEMORY, NOISE, SCORE, SCORED, SCORING_INTERVAL, UNSCORED, learned_residual, note_miss, note_offset, remember
 
 Ints = NDArray[np.int64]
 
@@ -58,6 +57,13 @@ class Workspace(NamedTuple):
     downdate: Array  # (m, N)
     rank: Ints  # (1,) rows of `downdate` in use; with none, the first is zero
     forgetting: Array  # (g,)
+    # See `watch`. A memory of zero turns it off.
+    watch: Array  # (2,)
+    recent: Array  # (4,)
+    sensitivity: Array  # (2, n)
+    residuals: Array  # (N + 1, 2)
+    misses: Array  # (4,)
+    forecast: Array  # where σ_r is learned: an earlier ζ, with `weights` and `triangle` of then
     # The model at this step.
     next_state: Array  # (n,)
     transition: Array  # (n, n + g): [A, e]
@@ -325,7 +331,54 @@ def _update(w: Workspace, count: int, mode: int, dt: float) -> None:
 
 
 @inlined
-def _advance(w: Workspace, mode: int, dt: float, report: Array) -> int:
+def nearest_point(w: Workspace, zeta: Array) -> int:
+    """The index of the grid point nearest to ζ, where there is one hidden function."""
+    index = 0
+    for a in range(len(w.axes) - 1, -1, -1):
+        position = (zeta[a] - w.axes[a, LOWER]) / w.axes[a, SPACING]
+        index = index * w.axis_points[a] + int(min(max(position, 0), w.axis_points[a] - 1) + 0.5)
+    return index
+
+
+@inlined
+def _score_forecast(w: Workspace, zeta: Array, recent: float) -> None:
+    axes, size, phi = len(w.axes), len(w.weights), w.features[0]
+    weights, triangle = w.forecast[axes:], w.forecast[axes + size :]
+    renew = w.misses[SCORED] == 0
+    for a in range(axes):
+        renew |= abs(zeta[a] - w.forecast[a]) > w.axes[a, SPACING]
+    if renew:
+        _set(w.forecast, 1.0, zeta, axes)
+        _set(weights, 1.0, w.weights, size)
+        _set(triangle, 1.0, w.triangle, len(w.triangle))
+        w.misses[SCORED] = 0.0
+    variance = w.hidden[0, 1] - w.priors[0, RESIDUAL] ** 2
+    for i in range(size):
+        row = triangle[_start(i) :]
+        variance += phi[i] * (2 * _dot(row, phi, i) + row[i] * phi[i])
+    miss = recent - w.priors[0, MEAN] - _dot(phi, weights, size)
+    note_miss(w.misses, miss, max(variance, 0.0), w.priors[0, RESIDUAL])
+
+
+@inlined
+def _watch(w: Workspace, zeta: Array, count: int, mode: int, dt: float, report: Array) -> None:
+    recent, memories, prior_std = w.recent, dt / w.watch[MEMORY], w.priors[0, STD]
+    remember(recent, w.sensitivity, w.transition, w.whitened, count, math.exp(-memories))
+    recent[AGE] += memories if count else 0.0
+    variance = 1 / (recent[INFORMATION] + 1 / prior_std**2)  # with no data, ẑ itself
+    offset = recent[SCORE] * variance
+    report[-2] = w.hidden[0, 0] + offset
+    report[-1] = variance * math.sqrt(recent[NOISE] + 1 / prior_std**2)
+    if w.watch[LEARNS] and mode == LEARN and count and recent[AGE] >= 1:
+        note_offset(w.residuals, nearest_point(w, zeta), offset, min(memories, 1.0))
+        w.misses[UNSCORED] += min(memories, 1.0)
+        if w.misses[UNSCORED] >= SCORING_INTERVAL:
+            _score_forecast(w, zeta, report[-2])
+        w.priors[0, RESIDUAL] = learned_residual(w.residuals, w.misses, prior_std)
+
+
+@inlined
+def _advance(w: Workspace, zeta: Array, mode: int, dt: float, report: Array) -> int:
     """One step, given the features and the model's terms. `report` is a row of a `Trace`."""
     states, hidden = len(w.state), len(w.priors)
     sweep(w.triangle, w.layout, w.forgetting, w.downdate, w.rank, w.features, w.spread)
@@ -339,11 +392,13 @@ def _advance(w: Workspace, mode: int, dt: float, report: Array) -> int:
     for k in range(count):
         if not math.isfinite(w.whitened[k, 2 * states]):
             return NOT_FINITE
+    if w.watch[MEMORY] > 0:
+        _watch(w, zeta, count, mode, dt, report)
     _update(w, count, mode, dt)
     for g in range(hidden):
         report[2 * g] = w.hidden[g, 0]
         report[2 * g + 1] = math.sqrt(w.joint[states + g, states + g])
-    first = len(report) - 2 * states
+    first = 2 * (hidden + len(w.innovation))
     for i in range(states):
         report[first + 2 * i] = w.state[i]
         report[first + 2 * i + 1] = math.sqrt(max(w.state_cov[i, i], 0.0))
@@ -386,7 +441,7 @@ def run(
         if part == WHOLE:
             _linearize(w, us[k], ys[k])
         if part != INFER:
-            status = _advance(w, modes[k], dt, out[k])
+            status = _advance(w, zetas[k], modes[k], dt, out[k])
             if status != OK:
                 return status, k
     return OK, len(out)

@@ -9,11 +9,12 @@ class Trace:
     With one hidden function, `hidden_mean` and `hidden_std` have no axis for it.
     """
 
-    __slots__ = ("_hidden", "_outputs", "_table")
+    __slots__ = ("_shape", "_table")
 
-    def __init__(self, table: Array, hidden: int, outputs: int) -> None:
-        # Columns are pairs of a value and its standard deviation: hidden, outputs, states.
-        self._table, self._hidden, self._outputs = table, hidden, outputs
+    def __init__(self, table: Array, shape: tuple[int, int, int]) -> None:
+        # Columns are pairs of a value and its standard deviation: as many hidden functions,
+        # outputs and states as `shape` says, and then the watch's estimate.
+        self._table, self._shape = table, shape
 
     @property
     def hidden_mean(self) -> Array:
@@ -28,27 +29,40 @@ class Trace:
     @property
     def innovation(self) -> Array:
         """Measured minus predicted output; NaN where it was not measured."""
-        return self._table[..., 2 * self._hidden : self._first_state : 2]
+        return self._part(1, 0)
 
     @property
     def innovation_std(self) -> Array:
         """The spread that the filter expected of `innovation`."""
-        return self._table[..., 2 * self._hidden + 1 : self._first_state : 2]
+        return self._part(1, 1)
 
     @property
     def state(self) -> Array:
         """The state after the step's update."""
-        return self._table[..., self._first_state :: 2]
+        return self._part(2, 0)
 
     @property
     def state_std(self) -> Array:
-        return self._table[..., self._first_state + 1 :: 2]
+        return self._part(2, 1)
 
     @property
-    def _first_state(self) -> int:
-        return 2 * (self._hidden + self._outputs)
+    def recent_mean(self) -> Array:
+        """z by the last few measurements. It needs a filter with a `Watch`."""
+        return self._of_watch(0)
+
+    @property
+    def recent_std(self) -> Array:
+        """The noise of `recent_mean`."""
+        return self._of_watch(1)
+
+    def _part(self, part: int, column: int) -> Array:
+        first = 2 * sum(self._shape[:part])
+        return self._table[..., first + column : first + 2 * self._shape[part] : 2]
 
     def _of_hidden(self, column: int) -> Array:
-        if self._hidden == 1:
-            return self._table.T[column]  # type: ignore[no-any-return]
-        return self._table[..., column : 2 * self._hidden : 2]
+        return self._table.T[column] if self._shape[0] == 1 else self._part(0, column)
+
+    def _of_watch(self, column: int) -> Array:
+        if self._table.shape[-1] == 2 * sum(self._shape):
+            raise ValueError("this filter has no short-memory estimate: give it a `watch`")
+        return self._table.T[column - 2]  # type: ignore[no-any-return]

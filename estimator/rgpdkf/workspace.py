@@ -9,10 +9,15 @@ from rgpdkf import kernel
 from rgpdkf.arrays import Array
 from rgpdkf.compiling import entry_point
 from rgpdkf.gp import Axis, GPMap, GridGP, check_size
+from rgpdkf.watch import Watch
 
 
 def allocate(
-    starts: Sequence[GridGP | GPMap], states: int, inputs: int, outputs: int
+    starts: Sequence[GridGP | GPMap],
+    states: int,
+    inputs: int,
+    outputs: int,
+    watch: Watch | None = None,
 ) -> kernel.Workspace:
     """Memory for a filter that starts from these priors or maps. The model's part is zero."""
     gps = [start.gp if isinstance(start, GPMap) else start for start in starts]
@@ -29,10 +34,12 @@ def allocate(
             else:
                 row[i] = 1.0
     both = states + hidden
+    residuals = np.zeros((size + 1, 2))
+    residuals[-1] = gps[0].residual_std ** 2, 1.0  # the start counts as one memory of data
     return kernel.Workspace(
         axes=np.array([(axis.lower, axis.spacing) for axis in axes], dtype=np.float64),
         axis_points=np.array([axis.points for axis in axes], dtype=np.int64),
-        factors=np.concatenate([_pack_factor(factor) for gp in gps for factor in gp._factors]),
+        factors=np.concatenate([_pack_factor(factor) for gp in gps for factor in gp.axis_factors]),
         priors=np.array(
             [(g.prior_mean, g.prior_std, g.length_scale, g.residual_std, g.drift_std) for g in gps],
             dtype=np.float64,
@@ -46,6 +53,12 @@ def allocate(
         downdate=np.zeros((outputs, size)),
         rank=np.zeros(1, dtype=np.int64),
         forgetting=np.zeros(hidden),
+        watch=np.array([watch.memory, watch.learn_residual] if watch else [0, 0], dtype=np.float64),
+        recent=np.zeros(4),
+        sensitivity=np.zeros((2, states)),
+        residuals=residuals,
+        misses=np.zeros(4),
+        forecast=np.zeros(len(axes) + size + len(triangle) if watch and watch.learn_residual else 0),
         next_state=np.zeros(states),
         transition=np.zeros((states, both)),
         input_gain=np.zeros((states, inputs)),

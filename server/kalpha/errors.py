@@ -7,13 +7,21 @@ from difflib import get_close_matches
 class KalphaError(Exception):
     """Names the thing, the cause and the way out. It is shown without a traceback."""
 
+    http_status = 422
+
+
+class NotSignedIn(KalphaError):
+    http_status = 401
+
 
 class NotFound(KalphaError):
-    pass
+    http_status = 404
 
 
 class Unavailable(KalphaError):
     """A part that the request needs is down, and the same request may work later."""
+
+    http_status = 503
 
 
 def suggest(word: str, choices: Iterable[str], otherwise: str = "") -> str:

@@ -24,19 +24,27 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """A file's text with "\\n" line ends, from Unicode or else Windows' western code page."""
-    data = read_bytes(path)
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    return decode(read_bytes(path), path)
+
+
+def decode(data: bytes, source: object) -> str:
+    """The text with "\\n" line ends, from Unicode or else Windows' western code page."""
+    for encoding in encodings_of(data):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise KalphaError(f"{path}: is not a text file in a known encoding. Save it as UTF-8 text.")
+    raise KalphaError(f"{source}: is not a text file in a known encoding. Save it as UTF-8 text.")
+
+
+def encodings_of(start: bytes) -> list[str]:
+    """Those to try, for a file that begins like this."""
+    marked = [name for mark, name in _MARKS if start.startswith(mark)][:1]
+    if not marked and b"\0" in start[:2]:
+        return ["utf-16-be" if start[0] == 0 else "utf-16-le"]
+    return marked or ["utf-8", "cp1252"]
 
 
 def write_bytes(path: Path, data: bytes, *, private: bool = False) -> None:

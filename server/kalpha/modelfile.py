@@ -1,63 +1,30 @@
 """The model file: a learned map, with all that is needed to evaluate it and to learn on."""
 
-import json
-import math
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError, model_validator
+from pydantic_core import from_json
 
 from kalpha.config.estimator import EvaporatorConfig, FilterConfig, GPConfig
 from kalpha.config.fields import KeyMistake
 from kalpha.config.messages import explain
-from kalpha.config.schema import RigConfig
+from kalpha.config.schema import RIG_NAME, RigConfig
 from kalpha.errors import KalphaError
 from kalpha.files import read_text
+from kalpha.learned import Learned
+from kalpha.refrigerant import plain_name
 from rgpdkf import GPMap
-
-Array = NDArray[np.float64]
 
 FORMAT = "kalpha-model"
 VERSION = 1
 
-
-class Prediction(NamedTuple):
-    mean: Array
-    std: Array
-    clamped: NDArray[np.bool_]
-
-
-class Learned(NamedTuple):
-    """A map and the data behind it, as arrays: cheap to copy between processes."""
-
-    weights: Array
-    weight_cov: Array
-    seconds: Array
-    """Rig time learned from, by the nearest grid point."""
-    frames: int
-
-    @classmethod
-    def nothing(cls, gp: GPConfig) -> Self:
-        size = math.prod(axis.points for axis in gp.inputs)
-        return cls(np.zeros(size), np.eye(size), np.zeros(size), 0)
-
-    def map(self, gp: GPConfig) -> GPMap:
-        return GPMap(gp.build(), self.weights, self.weight_cov)
-
-    def same_as(self, other: Self) -> bool:
-        return self.frames == other.frames and np.array_equal(self.weights, other.weights)
-
-
-def predict(gp_map: GPMap, points: ArrayLike) -> Prediction:
-    """Kα at points of shape (n, inputs), each clamped to the grid."""
-    axes = gp_map.gp.axes
-    given = np.asarray(points, dtype=np.float64).reshape(-1, len(axes))
-    inside = np.clip(given, [axis.lower for axis in axes], [axis.upper for axis in axes])
-    return Prediction(*gp_map.evaluate(inside), (inside != given).any(axis=1))
+# The settings that say what Kα is, and those that say what a map's weights are.
+MEANING = ("refrigerant", "area", "alpha", "derived_flow", "signals")
+BASIS = ("grid", "prior_mean", "prior_std", "length_scale")
 
 
 class _Part(BaseModel):
@@ -65,9 +32,9 @@ class _Part(BaseModel):
 
 
 class Weights(_Part):
-    """The map itself, in the coordinates where its prior is N(0, I)."""
+    """A map, in the coordinates where its prior is N(0, I)."""
 
-    mean: list[float]
+    mean: list[Annotated[float, Field(ge=-1e9, le=1e9)]]
     covariance: list[list[float]]
 
 
@@ -79,8 +46,21 @@ class GridValues(_Part):
 
 
 class Data(_Part):
-    frames: int = Field(ge=0, description="Frames learned from.")
-    seconds: list[float] = Field(description="Rig time learned from, by the nearest grid point.")
+    frames: int = Field(ge=0, lt=2**53, description="Frames learned from.")
+    seconds: list[Annotated[float, Field(ge=0, le=1e12)]] = Field(
+        description="Rig time learned from, by the nearest grid point."
+    )
+
+
+class Resume(_Part):
+    """What learning goes on from. Evaluating the map needs none of it."""
+
+    mean: list[float] | None = Field(
+        default=None, description="Of the weights by the data alone, where the map is monotonic."
+    )
+    memory: dict[str, list[float]] = Field(
+        default={}, description="The filter's state after its last frame."
+    )
 
 
 class Origin(_Part):
@@ -90,85 +70,116 @@ class Origin(_Part):
     name: str
     note: str
     created_at: datetime
+    actor: str
+    continued_from: int | None = None
 
 
 class ModelFile(_Part):
-    """In every flat list over the grid, the first input varies fastest."""
+    """A Kα map. In every flat list over the grid, the first input varies fastest."""
 
     format: Literal["kalpha-model"]
     version: Literal[1]
-    rig: str
+    rig: str = Field(pattern=f"^{RIG_NAME}$")
     snapshot: Origin | None = None
+    imported_from: Origin | None = Field(default=None, description="In another database.")
+    source: dict[str, JsonValue] = Field(
+        default={}, description="The rest of the rig's configuration: where the data came from."
+    )
     evaporator: EvaporatorConfig
     filter: FilterConfig
     gp: GPConfig
+    residual_std: float = Field(ge=0, description="σ_r of this map, configured or learned.")
     data: Data
     grid_values: GridValues
     weights: Weights
+    resume: Resume = Resume()
 
     @classmethod
     def of(cls, name: str, rig: RigConfig, learned: Learned) -> Self:
         gp_map = learned.map(rig.gp)
         mean, std = gp_map.evaluate(gp_map.gp.points)
+        held = any(axis.monotonic for axis in rig.gp.inputs)
+        source = {"cycle": True, "ambient_pressure": True, "signals": True, "opcua": {"endpoint"}}
         return cls(
             format="kalpha-model",
             version=1,
             rig=name,
+            source=rig.model_dump(mode="json", include=source, exclude_none=True),  # type: ignore[arg-type]
             evaporator=rig.evaporator,
             filter=rig.filter,
             gp=rig.gp,
+            residual_std=gp_map.gp.residual_std,
             data=Data(frames=learned.frames, seconds=learned.seconds.tolist()),
             grid_values=GridValues(mean=mean.tolist(), std=std.tolist()),
-            weights=Weights(mean=learned.weights.tolist(), covariance=learned.weight_cov.tolist()),
+            weights=Weights(mean=gp_map.weights.tolist(), covariance=gp_map.weight_cov.tolist()),
+            resume=Resume(
+                mean=learned.weights.tolist() if held else None,
+                memory={key: array.ravel().tolist() for key, array in learned.memory.items()},
+            ),
         )
 
     @cached_property
     def map(self) -> GPMap:
-        return GPMap(self.gp.build(), self.weights.mean, self.weights.covariance)
+        gp = self.gp.replace(residual_std=self.residual_std).build()
+        return GPMap(gp, self.weights.mean, self.weights.covariance)
 
-    @property
+    @cached_property
     def learned(self) -> Learned:
-        seconds = np.array(self.data.seconds)
-        return Learned(self.map.weights, self.map.weight_cov, seconds, self.data.frames)
+        return Learned(
+            np.array(self.resume.mean or self.weights.mean),
+            self.map.weight_cov,
+            np.array(self.data.seconds),
+            self.data.frames,
+            self.residual_std if self.gp.residual_std == "auto" else None,
+            {key: np.array(values) for key, values in self.resume.memory.items()},
+        )
 
-    def differences(self, rig: RigConfig) -> list[str]:
-        """The settings in which `rig` gives these weights another meaning."""
-        meaning = {
-            "evaporator": ("refrigerant", "area", "alpha"),
-            "gp": ("inputs", "prior_mean", "prior_std", "length_scale"),
-        }
-        found = []
-        for table, keys in meaning.items():
-            ours, theirs = (getattr(side, table).model_dump(mode="json") for side in (self, rig))
-            found += [
-                f"{table}.{key} is {_show(ours[key])} in the map, {_show(theirs[key])} in the rig"
-                for key in keys
-                if ours[key] != theirs[key]
-            ]
-        return found
+    def differences(
+        self, other: "RigConfig | ModelFile", keys: tuple[str, ...] = MEANING + BASIS
+    ) -> str:
+        """Where the other's settings are not this map's, as a text that is empty if nowhere."""
+        ours, theirs = _settings(self), _settings(other)
+        there = "the rig" if isinstance(other, RigConfig) else "the other"
+        if "grid" in keys:  # it names the signals too
+            keys = tuple(key for key in keys if key != "signals")
+        return "; ".join(
+            f"{key} is {ours[key]} in the map, {theirs[key]} in {there}"
+            for key in keys
+            if ours[key] != theirs[key]
+        )
 
     @model_validator(mode="after")
     def _fits_its_grid(self) -> Self:
         try:
-            size = self.map.gp.size
+            self.map  # noqa: B018
         except ValueError as error:
             raise KeyMistake("weights", f"{error}. The file is damaged; export it again") from None
-        if len(self.data.seconds) != size:
-            raise KeyMistake("data.seconds", f"must have {size} entries, one for each grid point")
+        for key, values in ("data.seconds", self.data.seconds), ("resume.mean", self.resume.mean):
+            if values is not None and len(values) != self.gp.size:
+                raise KeyMistake(key, f"must have {self.gp.size} entries, one for each grid point")
         return self
 
 
-def _show(value: object) -> str:
-    if not isinstance(value, list):
-        return str(value)
-    axis = "{signal} {range[0]:g} to {range[1]:g} {unit} in {points} points"
-    return f"({', '.join(axis.format(**settings) for settings in value)})"
+def _settings(side: RigConfig | ModelFile) -> dict[str, object]:
+    inputs = side.gp.inputs
+    grid = (f"{a.signal} {a.range[0]!r} to {a.range[1]!r} {a.unit} in {a.points} points" for a in inputs)
+    return {
+        **side.evaporator.model_dump(mode="json"),
+        **side.gp.model_dump(mode="json"),
+        "refrigerant": plain_name(side.evaporator.refrigerant),
+        "signals": f"({', '.join(f'{axis.signal} {axis.unit}'.strip() for axis in inputs)})",
+        "grid": f"({', '.join(grid)})".replace(".0 ", " "),
+    }
+
+
+def schema() -> dict[str, Any]:
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **ModelFile.model_json_schema()}
 
 
 def parse(text: str, source: object) -> ModelFile:
     try:
-        data = json.loads(text)
-    except (ValueError, RecursionError) as error:
+        data = from_json(text)
+    except ValueError as error:
         raise KalphaError(f"{source}: is not JSON: {error}. Export the model again.") from None
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise KalphaError(

@@ -43,7 +43,7 @@ class Refrigerant:
 
     def __init__(self, name: str) -> None:
         self._cp = cp = _coolprop()
-        fluid = _known_fluids().get(_plain(name))
+        fluid = _known_fluids().get(plain_name(name))
         if fluid is None:
             usual = 'Use its CoolProp name, such as "R134a", "R290" or "R454B"'
             raise ValueError(f"{name!r} is unknown. {suggest(name, _names(), usual)}")
@@ -108,9 +108,9 @@ def _coolprop() -> Any:
     return CoolProp
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     """The same for "R-454b", "R454B" and "R454B.mix"."""
-    return re.sub(r"[-\s]|\.mix$", "", name.casefold())
+    return re.sub(r"[-\s]|\.MIX$", "", name.upper())
 
 
 @cache
@@ -127,4 +127,4 @@ def _names() -> dict[str, str]:
 
 @cache
 def _known_fluids() -> dict[str, str]:
-    return {_plain(name): fluid for name, fluid in _names().items()}
+    return {plain_name(name): fluid for name, fluid in _names().items()}

@@ -4,12 +4,10 @@ import csv
 import re
 import tomllib
 from functools import cache
-from itertools import islice
 
 from CoolProp.CoolProp import PropsSI
 
 from kalpha.config.schema import Config
-from kalpha.frames import Frame
 from kalpha.resources import TEMPLATE
 from kalpha.simulator import rig as simulated
 
@@ -83,13 +81,8 @@ def steady(kalpha=1.2, speed=50.0, superheat=6.0, fluid="R134a", bar=3.0):
 @cache
 def profile():
     """One profile of the simulator: its frames for `DEMO`, and the truth of each."""
-    signals = rig_of(DEMO).signals
-    tags, truths = zip(*islice(simulated.cycles(), simulated.PROFILE_CYCLES), strict=True)
-    frames = [
-        Frame(k * simulated.CYCLE, {name: row[signal.column] for name, signal in signals.items()})
-        for k, row in enumerate(tags)
-    ]
-    return frames, truths
+    tags, truths = simulated.SimulatedRig().take(simulated.PROFILE_CYCLES)
+    return simulated.as_frames(tags, rig_of(DEMO)), truths
 
 
 def write_log(path, rig, rows):

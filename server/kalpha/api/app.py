@@ -2,26 +2,27 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from importlib import metadata, resources
-from pathlib import Path
-from typing import Any
+from importlib import metadata
 
-from fastapi import FastAPI, Request
+from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse, Response
-from fastapi.staticfiles import StaticFiles
+from fastapi.responses import JSONResponse
+from fastapi.security import HTTPBearer
 
-from kalpha.api import live, rigs, snapshots
+from kalpha.api import access, deployments, health, history, live, pages, rigs, snapshots
 from kalpha.api.dependencies import PROBLEMS
-from kalpha.api.guard import Guard
-from kalpha.errors import KalphaError, NotFound, Unavailable
+from kalpha.api.guard import Guard, is_loopback
+from kalpha.config.schema import ServerConfig
+from kalpha.errors import KalphaError
 from kalpha.resources import folder
 from kalpha.service.core import Service
 
-_STATUS: dict[type[Exception], int] = {NotFound: 404, Unavailable: 503}
 
+def create_app(
+    service: Service, server: ServerConfig, gate: access.Access, truth: live.Truth | None = None
+) -> FastAPI:
+    """`truth` is the simulator's Kα, which the demo's dashboard can lay over the map."""
 
-def create_app(service: Service, *, loopback_only: bool) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         async with service.running():
@@ -32,53 +33,38 @@ def create_app(service: Service, *, loopback_only: bool) -> FastAPI:
         summary="Learns an evaporator's heat-transfer factor Kα from a test rig's PLC.",
         version=metadata.version("kalpha"),
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
+        redirect_slashes=False,  # a redirect would lose a proxy's prefix
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.service = service
-    app.state.surfaces = {name: live.SharedSurface(rig) for name, rig in service.rigs.items()}
-    app.add_middleware(Guard, loopback_only=loopback_only)
+    app.state.service, app.state.access = service, gate
+    app.state.feeds = {name: live.Feed(rig, truth) for name, rig in service.rigs.items()}
+    app.add_middleware(Guard, gate, is_loopback(server.host), server.allowed_hosts)
     app.add_exception_handler(KalphaError, _refuse)
     app.add_exception_handler(RequestValidationError, _refuse_invalid)
-    for router in (rigs.router, snapshots.router, live.router):
-        app.include_router(router, prefix="/api/v1", responses=PROBLEMS)
-
-    @app.get("/healthz", tags=["health"])
-    async def health() -> dict[str, str]:
-        """The service answers. It says nothing of the rigs."""
-        return {"status": "ok"}
-
-    @app.get("/", include_in_schema=False)
-    async def dashboard() -> FileResponse:
-        return FileResponse(
-            folder("frontend") / "index.html", headers={"Cache-Control": "no-cache"}
-        )
-
-    @app.get("/vendor/plotly.min.js", include_in_schema=False)
-    def plotly() -> FileResponse:
-        return FileResponse(Path(str(resources.files("plotly"))) / "package_data" / "plotly.min.js")
-
-    app.mount("/static", _Frontend(directory=folder("frontend")))
+    declared = [Depends(HTTPBearer(auto_error=False))]  # for the docs; the guard does the checking
+    for router in (rigs.router, snapshots.router, deployments.router, history.router):
+        app.include_router(router, prefix="/api/v1", responses=PROBLEMS, dependencies=declared)
+    app.include_router(live.router, prefix="/api/v1")
+    app.include_router(access.router, responses={code: PROBLEMS[code] for code in (401, 422)})
+    app.include_router(health.router)
+    app.include_router(pages.router)
+    app.mount("/static", pages.Frontend(directory=folder("frontend")))
     return app
 
 
-class _Frontend(StaticFiles):
-    def file_response(self, *arguments: Any, **options: Any) -> Response:
-        response = super().file_response(*arguments, **options)
-        response.headers["Cache-Control"] = (
-            "no-cache"  # or an upgrade would mix old and new modules
-        )
-        if str(arguments[0]).endswith(".js"):  # Windows' registry may call it text/plain
-            response.headers["Content-Type"] = "text/javascript; charset=utf-8"
-        return response
-
-
 def _refuse(_: Request, error: Exception) -> JSONResponse:
-    return JSONResponse({"detail": str(error)}, _STATUS.get(type(error), 422))
+    assert isinstance(error, KalphaError)
+    return _problem(str(error), error.http_status)
 
 
 def _refuse_invalid(_: Request, error: Exception) -> JSONResponse:
     """One sentence for each mistake. FastAPI's own answer repeats the input, and fails on NaN."""
     assert isinstance(error, RequestValidationError)
     lines = [f"{'.'.join(map(str, e['loc']))}: {e['msg']}." for e in error.errors()[:5]]
-    return JSONResponse({"detail": " ".join(lines).encode(errors="replace").decode()}, 422)
+    return _problem(" ".join(lines), 422)
+
+
+def _problem(detail: str, status: int) -> JSONResponse:
+    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status)

@@ -1,46 +1,114 @@
-"""Keep other web sites out. Any page in the engineer's browser can send requests to loopback."""
+"""The one gate before every route. What it does not know to be public needs a token."""
 
 import ipaddress
+import re
+import socket
+from collections.abc import Sequence
 from urllib.parse import urlsplit
 
-from starlette.datastructures import Headers
+from fastapi.requests import HTTPConnection
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-MAX_BODY = 64 * 2**20
+from kalpha.api.access import Access, secret_of
+
+MAX_BODY = 8 * 2**20
+MAX_IMPORT = 128 * 2**20
+_MAX_PUBLIC_BODY = 2**12
+
+_PUBLIC = re.compile(r"/|/session|/healthz|/readyz|/(static|vendor)/.*")
+_ONLY_READS = re.compile(r"/api/v1/(rigs|snapshots)/[^/]+/predict")
+_HEADERS = {
+    # plotly.js sets styles inline, and shows WebGL plots through images.
+    "Content-Security-Policy": (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+        "object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+}
 
 
 def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
+    address = _address(host)
+    return address.is_loopback if address else host.lower() == "localhost"
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, loopback_only: bool) -> None:
-        self._app, self._loopback_only = app, loopback_only
+    def __init__(self, app: ASGIApp, access: Access, loopback: bool, hosts: Sequence[str]) -> None:
+        self._app, self._access, self._loopback = app, access, loopback
+        self._hosts = {host.lower() for host in hosts}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = None if scope["type"] == "lifespan" else self._refusal(Headers(scope=scope))
-        if refusal is None:
-            await self._app(scope, receive, send)
-        elif scope["type"] == "websocket":
-            await send({"type": "websocket.close"})
-        else:
-            await JSONResponse({"detail": refusal[1]}, refusal[0])(scope, receive, send)
+        if scope["type"] == "lifespan":
+            return await self._app(scope, receive, send)
 
-    def _refusal(self, headers: Headers) -> tuple[int, str] | None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        connection = HTTPConnection(scope)
+        try:
+            self._check_site(connection.headers)
+            limit = await self._check_caller(connection)
+            limited = _limited(receive, limit, connection.headers)
+        except HTTPException as refusal:
+            if scope["type"] == "websocket":
+                return await send({"type": "websocket.close"})
+            answer = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
+            return await answer(scope, receive, send_with_headers)
+        await self._app(scope, limited, send_with_headers)
+
+    def _check_site(self, headers: Headers) -> None:
+        """Any page in the engineer's browser can send requests here, or point a name at us."""
         host, origin = headers.get("host", ""), headers.get("origin")
         try:
-            name = urlsplit(f"//{host}").hostname or ""
-            foreign = origin is not None and urlsplit(origin).netloc != host
+            name, source = urlsplit(f"//{host}").hostname or "", urlsplit(origin or "")
         except ValueError:
-            return 400, "The Host or Origin header is malformed."
-        if self._loopback_only and not is_loopback(name):
-            return 403, "This service answers only as localhost. The Host header names another."
-        if foreign:
-            return 403, "Requests from other web sites are refused. Open the dashboard itself."
-        if int(headers.get("content-length", 0)) > MAX_BODY:
-            return 413, f"The request's body is over the limit of {MAX_BODY // 2**20} MiB."
+            raise HTTPException(403, "The Host or Origin header is malformed.") from None
+        ours = not self._loopback and (_address(name) or name == socket.gethostname().lower())
+        if not (ours or is_loopback(name) or name in self._hosts):
+            raise HTTPException(403, "The Host header is not this service's. If it is right, add it to server.allowed_hosts.")
+        # A proxy may put its own Host in place of the browser's.
+        proxied = name not in self._hosts and source.hostname in self._hosts
+        if origin is not None and source.netloc != host and not proxied:
+            raise HTTPException(403, "Requests from other web sites are refused. Open the dashboard itself.")
+
+    async def _check_caller(self, connection: HTTPConnection) -> int:
+        """Returns the largest body that the request may have."""
+        path, method = connection.scope["path"], connection.scope.get("method", "GET")
+        if _PUBLIC.fullmatch(path):
+            return _MAX_PUBLIC_BODY
+        connection.state.caller = caller = await self._access.caller(secret_of(connection))
+        if caller is None:
+            detail = "Sign in, or send a valid token as `Authorization: Bearer <token>`."
+            raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+        if caller.role != "operator" and method not in ("GET", "HEAD") and not _ONLY_READS.fullmatch(path):
+            raise HTTPException(403, f"{caller.name} is a viewer, and may change nothing.")
+        return MAX_IMPORT if path == "/api/v1/snapshots/import" else MAX_BODY
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
         return None
+
+
+def _limited(receive: Receive, limit: int, headers: Headers) -> Receive:
+    refusal, size = HTTPException(413, f"The request's body is over the limit of {limit:,} bytes."), 0
+    if int(headers.get("content-length", 0)) > limit:
+        raise refusal
+
+    async def counting() -> Message:
+        nonlocal size
+        message = await receive()
+        size += len(message.get("body", b""))
+        if size > limit:
+            raise refusal
+        return message
+
+    return counting

@@ -5,84 +5,104 @@ misses pictures and costs no memory.
 """
 
 import asyncio
+import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
-from itertools import takewhile
-from operator import is_not
-from typing import Literal
 
+import numpy as np
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
-from pydantic import BaseModel
+from pydantic_core import to_json
 
+from kalpha import trends
 from kalpha.api import maps
-from kalpha.api.dependencies import TheService
-from kalpha.modelfile import Learned
-from kalpha.rig.status import Estimate, RigStatus
-from kalpha.service.supervisor import Supervisor
+from kalpha.api.access import secret_of
+from kalpha.learned import Array, Learned
+from kalpha.recording.segments import series_of
+from kalpha.service.rig import Rig
 
 router = APIRouter()
 
+Truth = Callable[[Array, Array], Array]
+
+MAX_CLIENTS = 100
 _UPDATE_INTERVAL = 0.2
 _SURFACE_INTERVAL = 0.5
-_NO_SUCH_RIG = 4404
+_ACCESS_INTERVAL = 1.0
+_SIGNED_OUT, _NO_SUCH_RIG, _TOO_MANY = 4401, 4404, 4429
 
 
-class Update(BaseModel):
-    type: Literal["history", "update"]
-    time: float
-    status: RigStatus
-    estimates: list[Estimate]
-    surface: maps.Surface | None
+class Feed:
+    """What a rig's clients share. The surface is evaluated once for all, if the map changed."""
 
+    def __init__(self, rig: Rig, truth: Truth | None) -> None:
+        self.rig, self.clients = rig, 0
+        self._truth, self._lock = truth, asyncio.Lock()
+        self._of: Learned | None = None
+        self._due, self._surface = -math.inf, "null"
 
-class SharedSurface:
-    """A rig's surface, evaluated at most once for all clients, and only if the map changed."""
-
-    def __init__(self, rig: Supervisor) -> None:
-        self._rig, self._lock = rig, asyncio.Lock()
-        self._made: tuple[float, Learned, maps.Surface] | None = None
-
-    async def latest(self) -> maps.Surface:
+    async def surface(self) -> str:
+        """As JSON. While a new one is being made, other clients get the last."""
+        if self._of and self._lock.locked():
+            return self._surface
         async with self._lock:
-            learned, now = self._rig.progress.learned, time.monotonic()
-            if self._made:
-                made_at, made_of, surface = self._made
-                if now - made_at < _SURFACE_INTERVAL or made_of.same_as(learned):
-                    return surface
-            surface = await asyncio.to_thread(maps.surface, self._rig.rig.gp, learned)
-            self._made = now, learned, surface
-            return surface
+            learned, began = self.rig.worker.progress.learned, time.monotonic()
+            if not self._of or (began > self._due and not self._of.same_as(learned)):
+                self._surface, self._of = await asyncio.to_thread(self._evaluate), learned
+                self._due = began + max(_SURFACE_INTERVAL, 5 * (time.monotonic() - began))
+        return self._surface
+
+    def trend(self, buckets: list[Array]) -> str:
+        names = series_of(self.rig.config)
+        table = np.concatenate([np.empty((0, 1 + 2 * len(names))), *buckets])
+        return trends.trend(trends.merge(table, _UPDATE_INTERVAL), names, _UPDATE_INTERVAL).model_dump_json()
+
+    def _evaluate(self) -> str:
+        surface = maps.surface(maps.Known.of_rig(self.rig))
+        mesh = np.meshgrid(*(axis.values for axis in surface.axes), indexing="ij")
+        truth = {"truth": self._truth(*mesh).round(5).tolist()} if self._truth else {}
+        rounded = {name: np.round(getattr(surface, name), 5).tolist() for name in ("mean", "std")}
+        return to_json(dict(surface) | rounded | truth).decode()
 
 
 @router.websocket("/rigs/{rig}/live")
-async def live(socket: WebSocket, rig: str, service: TheService) -> None:
+async def live(socket: WebSocket, rig: str) -> None:
+    feeds: dict[str, Feed] = socket.app.state.feeds
     await socket.accept()
-    if rig not in service.rigs:
-        await socket.close(_NO_SUCH_RIG, "There is no such rig.")
-        return
-    sending = asyncio.create_task(_send(socket, service.rigs[rig], socket.app.state.surfaces[rig]))
+    if rig not in feeds:
+        return await socket.close(_NO_SUCH_RIG, "There is no such rig.")
+    if sum(feed.clients for feed in feeds.values()) >= MAX_CLIENTS:
+        return await socket.close(_TOO_MANY, f"The limit of {MAX_CLIENTS} live clients is reached.")
+    feeds[rig].clients += 1
+    tasks = [asyncio.create_task(job) for job in (_send(socket, feeds[rig]), _recheck(socket))]
     try:
         while (await socket.receive())["type"] != "websocket.disconnect":
             pass
     finally:
-        sending.cancel()
-        with suppress(asyncio.CancelledError, WebSocketDisconnect, RuntimeError):
-            await sending
+        feeds[rig].clients -= 1
+        for task in tasks:
+            task.cancel()
+        for task in tasks:
+            with suppress(asyncio.CancelledError, WebSocketDisconnect, RuntimeError):
+                await task
 
 
-async def _send(socket: WebSocket, rig: Supervisor, shared: SharedSurface) -> None:
-    sent_surface, sent_estimate = None, None
+async def _recheck(socket: WebSocket) -> None:
+    while await socket.app.state.access.caller(secret_of(socket)):
+        await asyncio.sleep(_ACCESS_INTERVAL)
+    await socket.close(_SIGNED_OUT, "The token is no longer valid.")
+
+
+async def _send(socket: WebSocket, feed: Feed) -> None:
+    sent, seen = None, 0
     while True:
-        surface = await shared.latest()
-        new = list(takewhile(partial(is_not, sent_estimate), reversed(rig.history)))
-        update = Update(
-            type="update" if sent_surface else "history",
-            time=time.time(),
-            status=rig.status,
-            estimates=new[::-1],
-            surface=None if surface is sent_surface else surface,
+        surface = await feed.surface()
+        buckets, seen = feed.rig.worker.buckets_since(seen)
+        trend = feed.trend(buckets) if sent else await asyncio.to_thread(feed.trend, buckets)
+        await socket.send_text(
+            f'{{"type":"{"update" if sent else "history"}","time":{time.time()},'
+            f'"status":{feed.rig.status.model_dump_json()},"trend":{trend},'
+            f'"surface":{"null" if surface is sent else surface}}}'
         )
-        await socket.send_text(update.model_dump_json())
-        sent_surface, sent_estimate = surface, new[0] if new else sent_estimate
+        sent = surface
         await asyncio.sleep(_UPDATE_INTERVAL)

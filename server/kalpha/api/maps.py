@@ -1,15 +1,20 @@
-"""Evaluate a map for a client. The live map and snapshots answer alike."""
+"""Evaluate maps for a client. The live map and snapshots answer alike."""
 
-from typing import Annotated, Any
+from collections.abc import Sequence
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from fastapi import Query
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
-from kalpha import modelfile
+from kalpha import learned
+from kalpha.api.dependencies import Body
 from kalpha.config.estimator import GPConfig
 from kalpha.errors import KalphaError
-from kalpha.modelfile import Learned
+from kalpha.learned import Array
+from kalpha.modelfile import ModelFile
+from kalpha.service.rig import Rig
+from rgpdkf import GPMap
 
 MAX_POINTS = 100_000
 _DEFAULT_RESOLUTION = {1: 101, 2: 33, 3: 13, 4: 9}
@@ -20,10 +25,28 @@ Resolution = Annotated[
 ]
 
 
-class SurfaceAxis(BaseModel):
+class Known(NamedTuple):
+    gp: GPConfig
+    map: GPMap
+    seconds: Array
+
+    @classmethod
+    def of_rig(cls, rig: Rig) -> Self:
+        now = rig.worker.progress.learned
+        return cls(rig.config.gp, now.map(rig.config.gp), now.seconds)
+
+    @classmethod
+    def of_model(cls, model: ModelFile) -> Self:
+        return cls(model.gp, model.map, np.array(model.data.seconds))
+
+
+class MeshAxis(BaseModel):
     signal: str
     unit: str
     values: list[float]
+
+
+class SurfaceAxis(MeshAxis):
     grid: list[float] = Field(description="Where the GP's own grid points are.")
 
 
@@ -36,13 +59,24 @@ class Surface(BaseModel):
     std: list[Any]
     prior_mean: float
     prior_std: float
+    residual_std: float
     seconds: list[Any] = Field(description="Rig time learned from, nested over each axis's `grid`.")
+    next_point: list[float] = Field(description="The grid point where data would teach the most.")
 
 
-class Points(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
+class Comparison(BaseModel):
+    """Over the range that both maps cover, and nested as a `Surface` is."""
 
-    points: list[list[float]] = Field(
+    axes: list[MeshAxis]
+    difference: list[Any] = Field(description="The snapshot's mean less the other's.")
+    std: list[Any] = Field(description="The joint σ, with the two maps' errors taken as independent.")
+    exceeds: list[Any] = Field(description="Whether the difference is beyond the joint 2σ.")
+    share_exceeding: float
+    largest: float = Field(description="The difference that is furthest from zero.")
+
+
+class Points(Body):
+    points: list[Annotated[list[float], Field(max_length=10)]] = Field(
         max_length=MAX_POINTS,
         description="One value for each GP input, in its axis's unit.",
         examples=[[[50, 7.0]]],
@@ -55,37 +89,66 @@ class Prediction(BaseModel):
     clamped: list[bool] = Field(description="Whether the point was outside, and moved to the grid.")
 
 
-def surface(gp: GPConfig, learned: Learned, resolution: int | None = None) -> Surface:
-    inputs = len(gp.inputs)
-    resolution = resolution or _DEFAULT_RESOLUTION[inputs]
-    if resolution**inputs > MAX_POINTS:
-        raise KalphaError(
-            f"resolution: {resolution} makes a mesh of over {MAX_POINTS:,} points. "
-            f"Use at most {int(MAX_POINTS ** (1 / inputs))}."
-        )
-    values = [np.linspace(*axis.range, resolution) for axis in gp.inputs]
-    mesh = np.stack(np.meshgrid(*values, indexing="ij"), axis=-1)
-    gp_map = learned.map(gp)
-    mean, std = gp_map.evaluate(mesh.reshape(-1, inputs))
+def surface(known: Known, resolution: int | None = None) -> Surface:
+    inputs, gp = known.gp.inputs, known.map.gp
+    values = _mesh([axis.range for axis in inputs], resolution)
+    mean, std = known.map.evaluate_mesh(values)
+    # How much one measurement at each grid point would take from the variance at all of them.
+    cov = known.map.grid_cov
+    gains = (cov**2).sum(axis=0) / (cov.diagonal() + max(gp.residual_std, 1e-6 * gp.prior_std) ** 2)
     return Surface(
         axes=[
-            SurfaceAxis(
-                signal=a.signal, unit=a.unit, values=along.tolist(), grid=grid.values.tolist()
-            )
-            for a, along, grid in zip(gp.inputs, values, gp_map.gp.axes, strict=True)
+            SurfaceAxis(signal=a.signal, unit=a.unit, values=along.tolist(), grid=grid.values.tolist())
+            for a, along, grid in zip(inputs, values, gp.axes, strict=True)
         ],
-        mean=mean.reshape([resolution] * inputs).tolist(),
-        std=std.reshape([resolution] * inputs).tolist(),
+        mean=mean.tolist(),
+        std=std.tolist(),
         prior_mean=gp.prior_mean,
         prior_std=gp.prior_std,
-        seconds=learned.seconds.reshape([axis.points for axis in gp.inputs], order="F").tolist(),
+        residual_std=gp.residual_std,
+        seconds=known.seconds.reshape([axis.points for axis in inputs], order="F").tolist(),
+        next_point=gp.points[gains.argmax()].tolist(),
     )
 
 
-def predict(gp: GPConfig, learned: Learned, body: Points) -> Prediction:
+def compare(first: Known, second: Known, resolution: int | None) -> Comparison:
+    """The two have the same inputs, on any grids."""
+    ranges = []
+    for ours, theirs in zip(first.gp.inputs, second.gp.inputs, strict=True):
+        ranges.append((max(ours.range[0], theirs.range[0]), min(ours.range[1], theirs.range[1])))
+        if ranges[-1][0] >= ranges[-1][1]:
+            raise KalphaError(f"The two maps share no range of {ours.signal}.")
+    values = _mesh(ranges, resolution)
+    (mean, std), (other_mean, other_std) = (k.map.evaluate_mesh(values) for k in (first, second))
+    difference, joint = mean - other_mean, np.hypot(std, other_std)
+    exceeds = np.abs(difference) > 2 * joint
+    return Comparison(
+        axes=[
+            MeshAxis(signal=axis.signal, unit=axis.unit, values=along.tolist())
+            for axis, along in zip(first.gp.inputs, values, strict=True)
+        ],
+        difference=difference.tolist(),
+        std=joint.tolist(),
+        exceeds=exceeds.tolist(),
+        share_exceeding=exceeds.mean(),
+        largest=difference.flat[np.abs(difference).argmax()],
+    )
+
+
+def predict(known: Known, body: Points) -> Prediction:
     for index, point in enumerate(body.points):
-        if len(point) != len(gp.inputs):
-            wanted = ", ".join(f"{axis.signal} in {axis.unit or '1'}" for axis in gp.inputs)
+        if len(point) != len(known.gp.inputs):
+            wanted = ", ".join(f"{axis.signal} in {axis.unit or '1'}" for axis in known.gp.inputs)
             raise KalphaError(f"points[{index}]: has {len(point)} values, and needs [{wanted}].")
-    mean, std, clamped = modelfile.predict(learned.map(gp), body.points)
+    mean, std, clamped = learned.predict(known.map, body.points)
     return Prediction(mean=mean.tolist(), std=std.tolist(), clamped=clamped.tolist())
+
+
+def _mesh(ranges: Sequence[tuple[float, float]], resolution: int | None) -> list[Array]:
+    resolution = resolution or _DEFAULT_RESOLUTION[len(ranges)]
+    if resolution ** len(ranges) > MAX_POINTS:
+        raise KalphaError(
+            f"resolution: {resolution} makes a mesh of over {MAX_POINTS:,} points. "
+            f"Use at most {int(MAX_POINTS ** (1 / len(ranges)))}."
+        )
+    return [np.linspace(lower, upper, resolution) for lower, upper in ranges]

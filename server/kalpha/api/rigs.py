@@ -1,24 +1,38 @@
 """Routes of the running rigs."""
 
 from fastapi import APIRouter
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from kalpha.api import maps
-from kalpha.api.dependencies import TheRig, TheService
-from kalpha.rig.status import RigStatus
+from kalpha.api.dependencies import Actor, Body, TheRig, TheService
+from kalpha.service import commands
+from kalpha.service.alarms import Alarm, AlarmKind
+from kalpha.service.status import RigStatus
+from kalpha.store.snapshots import Snapshot
 
 router = APIRouter(prefix="/rigs", tags=["rigs"])
 
 
-class Switch(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True)
-
+class Switch(Body):
     enabled: bool
 
 
 class Switched(BaseModel):
     enabled: bool
     frame: int = Field(description="The switch holds for every frame after this one.")
+
+
+class Chosen(Body):
+    snapshot: int
+
+
+class Reference(Body):
+    snapshot: int | None = Field(description="Null goes back to the deployed one.")
+
+
+class Replaced(BaseModel):
+    frame: int = Field(description="The new map holds for every frame after this one.")
+    backup: Snapshot = Field(description="The map as it was before.")
 
 
 @router.get("")
@@ -32,17 +46,42 @@ async def read_rig(rig: TheRig) -> RigStatus:
 
 
 @router.put("/{rig}/learning")
-async def set_learning(rig: TheRig, body: Switch, service: TheService) -> Switched:
+async def set_learning(rig: TheRig, body: Switch, actor: Actor) -> Switched:
     """With learning off the map keeps every bit, and the state estimate goes on."""
-    progress = await service.set_learning(rig, body.enabled)
+    progress = await commands.set_learning(rig, actor, body.enabled)
     return Switched(enabled=progress.learning, frame=progress.frames)
 
 
 @router.get("/{rig}/surface")
 def rig_surface(rig: TheRig, resolution: maps.Resolution = None) -> maps.Surface:
-    return maps.surface(rig.rig.gp, rig.progress.learned, resolution)
+    return maps.surface(maps.Known.of_rig(rig), resolution)
 
 
 @router.post("/{rig}/predict")
 def rig_predict(rig: TheRig, body: maps.Points) -> maps.Prediction:
-    return maps.predict(rig.rig.gp, rig.progress.learned, body)
+    return maps.predict(maps.Known.of_rig(rig), body)
+
+
+@router.post("/{rig}/restore")
+async def restore(rig: TheRig, body: Chosen, actor: Actor) -> Replaced:
+    """Go on from a snapshot, after taking one of the present map. The switch stays as it is."""
+    return Replaced(**(await commands.restore(rig, actor, body.snapshot))._asdict())
+
+
+@router.post("/{rig}/reset")
+async def reset(rig: TheRig, actor: Actor) -> Replaced:
+    """Go back to the prior, after taking a snapshot of the present map."""
+    return Replaced(**(await commands.reset(rig, actor))._asdict())
+
+
+@router.put("/{rig}/reference")
+async def choose_reference(rig: TheRig, body: Reference, actor: Actor) -> Reference:
+    """Choose the snapshot that drift is judged against."""
+    await commands.choose_reference(rig, actor, body.snapshot)
+    return body
+
+
+@router.post("/{rig}/alarms/{kind}/acknowledge")
+async def acknowledge_alarm(rig: TheRig, kind: AlarmKind, actor: Actor) -> Alarm:
+    """The alarm stays, marked as seen, until its cause is gone."""
+    return await commands.acknowledge(rig, actor, kind)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from kalpha.cli import commissioning, maps, running
+from kalpha.cli import commissioning, logs, maps, running, tokens
 from kalpha.errors import KalphaError
 
 app = typer.Typer(
@@ -23,10 +23,15 @@ for command in (
     commissioning.init,
     commissioning.browse,
     commissioning.check,
-    maps.replay,
+    logs.inspect,
+    logs.replay,
+    logs.tune,
     maps.predict,
+    maps.export,
+    maps.experiment,
 ):
     app.command()(command)
+app.add_typer(tokens.app, name="token")
 
 
 def _version(wanted: bool) -> None:

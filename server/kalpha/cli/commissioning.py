@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from kalpha.cli.options import ConfigFile, DataDir, RigName
+from kalpha.cli.options import ConfigFile, DataDir, RigName, print_table
 from kalpha.errors import KalphaError
 from kalpha.files import write_bytes
 from kalpha.resources import TEMPLATE
@@ -86,7 +86,7 @@ def browse(
             else "No variables are there."
         )
         return
-    _print_table([("Variable", "Type", "Value", "For the configuration"), *rows])
+    print_table([("Variable", "Type", "Value", "For the configuration"), *rows])
     if len(found) > limit:
         print(f"Stopped at {limit}. Narrow it with --search or --node, or raise --limit.")
 
@@ -154,7 +154,7 @@ def _print_heard(rig: "RigConfig", heard: "Heard") -> None:
         (name, f"{signal.reading(heard.values[name]):.5g}", signal.unit, f"{heard.rates[name]:.1f}")
         for name, signal in rig.measured.items()
     ]
-    _print_table([("Signal", "Value", "Unit", "Changes/s"), *rows])
+    print_table([("Signal", "Value", "Unit", "Changes/s"), *rows])
     causes = "".join(f", {count} by {cause}" for cause, count in lost.items())
     facts = [("Frames", f"{heard.frames} at {link.rate:.1f} a second; {lost.total()} lost{causes}")]
     if link.granted_sampling is not None and link.granted_publishing is not None:
@@ -175,17 +175,7 @@ def _print_heard(rig: "RigConfig", heard: "Heard") -> None:
         facts += [("Superheat", f"{state.superheat:.1f} K")]
         facts += [("Kα", f"{state.balance:.3f} by the steady energy balance")]
     print()
-    _print_table([*facts, *(("Warning", warning) for warning in link.warnings)])
-
-
-def _print_table(rows: list[tuple[str, str, str, str]] | list[tuple[str, str]]) -> None:
-    """Unwrapped, so that ids can be pasted. A server's control characters are not passed on."""
-    cells = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        print(
-            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-        )
+    print_table([*facts, *(("Warning", warning) for warning in link.warnings)])
 
 
 def _quoted(text: str) -> str:

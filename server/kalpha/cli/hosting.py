@@ -5,45 +5,67 @@ import socket
 from contextlib import closing, suppress
 
 import uvicorn
+from starlette.types import ASGIApp
 
 from kalpha import processes
+from kalpha.api.access import Access
 from kalpha.api.app import create_app
 from kalpha.api.guard import is_loopback
+from kalpha.api.live import Truth
 from kalpha.config.schema import RigConfig, ServerConfig
 from kalpha.errors import KalphaError
 from kalpha.service.core import Service
 from kalpha.store.database import Database, default_url
 
 
-def host_service(rigs: dict[str, RigConfig], server: ServerConfig, *, resume: bool = True) -> None:
-    loopback = is_loopback(server.host)
-    if not (loopback or server.allow_unauthenticated):
-        raise KalphaError(
-            f"On {server.host!r}, anyone who can connect could control kalpha: it has no sign-in. "
-            "Stay on 127.0.0.1 and use an SSH tunnel, or accept that with --allow-unauthenticated."
-        )
+def host_service(
+    rigs: dict[str, RigConfig], server: ServerConfig, *, resume: bool = True, truth: Truth | None = None
+) -> None:
     processes.configure_logging()
-    # The port comes first: if it is taken, another kalpha may be using the same database.
-    with (
-        _listen(server.host, server.port) as listener,
-        closing(Database(server.database_url or default_url(server.data_dir))) as database,
-    ):
-        service = Service(rigs, database, server.data_dir, resume=resume)
-        config = uvicorn.Config(
-            create_app(service, loopback_only=loopback),
-            log_config=None,
-            access_log=False,
-            ws_max_size=2**16,
-            ws_per_message_deflate=False,
-            timeout_graceful_shutdown=2,
-        )
-        host = f"[{server.host}]" if ":" in server.host else server.host
-        print(f"kalpha is at http://{host}:{listener.getsockname()[1]} (Ctrl-C stops it)")
-        print(f"Maps and snapshots are kept in {database.name}")
-        # uvicorn raises the signal again after its shutdown, which must not skip ours.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-        with suppress(KeyboardInterrupt):
-            uvicorn.Server(config).run([listener])
+    with closing(Database(server.database_url or default_url(server.data_dir))) as database:
+        # A name of its own means that others reach it, through a proxy if it is on loopback.
+        exposed = not is_loopback(server.host) or bool(server.allowed_hosts)
+        access = Access(database, exposed=exposed, waived=server.allow_unauthenticated)
+        if exposed and access.needs_token and not access.has_token:
+            raise KalphaError(
+                "Other machines could reach kalpha, and there is no token to keep them out. Make "
+                "one with `kalpha token create NAME --role operator`, on the same --config, "
+                "--data-dir or --database-url; or accept the risk with --allow-unauthenticated."
+            )
+        with _listen(server.host, server.port) as listener:
+            service = Service(rigs, database, server.data_dir, resume=resume)
+            config = _configure(create_app(service, server, access, truth), server)
+            host = f"[{server.host}]" if ":" in server.host else server.host
+            url = f"http{'s' * config.is_ssl}://{host}:{listener.getsockname()[1]}"
+            print(f"kalpha is at {url} (Ctrl-C stops it{'; it needs a token' * access.needs_token})")
+            print(f"Maps and snapshots are kept in {database.name}")
+            # uvicorn raises the signal again after its shutdown, which must not skip ours.
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+            with suppress(KeyboardInterrupt):
+                uvicorn.Server(config).run([listener])
+
+
+def _configure(app: ASGIApp, server: ServerConfig) -> uvicorn.Config:
+    if server.tls_key and not server.tls_certificate:
+        raise KalphaError("server.tls_key needs server.tls_certificate. Give both.")
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        ws_max_size=2**16,
+        ws_per_message_deflate=False,
+        timeout_graceful_shutdown=2,
+        ssl_certfile=server.tls_certificate,
+        ssl_keyfile=server.tls_key,
+    )
+    try:
+        config.load()
+    except OSError as error:
+        raise KalphaError(
+            f"{server.tls_certificate}: cannot serve TLS with it and server.tls_key: "
+            f"{error.strerror}. Both must be PEM files, and the key unencrypted."
+        ) from None
+    return config
 
 
 def _listen(host: str, port: int) -> socket.socket:

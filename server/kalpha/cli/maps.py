@@ -1,76 +1,94 @@
-"""The commands that work on files: replay and predict."""
+"""The commands that work on a map: predict, export, and the paper's experiment."""
 
 import csv
-import math
 import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from kalpha.cli.options import ConfigFile, RigName
+from kalpha.cli import options as shared
 from kalpha.errors import KalphaError
 from kalpha.files import write_bytes
-
-
-def replay(
-    log: Annotated[Path, Argument(help="A CSV file with a row for each frame.")],
-    config: ConfigFile,
-    out: Annotated[Path, Option(help="The model file to write.")] = Path("model.json"),
-    rig: RigName = None,
-) -> None:
-    """Learn a map from a log, exactly as from a live rig."""
-    from kalpha.config.loading import load, pick_rig, require_columns
-    from kalpha.evaporator.pipeline import Pipeline
-    from kalpha.export import FORMATS
-    from kalpha.logs.replay import read_frames
-    from kalpha.modelfile import ModelFile
-
-    if out.exists() and any(given.exists() and out.samefile(given) for given in (log, config)):
-        raise KalphaError(f"{out}: is one of the inputs, and would be lost. Choose another --out.")
-    name, settings = pick_rig(config, load(config), rig)
-    require_columns(config, name, settings)
-    pipeline, examples = Pipeline(settings, learning=True), {}
-    for frame in read_frames(log, settings):
-        pipeline.process(frame)
-        if pipeline.pause:
-            examples[pipeline.pause.reason] = pipeline.pause.detail
-    learned = pipeline.learned()
-    summary = [f"{log}: learned from {learned.frames:,} of {pipeline.frames:,} rows."]
-    summary += [
-        f"{count:>9,} skipped, {reason} (as in: {examples[reason]})"
-        for reason, count in pipeline.paused.most_common()
-    ]
-    if not learned.frames:
-        summary.append(f"No model was written. Check the units and the grid in {config}.")
-        raise KalphaError("\n".join(summary))
-    write_bytes(out, FORMATS["json"].render(ModelFile.of(name, settings, learned)))
-    print(*summary, f"The map is in {out}.", sep="\n")
+from kalpha.resources import TEMPLATE
 
 
 def predict(
     model: Annotated[Path, Argument(help="A model file.")],
     points: Annotated[Path, Argument(help="CSV with a column for each GP input, by signal name.")],
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
 ) -> None:
     """Print the points with the map's mean and std added. Inputs are clamped to the grid."""
-    from kalpha import modelfile
-    from kalpha.logs.table import read_table
+    from kalpha import learned, modelfile
+    from kalpha.logs.channels import Request
+    from kalpha.logs.points import read_points
 
     stored = modelfile.read(model)
-    names = [axis.signal for axis in stored.gp.inputs]
-    table = read_table(points, names)
-    for line, row in zip(table.lines, table.values, strict=True):
-        for name, value in zip(names, row, strict=True):
-            if not math.isfinite(value):
-                raise KalphaError(f"{points}: line {line} has no number for {name!r}. Fill it in.")
-    mean, std, clamped = modelfile.predict(stored.map, table.values)
+    request = Request(points, [axis.signal for axis in stored.gp.inputs], encoding, None, decimal)
+    table = read_points(request, stored.gp.inputs)
+    mean, std, clamped = learned.predict(stored.map, table.values)
     # An earlier prediction's columns are replaced, so that no heading stands twice.
-    kept = [i for i, h in enumerate(table.header) if h in names or h not in ("mean", "std")]
+    kept = [i for i, h in enumerate(table.headings) if request.wants(h) or h not in ("mean", "std")]
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([*(table.header[i] for i in kept), "mean", "std"])
-    for cells, *results in zip(table.rows, mean.tolist(), std.tolist(), strict=True):
+    writer.writerow([*(table.headings[i] for i in kept), "mean", "std"])
+    for (_, cells), *results in zip(table.rows, mean.tolist(), std.tolist(), strict=True):
         writer.writerow([*(cells[i] for i in kept), *results])
     if clamped.any():
-        lines = [str(line) for line, moved in zip(table.lines, clamped, strict=True) if moved]
+        lines = [str(line) for (line, _), moved in zip(table.rows, clamped, strict=True) if moved]
         shown = ", ".join(lines[:10]) + (f" and {len(lines) - 10:,} more" if lines[10:] else "")
-        print(f"{points}: outside the grid, and clamped to it: line {shown}.", file=sys.stderr)
+        request.notes.append(f"Outside the grid, and clamped to it: line {shown}.")
+    for note in request.notes:
+        print(f"{points}: {note}", file=sys.stderr)
+
+
+def export(
+    model: Annotated[str, Argument(help="A model file, or a snapshot's id.")],
+    name: Annotated[str, Option("--format", help="json, csv, csv-semicolon, mat, modelica, c, st, python or html.")] = "json",
+    out: Annotated[Path | None, Option(help="The file to write; standard output by default.")] = None,
+    config: shared.MaybeConfigFile = None,
+    data_dir: shared.DataDir = None,
+    database_url: shared.DatabaseUrl = None,
+) -> None:
+    """Write a map in the form that a controller, a simulation or a reader needs."""
+    from kalpha import modelfile
+    from kalpha.export import format_named
+
+    form = format_named(name)
+    shared.keep_inputs([out], Path(model), config)
+    if model.isdecimal() and not Path(model).is_file():
+        from kalpha.store import snapshots
+
+        with shared.database(config, data_dir, database_url) as database:
+            _, stored = snapshots.get(database, int(model))
+    else:
+        stored = modelfile.read(Path(model))
+    if out:
+        write_bytes(out, form.render(stored))
+    elif name == "mat" and sys.stdout.isatty():
+        raise KalphaError("A mat file is not text. Name a file with --out.")
+    else:
+        sys.stdout.buffer.write(form.render(stored))
+
+
+def experiment(
+    seeds: Annotated[int, Option(min=1, max=1000, help="Report the median of this many runs.")] = 1,
+    out: Annotated[Path, Option(help="The HTML report, with the first run's plots.")] = Path("experiment.html"),
+) -> None:
+    """The paper's rig experiment on the simulator: learn, freeze, deploy, and run again."""
+    from kalpha.cli import reports
+    from kalpha.config.loading import load
+    from kalpha.modelfile import ModelFile
+    from kalpha.simulator import experiment as rig_experiment
+
+    shared.keep_inputs([out])
+    config, scores = load(TEMPLATE).rigs["demo"], []
+    with shared.progress("Simulating") as advance:
+        for seed in reversed(range(seeds)):
+            outcome = rig_experiment.run(config, seed)
+            scores.append(outcome.scores)
+            advance(len(scores) / seeds)
+    rows = rig_experiment.table(scores)
+    shared.print_table(rows)
+    write_bytes(out, reports.of_experiment(outcome, ModelFile.of("demo", config, outcome.learned), rows, seeds))
+    print(f"\nSimulated; the median of {seeds} run{'s' * (seeds > 1)}. The plots are in {out}.")

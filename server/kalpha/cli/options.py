@@ -1,20 +1,83 @@
-"""Options that several commands share."""
+"""Options that several commands share, and what follows from them."""
 
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Option
+from typer import Argument, Option
 
-ConfigFile = Annotated[Path, Option("--config", envvar="KALPHA_CONFIG", help="The TOML file.")]
+from kalpha.errors import KalphaError
+
+if TYPE_CHECKING:
+    from kalpha.store.database import Database
+
+_CONFIG = Option("--config", envvar="KALPHA_CONFIG", help="The TOML file.")
+ConfigFile = Annotated[Path, _CONFIG]
+MaybeConfigFile = Annotated[Path | None, _CONFIG]
 RigName = Annotated[str | None, Option("--rig", help="Which rig, where the file has several.")]
 Port = Annotated[
     int | None, Option(min=0, max=65535, envvar="KALPHA_PORT", help="8000 by default; 0 picks one.")
 ]
 DataDir = Annotated[
     Path | None,
-    Option(envvar="KALPHA_DATA_DIR", help="For the database and certificates; ./kalpha-data."),
+    Option(envvar="KALPHA_DATA_DIR", help="For the database and recordings; ./kalpha-data."),
 ]
 DatabaseUrl = Annotated[
     str | None,
-    Option(envvar="KALPHA_DATABASE_URL", help="An SQLAlchemy URL; SQLite in the data folder."),
+    Option(envvar="KALPHA_DATABASE_URL", help="For PostgreSQL; SQLite in the data folder."),
 ]
+Report = Annotated[Path | None, Option(help="Write an HTML report with plots to this file.")]
+
+# For a log that is ambiguous.
+LogFile = Annotated[Path, Argument(help="A log file, or a recording's folder.")]
+Encoding = Annotated[str | None, Option(help="Of a text log, like cp1250.")]
+Separator = Annotated[Literal[",", ";", "|", "tab", "space"] | None, Option(help="Between cells.")]
+Decimal = Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")]
+DateOrder = Annotated[Literal["dmy", "mdy"] | None, Option(help="Of dates like 01/02/2026.")]
+Sheet = Annotated[str | None, Option(help="Of a workbook.")]
+
+
+@contextmanager
+def database(config: Path | None, data_dir: Path | None, url: str | None, *, create: bool = False) -> Iterator["Database"]:
+    """The one that `kalpha serve` would use with the same options."""
+    from kalpha.config.loading import load_server
+    from kalpha.store.database import FILE, Database, default_url
+
+    server = load_server(config).override(data_dir=data_dir, database_url=url)
+    if not (create or server.database_url or (server.data_dir / FILE).exists()):
+        raise KalphaError(f"{server.data_dir}: has no database. Give the service's --config, --data-dir or --database-url.")
+    with closing(Database(server.database_url or default_url(server.data_dir))) as opened:
+        yield opened
+
+
+def keep_inputs(outputs: list[Path | None], *inputs: Path | None) -> None:
+    """Refuse, before the work begins, an output that cannot be written or would replace a file in use."""
+    used = [path.resolve() for path in inputs if path]
+    for out in filter(None, outputs):
+        if out.resolve() in used:
+            raise KalphaError(f"{out}: is in use by this command, and would be lost. Choose another name.")
+        if out.is_dir() or not (out.exists() or os.access(out.resolve().parent, os.W_OK)):
+            raise KalphaError(f"{out}: cannot be written. Name a file in a folder that exists.")
+        used.append(out.resolve())
+
+
+@contextmanager
+def progress(title: str) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal, which is gone afterwards. It is told the share that is done."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bars:
+        task = bars.add_task(title, total=1)
+        yield lambda share: bars.update(task, completed=share)
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """Unwrapped, so that ids can be pasted. Control characters are not passed on."""
+    cells = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import re
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -15,20 +16,28 @@ from kalpha.resources import TEMPLATE
 
 _SIMULATOR_PORT = 4840
 
+Faults = Annotated[
+    list[str] | None,
+    Option(help="frost, offset, spikes or stuck. frost=0.1@60 takes 10 % of Kα from 60 s on."),
+]
 
-def demo(port: Port = None, data_dir: DataDir = None) -> None:
+
+def demo(port: Port = None, data_dir: DataDir = None, fault: Faults = None) -> None:
     """Run a simulated rig and the service together.
 
     Without --data-dir, every run starts from the prior; its snapshots are kept all the same.
     """
-    from kalpha.simulator import programs
+    from kalpha.simulator import faults, programs
 
-    simulator, pipe = processes.start(programs.run_for_demo)
+    simulator, pipe = processes.start(programs.run_for_demo, [faults.parse(f) for f in fault or ()])
     try:
         from kalpha.cli.hosting import host_service
-        from kalpha.config.loading import load
+        from kalpha.config.loading import parse
+        from kalpha.simulator.plant import true_kalpha
 
-        config = load(TEMPLATE)
+        # The template, with its commented deploy table switched on.
+        head, mark, tail = TEMPLATE.read_text(encoding="utf-8").partition("# [rigs.demo.deploy]")
+        config = parse(head + re.sub(r"(?m)^# ", "", mark + tail), TEMPLATE)
         try:
             endpoint = pipe.recv()
         except EOFError:
@@ -37,7 +46,7 @@ def demo(port: Port = None, data_dir: DataDir = None) -> None:
         assert rig.opcua
         rigs = {"demo": rig.replace(opcua=rig.opcua.replace(endpoint=endpoint))}
         server = config.server.override(port=port, data_dir=data_dir or Path("kalpha-data", "demo"))
-        host_service(rigs, server, resume=data_dir is not None)
+        host_service(rigs, server, resume=data_dir is not None, truth=true_kalpha)
     finally:
         processes.stop(simulator)
 
@@ -49,12 +58,16 @@ def serve(
     data_dir: DataDir = None,
     database_url: DatabaseUrl = None,
     rig: Annotated[str | None, Option(help="Run only this rig of the file.")] = None,
+    allowed_host: Annotated[
+        list[str] | None,
+        Option(envvar="KALPHA_ALLOWED_HOSTS", help="A name by which browsers reach the service."),
+    ] = None,
     allow_unauthenticated: Annotated[
         bool,
         Option(
             "--allow-unauthenticated",
             envvar="KALPHA_ALLOW_UNAUTHENTICATED",
-            help="Listen beyond loopback, where anyone who can connect has full control.",
+            help="Ask for no token: anyone who can connect has full control.",
         ),
     ] = False,
 ) -> None:
@@ -71,6 +84,7 @@ def serve(
         port=port,
         data_dir=data_dir,
         database_url=database_url,
+        allowed_hosts=tuple(allowed_host) if allowed_host else None,
         allow_unauthenticated=allow_unauthenticated or None,
     )
     host_service(rigs, server)
@@ -85,27 +99,31 @@ def simulate(
     config: Annotated[Path | None, Option(help="Names the log's columns and nodes.")] = None,
     rig: RigName = None,
     host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
+    fault: Faults = None,
 ) -> None:
     """Run an OPC UA server: the simulated rig, or a log played back."""
-    from kalpha.config.loading import load, pick_rig, require_columns, require_link
-    from kalpha.logs.replay import read_frames
-    from kalpha.simulator import programs
+    from kalpha.config.loading import load, pick_rig, require_link
+    from kalpha.simulator import faults, programs
     from kalpha.simulator.server import Plc
 
     if not 0 < speed < math.inf:
         raise KalphaError(f"--speed must be a positive number, not {speed:g}.")
+    if log and fault:
+        raise KalphaError("--fault is for the simulated rig. A log is played as it is.")
     if log and config:
+        from kalpha.logs.channels import Request
+        from kalpha.logs.sources import Source
+
         name, settings = pick_rig(config, load(config), rig)
         link = require_link(config, name, settings)
-        require_columns(config, name, settings)
-        program = programs.playback(read_frames(log, settings), settings)
+        program = programs.playback(Source(Request(log), (name, settings)).frames(), settings)
         port = urlsplit(link.endpoint).port if port is None else port
     elif log or config:
         raise KalphaError(
             "--log and --config go together: the configuration names the log's nodes."
         )
     else:
-        program = programs.simulation()
+        program = programs.simulation([faults.parse(f) for f in fault or ()])
 
     def ready(endpoint: str) -> None:
         advice = f"{log} plays once a client listens" if log else "`kalpha init` fits it"

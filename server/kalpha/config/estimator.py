@@ -6,13 +6,32 @@ Model files embed these tables, so whatever they once accepted they must accept 
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from kalpha.config.fields import KeyMistake, Number, Quantity, Range, Table
 from rgpdkf import Axis, GridGP
 
 # A map's covariance is copied to the service, stored and downloaded whole.
 MAX_GRID_POINTS = 1300
+# A monotonic map takes O(N³) each time that it is shown.
+MAX_MONOTONIC_POINTS = 256
+
+
+class DerivedFlow(Table):
+    """How to work out the mass flow on a rig that does not measure it."""
+
+    method: Literal["displacement", "condenser"]
+    displacement: Annotated[float, Quantity("m^3", "55 cm^3")] | None = None
+    volumetric_efficiency: Annotated[Number, Field(gt=0, le=1)] = 0.85
+    speed: Annotated[float, Quantity("Hz", "2900 rpm")] | None = None
+    water_heat_capacity: Annotated[float, Quantity("J/kg/K", "4.18 kJ/kg/K")] = 4180.0
+    water_density: Annotated[float, Quantity("kg/m^3", "995 kg/m^3")] = 995.0
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.method == "displacement" and self.displacement is None:
+            raise KeyMistake("displacement", 'is missing. Give it for one turn, like "55 cm^3"')
+        return self
 
 
 class EvaporatorConfig(Table):
@@ -25,6 +44,7 @@ class EvaporatorConfig(Table):
     min_mass_flow: Annotated[float, Quantity("kg/s", "5 g/s")] = 0.001
     min_temperature_difference: Annotated[float, Quantity("K", "1 K")] = 1.0
     discretization: Literal["exact", "euler"] = "exact"
+    derived_flow: DerivedFlow | None = None
 
 
 class InputConfig(Table):
@@ -32,6 +52,13 @@ class InputConfig(Table):
     unit: str = ""
     range: Range
     points: Annotated[int, Field(strict=True, ge=2)]
+    monotonic: Literal["increasing", "decreasing"] | None = None
+
+
+def _number_or_auto(value: object) -> object:
+    if value != "auto" and not (type(value) in (int, float) and 0 <= value < math.inf):  # type: ignore[operator]
+        raise ValueError(f'must be "auto", or a number from 0 up without quotes, not {value!r}')
+    return value
 
 
 class GPConfig(Table):
@@ -39,16 +66,21 @@ class GPConfig(Table):
     prior_mean: Number = 1.0
     prior_std: Annotated[Number, Field(gt=0)] = 0.5
     length_scale: Annotated[Number, Field(gt=0)] = 1.41
-    residual_std: Annotated[Number, Field(ge=0)] = 0.05
+    residual_std: Annotated[float | Literal["auto"], BeforeValidator(_number_or_auto)] = 0.05
     drift_std: Annotated[Number, Field(ge=0)] = 0.0
 
-    def build(self) -> GridGP:
+    @property
+    def size(self) -> int:
+        return math.prod(axis.points for axis in self.inputs)
+
+    def build(self, learned_residual: float | None = None) -> GridGP:
+        auto = learned_residual or self.prior_std / 10
         return GridGP(
             [Axis(*axis.range, axis.points) for axis in self.inputs],
             prior_mean=self.prior_mean,
             prior_std=self.prior_std,
             length_scale=self.length_scale,
-            residual_std=self.residual_std,
+            residual_std=auto if self.residual_std == "auto" else self.residual_std,
             drift_std=self.drift_std,
         )
 
@@ -57,12 +89,13 @@ class GPConfig(Table):
         names = [axis.signal for axis in self.inputs]
         if len(set(names)) < len(names):
             raise KeyMistake("inputs", "names a signal twice. Give each input its own signal")
-        size = math.prod(axis.points for axis in self.inputs)
-        if size > MAX_GRID_POINTS:
+        held = any(axis.monotonic for axis in self.inputs)
+        limit = MAX_MONOTONIC_POINTS if held else MAX_GRID_POINTS
+        if self.size > limit:
             raise KeyMistake(
                 "inputs",
-                f"the grid has {size:,} points, and the limit is {MAX_GRID_POINTS:,}. "
-                "Use fewer points; 5 to 8 for each input is usual",
+                f"the grid has {self.size:,} points, and the limit is {limit:,}"
+                f"{' with monotonic' * held}. Use fewer points; 5 to 8 for each input is usual",
             )
         self.build()
         return self
@@ -71,3 +104,5 @@ class GPConfig(Table):
 class FilterConfig(Table):
     measurement_std: Annotated[float, Quantity("J/kg", "100 J/kg")] = 100.0
     process_std: Annotated[float, Quantity("J/kg", "100 J/kg", zero=True)] = 100.0
+    memory: Annotated[float, Quantity("s", "1 s")] = 1.0
+    gate: Annotated[Number, Field(ge=0)] = 8.0

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from kalpha.config.messages import explain, mistake
 from kalpha.config.opcua import OpcUaConfig
-from kalpha.config.schema import Config, RigConfig
+from kalpha.config.schema import Config, RigConfig, ServerConfig
 from kalpha.errors import KalphaError, suggest
 from kalpha.files import read_text
 from kalpha.refrigerant import Refrigerant
@@ -17,7 +17,22 @@ def load(path: Path) -> Config:
     return parse(read_text(path), path)
 
 
+def load_server(path: Path | None) -> ServerConfig:
+    """Without the seconds that checking the refrigerants takes."""
+    return _validate(read_text(path), path).server if path else ServerConfig()
+
+
 def parse(text: str, path: Path) -> Config:
+    config = _validate(text, path)
+    for name, rig in config.rigs.items():
+        try:
+            Refrigerant(rig.evaporator.refrigerant)
+        except ValueError as error:
+            raise mistake(path, f"rigs.{name}.evaporator.refrigerant", str(error)) from None
+    return config
+
+
+def _validate(text: str, path: Path) -> Config:
     try:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -26,15 +41,9 @@ def parse(text: str, path: Path) -> Config:
             "and each key may stand once."
         ) from None
     try:
-        config = Config.model_validate(data, context={"folder": path.absolute().parent})
+        return Config.model_validate(data, context={"folder": path.absolute().parent})
     except ValidationError as error:
         raise explain(path, error) from None
-    for name, rig in config.rigs.items():
-        try:
-            Refrigerant(rig.evaporator.refrigerant)
-        except ValueError as error:
-            raise mistake(path, f"rigs.{name}.evaporator.refrigerant", str(error)) from None
-    return config
 
 
 def pick_rig(path: Path, config: Config, name: str | None) -> tuple[str, RigConfig]:
@@ -68,13 +77,3 @@ def require_link(path: Path, name: str, rig: RigConfig) -> OpcUaConfig:
                 "is missing, and a live rig needs it. `kalpha browse` lists a server's nodes",
             )
     return rig.opcua
-
-
-def require_columns(path: Path, name: str, rig: RigConfig) -> None:
-    for signal, settings in rig.signals.items():
-        if settings.column is None:
-            raise mistake(
-                path,
-                f"rigs.{name}.signals.{signal}.column",
-                "is missing, and reading a log needs it. Give the column's heading",
-            )

@@ -10,11 +10,12 @@ from kalpha.config import units
 from kalpha.config.estimator import EvaporatorConfig, FilterConfig, GPConfig, InputConfig
 from kalpha.config.fields import BesideTheFile, Flag, KeyMistake, Quantity, Table
 from kalpha.config.opcua import OpcUaConfig
+from kalpha.config.operation import AlarmConfig, DeployConfig, RecordingConfig
 from kalpha.config.signals import DERIVED, SignalConfig, check_signals
 from kalpha.errors import suggest
 
 # A rig's name is part of URLs and file names.
-_RIG_NAME = re.compile(r"\w[\w.-]{0,63}")
+RIG_NAME = r"\w[\w.-]{0,63}"
 
 
 class RigConfig(Table):
@@ -26,6 +27,9 @@ class RigConfig(Table):
     evaporator: EvaporatorConfig
     gp: GPConfig
     filter: FilterConfig = FilterConfig()
+    recording: RecordingConfig = RecordingConfig()
+    alarms: AlarmConfig = AlarmConfig()
+    deploy: DeployConfig | None = None
 
     @property
     def measured(self) -> dict[str, SignalConfig]:
@@ -44,7 +48,7 @@ class RigConfig(Table):
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
-        check_signals(self.signals)
+        check_signals(self.signals, self.evaporator.derived_flow)
         known = [*self.measured, *(name for name in DERIVED if name not in self.signals)]
         for index, axis in enumerate(self.gp.inputs):
             key = f"gp.inputs[{index}]"
@@ -67,6 +71,9 @@ class ServerConfig(Table):
     data_dir: Annotated[Path, BesideTheFile] = Path("kalpha-data")
     database_url: str | None = None
     allow_unauthenticated: Flag = False
+    allowed_hosts: tuple[str, ...] = ()
+    tls_certificate: Annotated[Path, BesideTheFile] | None = None
+    tls_key: Annotated[Path, BesideTheFile] | None = None
 
     def override(self, **given: object) -> Self:
         """With the flags and variables that were given."""
@@ -80,7 +87,7 @@ class Config(Table):
     @model_validator(mode="after")
     def _names_are_plain(self) -> Self:
         for name in self.rigs:
-            if not _RIG_NAME.fullmatch(name):
+            if not re.fullmatch(RIG_NAME, name):
                 raise KeyMistake(
                     f"rigs.{name}", "name a rig with up to 64 letters, digits, '_', '-' and '.'"
                 )

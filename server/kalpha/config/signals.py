@@ -6,7 +6,8 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, model_validator
 
 from kalpha.config import units
-from kalpha.config.fields import Flag, KeyMistake, Number, Range, Table
+from kalpha.config.estimator import DerivedFlow
+from kalpha.config.fields import Flag, KeyMistake, Number, Quantity, Range, Table
 from kalpha.config.opcua import NodeText
 from kalpha.errors import suggest
 
@@ -23,17 +24,28 @@ ROLES = {
     "outlet_temperature": "K",
     "liquid_temperature": "K",
     "evaporation_temperature": "K",
+    "discharge_temperature": "K",
+    "condenser_water_inlet_temperature": "K",
+    "condenser_water_outlet_temperature": "K",
+    "condenser_water_mass_flow": "kg/s",
+    "condenser_water_volume_flow": "m^3/s",
     "inlet_enthalpy": "J/kg",
     "outlet_enthalpy": "J/kg",
 }
 FLOWS = ("mass_flow", "valve_mass_flow", "compressor_mass_flow")
 # One signal out of each group.
 _NEEDED = (
-    FLOWS,
     ("evaporator_pressure",),
     ("source_temperature",),
     ("outlet_temperature", "outlet_enthalpy"),
     ("liquid_temperature", "inlet_enthalpy"),
+)
+_FOR_CONDENSER = (
+    ("condenser_water_mass_flow", "condenser_water_volume_flow"),
+    ("condenser_water_inlet_temperature",),
+    ("condenser_water_outlet_temperature",),
+    ("discharge_temperature",),
+    ("condenser_pressure",),
 )
 # What the model works out, for use as a GP input: the SI unit, and whether it is a difference.
 DERIVED = {
@@ -59,6 +71,7 @@ class SignalConfig(Table):
     scale: Annotated[Number, AfterValidator(_not_zero)] = 1.0
     offset: Number = 0.0
     limits: Range | None = None
+    stuck_after: Annotated[float, Quantity("s", "5 s")] | None = None
 
     @model_validator(mode="after")
     def _unit_is_known(self) -> Self:
@@ -82,7 +95,7 @@ class SignalConfig(Table):
         return units.Conversion(factor, offset + (ambient if gauge or self.gauge else 0.0))
 
 
-def check_signals(signals: Mapping[str, SignalConfig]) -> None:
+def check_signals(signals: Mapping[str, SignalConfig], derived: DerivedFlow | None) -> None:
     for name, signal in signals.items():
         if name in DERIVED and name not in ROLES:
             raise KeyMistake(
@@ -98,11 +111,24 @@ def check_signals(signals: Mapping[str, SignalConfig]) -> None:
                     f"signals.{name}.unit",
                     f'{cause}. Give the unit that the PLC or the log uses, such as "{ROLES[name]}"',
                 ) from None
-    for group in _NEEDED:
+    by_water = derived and derived.method == "condenser"
+    for group in (*(_FOR_CONDENSER if by_water else () if derived else [FLOWS]), *_NEEDED):
         if not any(name in signals for name in group):
             misspelt = suggest(group[0], (name for name in signals if name not in ROLES))
             hint = misspelt.replace("Did you mean", "Is it misspelt as")
-            raise KeyMistake("signals", f"the model needs {' or '.join(group)}. {hint or 'Add it'}")
+            fix = hint or "Add it" + ", or set evaporator.derived_flow" * (group == FLOWS)
+            raise KeyMistake("signals", f"the model needs {' or '.join(group)}. {fix}")
+    if derived and (measured := [name for name in FLOWS if name in signals]):
+        raise KeyMistake(
+            f"signals.{measured[0]}", "stands beside evaporator.derived_flow. Keep one of them"
+        )
+    if derived and not by_water and derived.speed is None:
+        compressor = signals.get("compressor")
+        if not compressor or units.si_unit(compressor.unit) != units.si_unit("Hz"):
+            raise KeyMistake(
+                "evaporator.derived_flow.speed",
+                'is missing. Give a fixed one like "2900 rpm", or a signal compressor in Hz or rpm',
+            )
     if "mass_flow" in signals and any(name in signals for name in FLOWS[1:]):
         raise KeyMistake(
             "signals.mass_flow", f"stands beside {' or '.join(FLOWS[1:])}. Keep one or the other"

@@ -50,6 +50,16 @@ def to_si(unit: str, si: str, *, difference: bool = False, ambient: float = 0.0)
     return Conversion(factor, 0.0 if difference else offset + (ambient if gauge else 0.0))
 
 
+def differ(theirs: str, ours: str) -> bool:
+    """Whether they are two units of one kind. A file may spell its own in a way that none knows."""
+    try:
+        plain = [split_gauge(unit)[0] for unit in (theirs, ours)]
+        first, second = (to_si(unit, si_unit(plain[1])) for unit in plain)
+    except ValueError:
+        return False
+    return bool(theirs) and not all(map(math.isclose, first, second))
+
+
 def quantity(text: object, si: str, example: str) -> float:
     """The SI value of a text such as "0.3 m^3". A temperature is taken as a difference."""
     match = _NUMBER_THEN_UNIT.fullmatch(text) if isinstance(text, str) else None

@@ -19,6 +19,8 @@ _IMPLAUSIBLE_SIGMAS = 20
 class Reason(StrEnum):
     BAD_VALUE = "bad_value"
     IMPLAUSIBLE = "implausible"
+    WILD_VALUE = "wild_value"
+    STUCK = "stuck"
     DISABLED = "disabled"
     LOW_MASS_FLOW = "low_mass_flow"
     NO_SUPERHEAT = "no_superheat"
@@ -60,13 +62,13 @@ class Conditions(NamedTuple):
         """The Kα that would hold this frame in a steady state."""
         return self.mass_flow * (self.outlet_enthalpy - self.inlet_enthalpy) / self.nominal_heat
 
-    def value(self, name: str, outlet_enthalpy: float) -> float:
-        """A GP input in SI. Superheat follows the given outlet enthalpy, which may be filtered."""
+    def value(self, name: str) -> tuple[float, float]:
+        """A GP input in SI, and its slope by the outlet enthalpy, which the filter knows better."""
         if name == "superheat_enthalpy":
-            return outlet_enthalpy - self.saturation.dew_enthalpy
+            return self.outlet_enthalpy - self.saturation.dew_enthalpy, 1.0
         if name == "superheat":
-            return self.superheat + (outlet_enthalpy - self.outlet_enthalpy) / self.heat_capacity
-        return self.signals[name] if name in self.signals else float(getattr(self, name))
+            return self.superheat, 1 / self.heat_capacity
+        return self.signals[name] if name in self.signals else getattr(self, name), 0.0
 
 
 class FrameReader:
@@ -108,11 +110,12 @@ class FrameReader:
             saturation = fluid.saturation(pressure)
             dew, suspect = saturation.dew_temperature, outlet_name
             if outlet_name == "outlet_enthalpy":
-                outlet, capacity = signals[outlet_name], fluid.vapour(dew, pressure).heat_capacity
+                outlet, (_, capacity, density) = signals[outlet_name], fluid.vapour(dew, pressure)
                 superheat = (outlet - saturation.dew_enthalpy) / capacity
+                density *= dew / (dew + max(superheat, 0.0))
             else:
                 superheat = signals[outlet_name] - dew
-                outlet, capacity, _ = fluid.vapour(dew + max(superheat, 0.0), pressure)
+                outlet, capacity, density = fluid.vapour(dew + max(superheat, 0.0), pressure)
             if not superheat > settings.min_superheat:
                 detail = f"superheat is {superheat:.1f} K, not above min_superheat"
                 return Pause(Reason.NO_SUPERHEAT, detail)
@@ -130,9 +133,14 @@ class FrameReader:
                 inlet = fluid.liquid_enthalpy(liquid, condenser)
             if not inlet < saturation.dew_enthalpy:
                 raise ValueError("nothing is left to evaporate")
+            suspect = "discharge_temperature"
+            flow = self._mass_flow(signals, density, inlet)
         except ValueError:
             detail = f"{self._show(raw, suspect)} is not possible for {settings.refrigerant}"
             return Pause(Reason.IMPLAUSIBLE, detail)
+        if flow < settings.min_mass_flow:
+            detail = f"the derived mass flow {1000 * flow:.3g} g/s is below min_mass_flow"
+            return Pause(Reason.LOW_MASS_FLOW, detail)
         evaporation = signals.get("evaporation_temperature", saturation.mean_temperature(inlet))
         difference = source - evaporation
         if difference < settings.min_temperature_difference:
@@ -146,7 +154,7 @@ class FrameReader:
         conditions = Conditions(
             signals=signals,
             saturation=saturation,
-            mass_flow=sum(signals[name] for name in self._flows) / len(self._flows),
+            mass_flow=flow,
             inlet_enthalpy=inlet,
             outlet_enthalpy=outlet,
             superheat=superheat,
@@ -165,6 +173,25 @@ class FrameReader:
         if not (inlet > saturation.bubble_enthalpy - 1e6 and difference < 500):
             return Pause(Reason.IMPLAUSIBLE, "the inlet or the source is far out of any range")
         return conditions
+
+    def _mass_flow(self, signals: Mapping[str, float], suction_density: float, liquid: float) -> float:
+        derived = self._rig.evaporator.derived_flow
+        if derived is None:
+            return sum([signals[name] for name in self._flows]) / len(self._flows)
+        if derived.method == "displacement":
+            swept = (derived.displacement or 0.0) * (derived.speed or signals["compressor"])
+            return derived.volumetric_efficiency * swept * suction_density
+        water = signals.get("condenser_water_mass_flow")
+        if water is None:
+            water = signals["condenser_water_volume_flow"] * derived.water_density
+        warming = (
+            signals["condenser_water_outlet_temperature"]
+            - signals["condenser_water_inlet_temperature"]
+        )
+        gas = self._fluid.vapour(signals["discharge_temperature"], signals["condenser_pressure"])
+        if not gas.enthalpy > liquid:
+            raise ValueError("the condenser would take in heat")
+        return water * derived.water_heat_capacity * warming / (gas.enthalpy - liquid)
 
     def _show(self, raw: Mapping[str, float], name: str) -> str:
         signal = self._rig.signals[name]

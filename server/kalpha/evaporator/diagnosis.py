@@ -85,7 +85,7 @@ def _symptoms(rig: RigConfig, state: Conditions | Pause) -> list[str]:
         return [state.detail]
     found, gp = [], rig.gp
     for axis in gp.inputs:
-        value = rig.to_axis(axis)(state.value(axis.signal, state.outlet_enthalpy))
+        value = rig.to_axis(axis)(state.value(axis.signal)[0])
         margin = (axis.range[1] - axis.range[0]) / (axis.points - 1) / 2
         if not axis.range[0] - margin <= value <= axis.range[1] + margin:
             shown = f"{value:.3g} {axis.unit}".strip()

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from kalpha.export import json
+from kalpha.errors import KalphaError
+from kalpha.export import csv, html, json, mat, modelica, source
 from kalpha.modelfile import ModelFile
 
 
@@ -15,4 +16,18 @@ class Format(NamedTuple):
 
 FORMATS = {
     "json": Format("json", "application/json", json.render),
+    "csv": Format("csv", "text/csv", csv.render),
+    "csv-semicolon": Format("csv", "text/csv", csv.render_with_semicolons),
+    "mat": Format("mat", "application/x-matlab-data", mat.render),
+    "modelica": Format("txt", "text/plain", modelica.render),
+    "c": Format("c", "text/x-c", source.render_c),
+    "st": Format("st", "text/plain", source.render_structured_text),
+    "python": Format("py", "text/x-python", source.render_python),
+    "html": Format("html", "text/html", html.render),
 }
+
+
+def format_named(name: str) -> Format:
+    if name not in FORMATS:
+        raise KalphaError(f"format: {name!r} is unknown. Choose from {', '.join(FORMATS)}.")
+    return FORMATS[name]

@@ -1,1 +1,1 @@
-"""Log files: reading them, and learning a map from them."""
+"""Log files: reading them, learning a map from them, and tuning on them."""

@@ -5,7 +5,7 @@ import math
 from collections import Counter
 
 from kalpha.evaporator.conditions import Reason
-from kalpha.rig.status import RigStatus
+from kalpha.rig.status import WorkerStatus
 
 # A pause must last this long to be logged, so that a signal on a threshold does not flood the log.
 _SETTLED = 2.0
@@ -23,7 +23,7 @@ class ChangeLog:
         self._lost: Counter[str] | None = None
         self._lost_at = -math.inf
 
-    def note(self, status: RigStatus, now: float) -> None:
+    def note(self, status: WorkerStatus, now: float) -> None:
         self._note_link(status)
         if status.link == "connected":
             self._note_pause(status, now)
@@ -38,7 +38,7 @@ class ChangeLog:
             self._logger.warning("%s: frames lost: %s", self._rig, causes)
             self._lost, self._lost_at = lost, now
 
-    def _note_link(self, status: RigStatus) -> None:
+    def _note_link(self, status: WorkerStatus) -> None:
         link = (status.link, status.connection.detail)
         if link == self._link or status.link == "connecting":
             return
@@ -50,7 +50,7 @@ class ChangeLog:
             self._said.add(link)
             self._logger.warning("%s: %s: %s", self._rig, *link)
 
-    def _note_pause(self, status: RigStatus, now: float) -> None:
+    def _note_pause(self, status: WorkerStatus, now: float) -> None:
         reason = status.pause.reason if status.pause else None
         if reason != self._candidate[0]:
             self._candidate = (reason, now)

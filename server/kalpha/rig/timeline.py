@@ -12,6 +12,8 @@ _SLACK = 0.5
 _JUMP = 2.0
 # Steps after which the counter's measured pace is trusted over the configured cycle.
 _SETTLED = 200
+# Rig time by timestamps starts below this, in seconds, where sums of microseconds are still exact.
+_CLOCK_SPAN = 1e6
 
 
 class Loss(StrEnum):
@@ -70,6 +72,10 @@ class Timeline:
             else:
                 elapsed = waited if self._interrupted else stamped
                 restart = self._by_counter(self.counter, counter, elapsed, period)
+        elif counter is not None:  # from the counter itself, so that it outlasts our restart
+            self._cycles, self._time = counter, counter * self.cycle
+        else:
+            self._time = stamp % _CLOCK_SPAN
         self.counter, self._last = counter, (stamp, arrival)
         self._cause, self._interrupted = None, False
         return self._time, restart

@@ -12,10 +12,11 @@ from pathlib import Path
 from kalpha import processes
 from kalpha.config.schema import RigConfig
 from kalpha.errors import Unavailable
+from kalpha.learned import Array
 from kalpha.rig import worker
 from kalpha.rig.link import describe
 from kalpha.rig.messages import Command, Progress, Report, Stop
-from kalpha.rig.status import Estimate, LinkState, RigStatus
+from kalpha.rig.status import LinkState, Quality, WorkerStatus
 from kalpha.rig.timeline import Loss
 
 log = logging.getLogger(__name__)
@@ -32,9 +33,12 @@ class Supervisor:
     def __init__(self, name: str, rig: RigConfig, data_dir: Path, progress: Progress) -> None:
         assert rig.opcua, "see `require_link`"
         self.name, self.rig, self.progress = name, rig, progress
-        self.history: deque[Estimate] = deque(maxlen=_HISTORY)
+        self.given_up: str | None = None
+        """Why no worker will be started again."""
+        self._buckets: deque[Array] = deque(maxlen=_HISTORY)
+        self._bucket_count = 0
         self._data_dir = data_dir
-        self._status = RigStatus(
+        self._status = WorkerStatus(
             name=name,
             link="connecting",
             learning=progress.learning,
@@ -42,8 +46,10 @@ class Supervisor:
             connection=describe(rig.opcua),
             inputs=list(rig.gp.inputs),
             learned_seconds=float(progress.learned.seconds.sum()),
+            residual_std=rig.gp.build(progress.learned.residual_std).residual_std,
+            continued_from=progress.continued_from,
         )
-        self._restarts, self._heard = 0, 0.0
+        self.restarts, self._heard = 0, 0.0
         self._pipe: processes.Pipe | None = None
         self._ready = asyncio.Event()
         self._sending = asyncio.Lock()
@@ -51,18 +57,31 @@ class Supervisor:
         self._waiting: dict[int, asyncio.Future[Progress]] = {}
 
     @property
-    def status(self) -> RigStatus:
-        status = self._status.model_copy(update={"worker_restarts": self._restarts})
+    def status(self) -> WorkerStatus:
+        status = self._status
+        if self.given_up:
+            return _without_data(status, "disconnected", self.given_up)
         if not self._ready.is_set():
-            if self._restarts:
+            if self.restarts:
                 return _without_data(status, "disconnected", "the worker ended, and is restarting.")
             return _without_data(status, "connecting", "the worker is starting.")
         if time.monotonic() - self._heard > _SILENT_AFTER:
             return _without_data(status, "stale", "the worker does not report.")
         return status
 
+    @property
+    def is_ready(self) -> bool:
+        return self._ready.is_set()
+
+    def buckets_since(self, count: int) -> tuple[list[Array], int]:
+        """The trends' buckets after the first `count`, and how many there have been."""
+        new = itertools.islice(reversed(self._buckets), self._bucket_count - count)
+        return list(new)[::-1], self._bucket_count
+
     async def command(self, command: Command) -> Progress:
         """Have the worker apply a command. Returns its state right after."""
+        if self.given_up:
+            raise Unavailable(f"Nothing was changed: {self.given_up}")
         number, answer = next(self._numbers), asyncio.get_running_loop().create_future()
         try:
             async with asyncio.timeout(_COMMAND_TIMEOUT):
@@ -89,7 +108,7 @@ class Supervisor:
             cause = await self._run_worker()
             wait = 0.0 if time.monotonic() - began > 60 else min(2 * wait + 0.1, _LONGEST_RETRY)
             log.error("%s: the worker %s; a new one goes on from its last map", self.name, cause)
-            self._restarts += 1
+            self.restarts += 1
             self.progress.timeline.interrupt(Loss.WORKER_RESTART)
             await asyncio.sleep(wait)
 
@@ -134,12 +153,14 @@ class Supervisor:
         self._status, self._heard = report.status, time.monotonic()
         self.progress = report.progress or self.progress
         self._ready.set()
-        estimate = report.status.estimate
-        if estimate and (not self.history or estimate.time != self.history[-1].time):
-            self.history.append(estimate)
+        self._buckets += report.buckets
+        self._bucket_count += len(report.buckets)
         answer = self._waiting.get(report.answers or 0)
         if answer and not answer.done():
-            answer.set_result(self.progress)
+            if report.refusal:
+                answer.set_exception(report.refusal)
+            else:
+                answer.set_result(self.progress)
 
     def _end(self, ended: asyncio.Event) -> None:
         self._ready.clear()
@@ -149,9 +170,9 @@ class Supervisor:
         ended.set()
 
 
-def _without_data(status: RigStatus, link: LinkState, detail: str) -> RigStatus:
+def _without_data(status: WorkerStatus, link: LinkState, detail: str) -> WorkerStatus:
     unknown = {"detail": detail, "rate": 0.0, "age": None, "latency_p50": None, "latency_p99": None}
     connection = status.connection.model_copy(update=unknown)
-    return status.model_copy(
-        update={"link": link, "connection": connection, "estimate": None, "pause": None}
-    )
+    signals = [signal.model_copy(update={"quality": Quality.STALE}) for signal in status.signals]
+    gone = dict.fromkeys(("estimate", "pause", "plc_version"))
+    return status.model_copy(update={"link": link, "connection": connection, "signals": signals} | gone)

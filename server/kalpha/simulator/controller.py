@@ -1,22 +1,52 @@
 """The PLC's superheat control: the paper's model inversion, with an integrator on Kα."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
+from typing import NamedTuple
 
+from kalpha import coefficients
 from kalpha.refrigerant import Refrigerant
 from kalpha.simulator import plant
 
-_GAIN = 1.0  # 1/s, of the superheat error's decay
-_INTEGRAL_GAIN = 0.3  # 1/s²
 _SMOOTHING = 0.3  # s
-_DEAD_BAND = 1.5  # valve steps
+# The integrator waits while the valve is this many dead bands behind its target.
+_WINDUP = 4
+
+
+class Gains(NamedTuple):
+    proportional: float
+    """Of the superheat error's decay, in 1/s."""
+    integral: float
+    """In 1/s²."""
+    dead_band: float
+    """In valve steps."""
+
+
+# From benchmarks/controller_tuning.py.
+TUNED = Gains(2.0, 0.8, 5.0)
 
 
 class Controller:
-    def __init__(self, kalpha: float) -> None:
-        self._fluid = Refrigerant(plant.REFRIGERANT)
-        self._kalpha = kalpha
+    """With a deployed map, Kα = map(speed, set point) + integrator. Without, the map is 0."""
+
+    def __init__(self, kalpha: float, gains: Gains) -> None:
+        self.version = 0
+        """Of the map in force; 0 for none."""
+        self.kalpha = self._integrator = kalpha
+        self.error = 0.0
+        """Measured less wanted superheat enthalpy, in J/kg."""
+        self._fluid, self._gains = Refrigerant(plant.REFRIGERANT), gains
+        self._map: Callable[[tuple[float, float]], float] = _no_map
+        self._changed = False
         self._opening: float | None = None
         self._target = 0
+
+    def offer(self, version: int, block: Sequence[float], check: float) -> None:
+        """Take a copy of a new map, if it is whole. Version 0 withdraws the map."""
+        if version == self.version or (version and not coefficients.is_whole(version, block, check)):
+            return
+        self._map = lru_cache(1)(partial(coefficients.evaluate, tuple(block))) if version else _no_map
+        self.version, self._changed = version, True
 
     def valve_target(self, dt: float, tags: Mapping[str, float], set_point: float) -> int:
         """The valve position for this superheat enthalpy in J/kg, from the PLC's own tags."""
@@ -31,13 +61,24 @@ class Controller:
         nominal_heat = plant.CONDUCTANCE * (tags["SourceTemperature"] + plant.ZERO_CELSIUS - dew)
 
         error = outlet - saturation.dew_enthalpy - set_point
-        self._kalpha += dt * _INTEGRAL_GAIN * error * half_mass / nominal_heat
-        mean_flow = (self._kalpha * nominal_heat + half_mass * _GAIN * error) / (outlet - inlet)
+        self.error = error
+        feedforward = self._map((tags["CompressorSpeed"], set_point / 1000))
+        if self._changed:  # the integrator takes up the difference, so that nothing bumps
+            self._integrator, self._changed = self.kalpha - feedforward, False
+        if abs(self._target - tags["ValvePosition"]) <= _WINDUP * self._gains.dead_band:
+            self._integrator += dt * self._gains.integral * error * half_mass / nominal_heat
+        self.kalpha = feedforward + self._integrator
+        heat = self.kalpha * nominal_heat + half_mass * self._gains.proportional * error
+        mean_flow = heat / (outlet - inlet)
         valve_flow = 2 * mean_flow - tags["CompressorMassFlow"] / 1000
         opening = plant.VALVE_STEPS * valve_flow / plant.valve_capacity(condenser, pressure)
 
         smoothed = opening if self._opening is None else self._opening
         self._opening = smoothed + (opening - smoothed) * dt / _SMOOTHING
-        if abs(self._opening - self._target) > _DEAD_BAND:
-            self._target = min(max(round(self._opening), 0), plant.VALVE_STEPS)
-        return self._target
+        if abs(self._opening - self._target) > self._gains.dead_band:
+            self._target = round(self._opening)
+        return min(max(self._target, 0), plant.VALVE_STEPS)
+
+
+def _no_map(_: tuple[float, float]) -> float:
+    return 0.0

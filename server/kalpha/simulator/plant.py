@@ -8,6 +8,7 @@ and different flows at its two ends.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -57,9 +58,11 @@ class Truth(NamedTuple):
 
 
 class Plant:
-    def __init__(self, speed: float, superheat_enthalpy: float) -> None:
-        """Start in the steady state of this speed and superheat."""
-        self._fluid = Refrigerant(REFRIGERANT)
+    def __init__(
+        self, speed: float, superheat_enthalpy: float, kalpha: Callable[[float, float], float]
+    ) -> None:
+        """Start in the steady state of this speed and superheat. `kalpha` is as `true_kalpha`."""
+        self._fluid, self._kalpha = Refrigerant(REFRIGERANT), kalpha
         self._time, self._speed, self._sensor, self._valve = 0.0, speed, 0.0, 0.0
         low, high = 1e5, 6e5
         for _ in range(40):  # the pressure at which the compressor carries away all heat
@@ -118,7 +121,7 @@ class Plant:
             temperature += (outlet - vapour.enthalpy) / vapour.heat_capacity
             suction = vapour.density
         efficiency = 0.95 - 0.03 * condenser / pressure
-        kalpha = true_kalpha(self._speed, superheat / 1000)
+        kalpha = self._kalpha(self._speed, min(max(superheat / 1000, 0.0), 16.0))
         truth = Truth(
             speed=self._speed,
             pressure=pressure,

@@ -3,14 +3,15 @@
 import asyncio
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 
 from kalpha.config.schema import RigConfig
 from kalpha.frames import Frame
 from kalpha.processes import Pipe
 from kalpha.simulator import rig
-from kalpha.simulator.server import Plc, Program
+from kalpha.simulator.faults import Fault
+from kalpha.simulator.server import NODE, Plc, Program
 
-_NODE = "nsu=urn:kalpha:simulator;s={}"
 _RING = (
     "CompressorSpeed",
     "ValveMassFlow",
@@ -23,32 +24,34 @@ _RING = (
 )
 
 
-def simulation() -> Program:
-    source = rig.cycles()
-    first, _ = next(source)
+def simulation(faults: Sequence[Fault]) -> Program:
+    source = rig.SimulatedRig(faults=faults)
+    first, _ = next(iter(source))
     return Program(
-        tags={name: _NODE.format(name) for name in first},
-        counter=_NODE.format("Counter"),
-        ring=(_NODE.format("Ring"), _RING),
+        tags={name: NODE.format(name) for name in first},
+        counter=NODE.format("Counter"),
+        ring=(NODE.format("Ring"), _RING),
         initial=first,
         cycles=((count, count * rig.CYCLE, tags) for count, (tags, _) in enumerate(source, 1)),
+        controller=source.controller,
     )
 
 
-def playback(frames: Sequence[Frame], config: RigConfig) -> Program:
+def playback(log: Iterator[Frame], config: RigConfig) -> Program:
     """A log on the nodes that the configuration names. It starts when a client listens."""
     assert config.opcua, "see `require_link`"
     counter, ring = config.opcua.counter, config.opcua.ring
+    opening = next(log)
 
     def cycles() -> Iterator[tuple[int, float, Mapping[str, float]]]:
-        count, elapsed, before = 0, -config.cycle, frames[0].time - config.cycle
-        for frame in frames:
+        count, elapsed, before = 0, -config.cycle, opening.time - config.cycle
+        for frame in chain([opening], log):
             step = frame.time - before if frame.time > before else config.cycle
             count += max(round(step / config.cycle), 1)
             elapsed, before = elapsed + step, frame.time
             yield count, elapsed, frame.values
 
-    first = frames[0].values
+    first = opening.values
     return Program(
         tags={name: signal.node for name, signal in config.measured.items() if signal.node},
         counter=counter,
@@ -60,6 +63,6 @@ def playback(frames: Sequence[Frame], config: RigConfig) -> Program:
     )
 
 
-def run_for_demo(pipe: Pipe) -> None:
+def run_for_demo(pipe: Pipe, faults: Sequence[Fault]) -> None:
     """The demo's simulator process. It sends its endpoint up the pipe."""
-    asyncio.run(Plc(simulation()).run("127.0.0.1", 0, 1.0, pipe.send))
+    asyncio.run(Plc(simulation(faults)).run("127.0.0.1", 0, 1.0, pipe.send))

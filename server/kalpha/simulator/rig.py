@@ -1,17 +1,22 @@
 """Plant, sensors and PLC together: the tags of each 10 ms cycle, as fast as they are asked for."""
 
 import random
-from collections.abc import Iterator
-from itertools import count
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import count, islice
 
-from kalpha.simulator.controller import Controller
+from kalpha.config.schema import RigConfig
+from kalpha.frames import Frame
+from kalpha.simulator.controller import TUNED, Controller, Gains
+from kalpha.simulator.faults import Fault, Faults
 from kalpha.simulator.plant import ZERO_CELSIUS, Plant, Truth, true_kalpha
 
 CYCLE = 0.01
 
-# The profile: compressor speed in Hz and superheat set point in kJ/kg, each held for a while.
+Stages = Sequence[tuple[float, float]]
+"""Compressor speed in Hz and superheat set point in kJ/kg, each held for a while."""
+
 _SPEEDS = (30.0, 40.0, 50.0, 60.0, 70.0)
-_STAGES = [
+PROFILE: Stages = [
     *((speed, 7.0) for speed in _SPEEDS[2:]),
     *((speed, 10.0) for speed in reversed(_SPEEDS)),
     *((speed, 4.5) for speed in _SPEEDS),
@@ -21,24 +26,62 @@ _STAGES = [
 _HOLD = 15.0  # s
 _SPEED_RATE = 1.0  # Hz/s
 _SET_POINT_RATE = 0.5  # kJ/kg/s
-PROFILE_CYCLES = round(len(_STAGES) * _HOLD / CYCLE)
+STAGE_CYCLES = round(_HOLD / CYCLE)
+PROFILE_CYCLES = len(PROFILE) * STAGE_CYCLES
 
 
-def cycles(seed: int = 0) -> Iterator[tuple[dict[str, float], Truth]]:
-    """The PLC's tags and the truth behind them. The profile repeats without end."""
-    noise = random.Random(seed)
-    speed, set_point = _STAGES[-1]
-    plant, controller = Plant(speed, set_point * 1000), Controller(true_kalpha(speed, set_point))
-    valve = plant.valve_position
-    for cycle in count():
-        speed_goal, set_point_goal = _STAGES[int(cycle * CYCLE / _HOLD) % len(_STAGES)]
-        speed = _towards(speed, speed_goal, _SPEED_RATE)
-        set_point = _towards(set_point, set_point_goal, _SET_POINT_RATE)
-        truth = plant.step(CYCLE, speed, valve)
-        tags = _sense(truth, noise)
-        valve = controller.valve_target(CYCLE, tags, set_point * 1000)
-        tags |= {"SuperheatSetPoint": set_point, "ValvePosition": valve, "TrueKalpha": truth.kalpha}
-        yield tags, truth
+class SimulatedRig:
+    """Iterate it for the PLC's tags and the truth behind them. The stages repeat without end."""
+
+    def __init__(
+        self,
+        seed: int = 0,
+        *,
+        stages: Stages = PROFILE,
+        faults: Sequence[Fault] = (),
+        gains: Gains = TUNED,
+        kalpha: Callable[[float, float], float] = true_kalpha,
+    ) -> None:
+        self.controller = Controller(kalpha(*stages[-1]), gains)
+        self._cycles = self._run(random.Random(seed), stages, Faults(faults, seed), kalpha)
+
+    def __iter__(self) -> Iterator[tuple[dict[str, float], Truth]]:
+        return self._cycles
+
+    def take(self, cycles: int) -> tuple[list[dict[str, float]], list[Truth]]:
+        pairs = list(islice(self, cycles))
+        return [tags for tags, _ in pairs], [truth for _, truth in pairs]
+
+    def _run(
+        self,
+        noise: random.Random,
+        stages: Stages,
+        faults: Faults,
+        kalpha: Callable[[float, float], float],
+    ) -> Iterator[tuple[dict[str, float], Truth]]:
+        (speed, set_point), time = stages[-1], 0.0
+        plant = Plant(speed, set_point * 1000, lambda *at: kalpha(*at) * faults.kalpha_left(time))
+        valve = plant.valve_position
+        for cycle in count():
+            time = cycle * CYCLE
+            speed_goal, set_point_goal = stages[cycle // STAGE_CYCLES % len(stages)]
+            speed = _towards(speed, speed_goal, _SPEED_RATE)
+            set_point = _towards(set_point, set_point_goal, _SET_POINT_RATE)
+            truth = plant.step(CYCLE, speed, valve)
+            tags = _sense(truth, noise)
+            faults.spoil(time, tags)
+            tags |= {"SuperheatSetPoint": set_point, "ValvePosition": plant.valve_position}
+            valve = self.controller.valve_target(CYCLE, tags, set_point * 1000)
+            yield tags | {"TrueKalpha": truth.kalpha}, truth
+
+
+def as_frames(cycles: Sequence[Mapping[str, float]], rig: RigConfig, first: int = 0) -> list[Frame]:
+    """The frames that a link would make of these cycles, for a rig that names our nodes."""
+    tags = {name: (signal.node or "").rpartition("=")[2] for name, signal in rig.measured.items()}
+    return [
+        Frame(cycle * CYCLE, {name: row[tag] for name, tag in tags.items()})
+        for cycle, row in enumerate(cycles, first)
+    ]
 
 
 def _towards(value: float, goal: float, rate: float) -> float:

@@ -13,8 +13,12 @@ from asyncua.common.callback import CallbackType
 
 from kalpha import ringslot
 from kalpha.errors import KalphaError
+from kalpha.simulator.controller import Controller
 
+NODE = "nsu=urn:kalpha:simulator;s={}"
 RING_SLOTS = 500
+# The PLC has room for a map on 5 × 5 grid points.
+_COEFFICIENTS = 63
 _BAD = ua.StatusCode(ua.StatusCodes.BadSensorFailure)
 # Time for a client to add the rest of its items before a log starts to play.
 _SUBSCRIBING = 0.5
@@ -35,6 +39,8 @@ class Program:
     cycles: Iterable[tuple[int, float, Mapping[str, float]]]
     """Counter, rig time and values."""
     waits_for_client: bool = False
+    controller: Controller | None = None
+    """If it takes deployed maps."""
 
 
 class Plc:
@@ -45,6 +51,7 @@ class Plc:
         self._counter: ua.NodeId | None = None
         self._ring = [0.0] * (RING_SLOTS * (len(program.ring[1]) + 2) if program.ring else 0)
         self._client = asyncio.Event()
+        self._map_nodes: list[ua.NodeId] = []
 
     async def run(self, host: str, port: int, speed: float, ready: Callable[[str], None]) -> None:
         """Serve until cancelled. `ready` is told the endpoint."""
@@ -103,6 +110,17 @@ class Plc:
                 return ua.DataValue(ua.Variant(self._ring.copy(), ua.VariantType.Double))
 
             self.server.set_attribute_value_callback(ring, read_ring)
+        if program.controller:
+            zero = ua.Variant(0, ua.VariantType.UInt32)
+            for name, value in {
+                "MapVersion": zero,
+                "MapCoefficients": ua.Variant([0.0] * _COEFFICIENTS),
+                "MapChecksum": ua.Variant(0.0),
+                "MapActiveVersion": zero,
+            }.items():
+                self._map_nodes.append(await self.add_variable(NODE.format(name), name, value))
+            for node in self._map_nodes[:-1]:
+                await self.server.get_node(node).set_writable()
         self.server.subscribe_server_callback(
             CallbackType.ItemSubscriptionCreated, lambda *_: self._client.set()
         )
@@ -125,6 +143,15 @@ class Plc:
                 slot = ringslot.pack(counter, [values.get(n, 0.0) for n in self._program.ring[1]])
                 start = index % RING_SLOTS * len(slot)
                 self._ring[start : start + len(slot)] = slot
+            if self._program.controller:
+                await self._take_map(self._program.controller, stamp)
+
+    async def _take_map(self, controller: Controller, stamp: datetime) -> None:
+        *offered, active = self._map_nodes
+        before = controller.version
+        controller.offer(*(self.server.read_attribute_value(node).Value.Value for node in offered))
+        if controller.version != before:
+            await self._write(active, ua.Variant(controller.version, ua.VariantType.UInt32), stamp)
 
     async def _write(
         self, node: ua.NodeId, value: ua.Variant, stamp: datetime, bad: bool = False

@@ -16,6 +16,11 @@ from sqlalchemy.orm import Session
 from kalpha import resources
 from kalpha.errors import KalphaError, Unavailable
 
+FILE = "kalpha.db"
+# A server that has vanished must be noticed in seconds, not after TCP's quarter of an hour.
+_POSTGRESQL = {"connect_timeout": 3, "tcp_user_timeout": 10_000, "keepalives_idle": 5}
+_MIGRATION_LOCK = 0x6B616C706861
+
 
 def default_url(data_dir: Path) -> sqlalchemy.URL:
     try:
@@ -24,22 +29,21 @@ def default_url(data_dir: Path) -> sqlalchemy.URL:
         raise KalphaError(
             f"{data_dir}: cannot be the data folder: {error.strerror}. Choose one with --data-dir."
         ) from None
-    return sqlalchemy.URL.create("sqlite", database=str(data_dir.absolute() / "kalpha.db"))
+    return sqlalchemy.URL.create("sqlite", database=str(data_dir.absolute() / FILE))
 
 
 class Database:
     def __init__(self, url: str | sqlalchemy.URL) -> None:
         try:
-            self.engine = sqlalchemy.create_engine(url, pool_pre_ping=True)
+            self.engine = _engine(sqlalchemy.make_url(url))
         except (ArgumentError, ValueError):
             raise KalphaError(
-                "The database URL is not understood. Write it like sqlite:///folder/kalpha.db."
+                "The database URL is not understood. Write it like postgresql://user@host/kalpha "
+                "or sqlite:///folder/kalpha.db."
             ) from None
-        except ImportError as error:
-            raise KalphaError(
-                f"The database URL needs the package {error.name}. Install it."
-            ) from None
-        self.name = self.engine.url.render_as_string(hide_password=True)
+        except ImportError:
+            raise KalphaError("PostgreSQL needs its driver: pip install 'kalpha[postgres]'") from None
+        self.name = self.engine.url.difference_update_query(["password"]).render_as_string()
         if self.engine.dialect.name == "sqlite":
             if self.engine.url.database in (None, "", ":memory:"):
                 raise KalphaError("The database URL names no file, so nothing would be kept.")
@@ -53,11 +57,15 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[Session]:
+        with self.reachable(), Session(self.engine, expire_on_commit=False) as session, session.begin():
+            yield session
+
+    @contextmanager
+    def reachable(self) -> Iterator[None]:
         try:
-            with Session(self.engine, expire_on_commit=False) as session, session.begin():
-                yield session
+            yield
         except DBAPIError as error:
-            cause = str(error.orig).partition("\n")[0]
+            cause = str(error.orig).partition("\n")[0].rstrip(".")
             raise Unavailable(f"The database {self.name} cannot be used: {cause}.") from None
 
     def close(self) -> None:
@@ -70,6 +78,8 @@ class Database:
         )
         known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
         with self.transaction() as session:
+            if self.engine.dialect.name == "postgresql":  # services may start together
+                session.scalar(sqlalchemy.func.pg_advisory_xact_lock(_MIGRATION_LOCK))
             config.attributes["connection"] = session.connection()
             revision = MigrationContext.configure(session.connection()).get_current_revision()
             if revision is not None and revision not in known:
@@ -80,6 +90,18 @@ class Database:
             command.upgrade(config, "head")
 
 
+def _engine(url: sqlalchemy.URL) -> sqlalchemy.Engine:
+    options: dict[str, Any] = {}
+    if url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
+        url = url.set(drivername="postgresql+psycopg")
+        options = {key: value for key, value in _POSTGRESQL.items() if key not in url.query}
+    elif url.drivername != "sqlite":
+        raise ValueError(url.drivername)
+    # Each rig keeps one connection for its lock, so the pool has no limit but the server's.
+    pool = {"max_overflow": -1} if url.database not in (None, "", ":memory:") else {}
+    return sqlalchemy.create_engine(url, pool_pre_ping=True, connect_args=options, **pool)
+
+
 def _use_real_transactions(engine: sqlalchemy.Engine) -> None:
     """Python's sqlite3 commits before a schema change, so a failed migration would half apply."""
 
@@ -87,6 +109,8 @@ def _use_real_transactions(engine: sqlalchemy.Engine) -> None:
     def connect(connection: Any, _: object) -> None:
         connection.isolation_level = None
         connection.execute("PRAGMA foreign_keys = ON")
+        # SQLite's own knows only ASCII, and a search for "Ä" would miss "ä".
+        connection.create_function("lower", 1, str.lower, deterministic=True)
 
     @sqlalchemy.event.listens_for(engine, "begin")
     def begin(connection: sqlalchemy.Connection) -> None:

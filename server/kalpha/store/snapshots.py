@@ -1,59 +1,108 @@
-"""Snapshots: maps that were frozen at one frame."""
+"""Snapshots: maps that were frozen at one frame. Only their labels can change."""
 
 from datetime import UTC, datetime
 
-from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy import func, select
+from pydantic import Field
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from kalpha import modelfile
 from kalpha.errors import NotFound
 from kalpha.modelfile import ModelFile, Origin
+from kalpha.store import events, queries
 from kalpha.store.database import Database
+from kalpha.store.events import Kind, NewEvent
+from kalpha.store.queries import Page, Record
 from kalpha.store.tables import SnapshotRow
 
+MAX_NAME, MAX_NOTE = 200, 10_000
 _MAX_ID = 2**31 - 1
 
 
-class Snapshot(BaseModel):
-    model_config = ConfigDict(from_attributes=True)
-
+class Snapshot(Record):
     id: int
     rig: str
     name: str
     note: str
     created_at: datetime
-    frame: int | None = Field(
-        description="The frame of the service's run after which it was taken."
-    )
+    actor: str
+    frame: int | None = Field(description="The frame of the service's run after which it was taken.")
     learned_seconds: float = Field(description="Rig time that the map has learned from.")
+    continued_from: int | None = Field(description="The restored snapshot that it went on from.")
+    archived: bool
 
 
-def add(database: Database, model: ModelFile, name: str, note: str, frame: int | None) -> Snapshot:
-    now = datetime.now(UTC)
+def add(
+    database: Database,
+    model: ModelFile,
+    actor: str,
+    name: str,
+    note: str,
+    *,
+    kind: Kind = Kind.SNAPSHOT,
+    time: datetime | None = None,
+    frame: int | None = None,
+    continued_from: int | None = None,
+) -> Snapshot:
+    time = time or datetime.now(UTC)
     row = SnapshotRow(
         rig=model.rig,
-        name=name or f"{model.rig} {now.astimezone():%d %b %H:%M:%S}",
+        name=name or f"{model.rig} {time.astimezone():%d %b %H:%M:%S}",
         note=note,
-        created_at=now,
+        created_at=time,
+        actor=actor,
         frame=frame,
         learned_seconds=sum(model.data.seconds),
+        continued_from=continued_from,
+        archived=False,
         model=model.model_dump_json(),
     )
     with database.transaction() as session:
         session.add(row)
+        session.flush()
+        detail = f"{'Imported' if kind == Kind.IMPORT else 'Took'} {label(row)}."
+        facts = {"time": time, "rig": row.rig, "frame": frame, "snapshot": row.id}
+        events.add(session, NewEvent(kind=kind, actor=actor, detail=detail, **facts))
     return Snapshot.model_validate(row)
 
 
-def page(
-    database: Database, rig: str | None, offset: int, limit: int
-) -> tuple[list[Snapshot], int]:
-    """Some snapshots, newest first, and how many there are."""
-    query = select(SnapshotRow) if rig is None else select(SnapshotRow).filter_by(rig=rig)
+def take_in(database: Database, model: ModelFile, actor: str, name: str = "") -> Snapshot:
+    """Store a model file. It keeps its labels, and remembers which snapshot it was."""
+    origin = model.snapshot or model.imported_from
+    name = name or (origin.name if origin else "")
+    labels = (text.replace("\0", "") for text in (name[:MAX_NAME], origin.note[:MAX_NOTE] if origin else ""))
+    stored = model.model_copy(update={"snapshot": None, "imported_from": origin})
+    return add(database, stored, actor, *labels, kind=Kind.IMPORT)
+
+
+def label(snapshot: Snapshot | SnapshotRow) -> str:
+    return f"snapshot {snapshot.id}, “{snapshot.name}”"
+
+
+def edit(database: Database, number: int, actor: str, changes: dict[str, object]) -> Snapshot:
+    """`changes` may have a name, a note and archived."""
     with database.transaction() as session:
-        total = session.scalar(select(func.count()).select_from(query.subquery())) or 0
-        rows = session.scalars(query.order_by(SnapshotRow.id.desc()).offset(offset).limit(limit))
-        return [Snapshot.model_validate(row) for row in rows], total
+        row = _row(session, number)
+        changes = {key: value for key, value in changes.items() if getattr(row, key) != value}
+        if changes:
+            said = " and ".join(f"{key} to {value!r:.200}" for key, value in changes.items())
+            detail = f"In {label(row)}, set {said}."
+            event = NewEvent(rig=row.rig, kind=Kind.EDIT, actor=actor, snapshot=number, detail=detail)
+            events.add(session, event)
+        for key, value in changes.items():
+            setattr(row, key, value)
+        return Snapshot.model_validate(row)
+
+
+def page(
+    database: Database, rig: str | None, search: str, archived: bool, offset: int, limit: int
+) -> Page[Snapshot]:
+    """Newest first."""
+    row = SnapshotRow
+    query = select(row).filter_by(archived=archived, **({} if rig is None else {"rig": rig}))
+    query = query.where(queries.matching(search, row.name, row.note, row.actor))
+    with database.transaction() as session:
+        return queries.page(session, Snapshot, query.order_by(row.id.desc()), offset, limit)
 
 
 def get(database: Database, number: int) -> tuple[Snapshot, ModelFile]:
@@ -61,9 +110,8 @@ def get(database: Database, number: int) -> tuple[Snapshot, ModelFile]:
         row = _row(session, number)
         snapshot, text = Snapshot.model_validate(row), row.model
     origin = Origin.model_validate(snapshot, from_attributes=True)
-    return snapshot, modelfile.parse(text, f"Snapshot {number}").model_copy(
-        update={"snapshot": origin}
-    )
+    model = modelfile.parse(text, f"Snapshot {number}")
+    return snapshot, model.model_copy(update={"snapshot": origin})
 
 
 def _row(session: Session, number: int) -> SnapshotRow:

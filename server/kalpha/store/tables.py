@@ -2,8 +2,11 @@
 
 from datetime import UTC, datetime
 
-from sqlalchemy import BigInteger, DateTime, Dialect, MetaData, String, Text, TypeDecorator
+from sqlalchemy import BigInteger, DateTime, Dialect, ForeignKey, MetaData, String, Text, TypeDecorator
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+# SQLite would otherwise use the id of a deleted row again.
+_IDS_ONCE = ({"sqlite_autoincrement": True},)
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -31,22 +34,70 @@ class Base(DeclarativeBase):
 
 class SnapshotRow(Base):
     __tablename__ = "snapshots"
-    __table_args__ = ({"sqlite_autoincrement": True},)  # an id is never used twice
+    __table_args__ = _IDS_ONCE
 
     id: Mapped[int] = mapped_column(primary_key=True)
     rig: Mapped[str] = mapped_column(String(64), index=True)
     name: Mapped[str] = mapped_column(Text)
     note: Mapped[str] = mapped_column(Text)
     created_at: Mapped[datetime] = mapped_column(UtcTime)
+    actor: Mapped[str] = mapped_column(Text)
     frame: Mapped[int | None] = mapped_column(BigInteger)
     learned_seconds: Mapped[float]
+    continued_from: Mapped[int | None] = mapped_column(ForeignKey("snapshots.id"))
+    archived: Mapped[bool]
     model: Mapped[str] = mapped_column(Text, deferred=True)
 
 
-class CheckpointRow(Base):
-    __tablename__ = "checkpoints"
+class RigRow(Base):
+    """What a rig goes on from after a restart: one row, overwritten."""
 
-    rig: Mapped[str] = mapped_column(String(64), primary_key=True)
-    saved_at: Mapped[datetime] = mapped_column(UtcTime)
-    learning: Mapped[bool]
-    model: Mapped[str] = mapped_column(Text)
+    __tablename__ = "rigs"
+
+    name: Mapped[str] = mapped_column(String(64), primary_key=True)
+    owner: Mapped[str] = mapped_column(String(32))
+    reference: Mapped[int | None] = mapped_column(ForeignKey("snapshots.id"))
+    saved_at: Mapped[datetime | None] = mapped_column(UtcTime)
+    learning: Mapped[bool | None]
+    continued_from: Mapped[int | None] = mapped_column(ForeignKey("snapshots.id"))
+    model: Mapped[str | None] = mapped_column(Text, deferred=True)
+
+
+class EventRow(Base):
+    __tablename__ = "events"
+    __table_args__ = _IDS_ONCE
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    time: Mapped[datetime] = mapped_column(UtcTime, index=True)
+    rig: Mapped[str | None] = mapped_column(String(64), index=True)
+    kind: Mapped[str] = mapped_column(String(32))
+    actor: Mapped[str] = mapped_column(Text)
+    frame: Mapped[int | None] = mapped_column(BigInteger)
+    snapshot: Mapped[int | None] = mapped_column(ForeignKey("snapshots.id"))
+    detail: Mapped[str] = mapped_column(Text)
+
+
+class DeploymentRow(Base):
+    """It is written before the PLC is, and gets `since` once the PLC shows its version."""
+
+    __tablename__ = "deployments"
+    __table_args__ = _IDS_ONCE
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    rig: Mapped[str] = mapped_column(String(64), index=True)
+    version: Mapped[int] = mapped_column(BigInteger)
+    snapshot: Mapped[int | None] = mapped_column(ForeignKey("snapshots.id"))
+    action: Mapped[str] = mapped_column(String(32))
+    actor: Mapped[str] = mapped_column(Text)
+    since: Mapped[datetime | None] = mapped_column(UtcTime)
+    previous: Mapped[int | None] = mapped_column(ForeignKey("deployments.id"))
+
+
+class TokenRow(Base):
+    __tablename__ = "tokens"
+
+    digest: Mapped[str] = mapped_column(String(64), primary_key=True)
+    name: Mapped[str] = mapped_column(Text)
+    role: Mapped[str] = mapped_column(String(16))
+    created_at: Mapped[datetime] = mapped_column(UtcTime)
+    revoked_at: Mapped[datetime | None] = mapped_column(UtcTime)

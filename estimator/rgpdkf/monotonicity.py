@@ -1,0 +1,56 @@
+"""The knowledge that a function only rises, or only falls, along some of its inputs."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import nnls
+
+from rgpdkf.arrays import Array
+from rgpdkf.gp import GPMap
+
+Direction = Literal["increasing", "decreasing"]
+
+_SIGNS = {"increasing": 1.0, "decreasing": -1.0}
+
+
+def monotonic(gp_map: GPMap, directions: Sequence[Direction | None]) -> GPMap:
+    """The map, given also that it is monotonic. There is a direction, or None, for each input.
+
+    The mean moves the least way, as the covariance measures it, that undoes its falls from one
+    grid point to the next: each fall is a pseudo-measurement of zero slope. They are soft, so
+    data that plainly contradict them prevail.
+
+    The covariance stays as it is. Conditioning it too would, under a generous prior, give slopes
+    that are far too steep inside a band that is far too narrow. Give this the filter's map
+    whenever one is needed, and go on learning from the filter's own.
+    """
+    gp = gp_map.gp
+    if isinstance(directions, str) or len(directions) != len(gp.axes):
+        raise ValueError(f"directions must be a list with one entry for each of {len(gp.axes)} axes")
+    if not all(direction is None or direction in _SIGNS for direction in directions):
+        raise ValueError(f'each direction is "increasing", "decreasing" or None, not {directions}')
+    if not any(directions):
+        return gp_map
+    # What the grid cannot represent may also go the wrong way.
+    softness = max(gp.residual_std, 0.001 * gp.prior_std) / gp.length_scale
+    shape = [axis.points for axis in gp.axes]
+    features = gp._features(gp.points).reshape([*shape, gp.size], order="F") / softness
+    # A row a for each pair of neighbouring grid points, such that a w should be positive.
+    rises = [
+        _SIGNS[direction] * np.diff(features, axis=index).reshape(-1, gp.size)
+        for index, direction in enumerate(directions)
+        if direction
+    ]
+    weights = _without_falls(np.concatenate(rises), gp_map.weights, gp_map.weight_cov)
+    return GPMap._trusted(gp, weights, gp_map.weight_cov)
+
+
+def _without_falls(rows: Array, weights: Array, cov: Array) -> Array:
+    """The most probable w, where each fall of `rows` w counts as a measurement's error."""
+    values, vectors = np.linalg.eigh(cov)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    scaled = (rows @ root).T
+    dual = np.vstack([scaled, np.eye(len(rows))])
+    pulls, _ = nnls(dual, np.append(np.zeros(len(root)), -rows @ weights), maxiter=30 * len(rows))
+    return np.asarray(weights + root @ scaled @ pulls)

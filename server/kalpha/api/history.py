@@ -1,0 +1,93 @@
+"""Routes of the past: a rig's recording, and the event log."""
+
+import csv
+import io
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Query
+from fastapi.responses import StreamingResponse
+
+from kalpha.api.dependencies import Limit, Offset, Search, Text, TheRig, TheService, TimeQuery, attachment
+from kalpha.errors import KalphaError
+from kalpha.recording import history
+from kalpha.recording.segments import moment_of, series_of, time_of
+from kalpha.store import events
+from kalpha.store.events import Event, Filter, Kind
+from kalpha.store.queries import Page
+from kalpha.trends import Trend
+
+router = APIRouter(tags=["history"])
+
+_MEDIA_TYPES = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet"}
+
+
+def _range(start: TimeQuery = None, end: TimeQuery = None) -> tuple[int, int]:
+    end = end or datetime.now(UTC)
+    start = start or end - timedelta(minutes=10)
+    if start >= end:
+        raise KalphaError("start: must be before end, which is now unless it is given.")
+    return moment_of(start), moment_of(end)
+
+
+def _filter(
+    rig: Text | None = None,
+    kind: Annotated[list[Kind] | None, Query()] = None,
+    search: Search = "",
+    start: TimeQuery = None,
+    end: TimeQuery = None,
+) -> Filter:
+    return Filter(rig=rig, kind=kind or [], search=search, start=start, end=end)
+
+
+Range = Annotated[tuple[int, int], Depends(_range)]
+Wanted = Annotated[Filter, Depends(_filter)]
+
+
+@router.get("/rigs/{rig}/history")
+def read_history(rig: TheRig, moments: Range, points: Annotated[int, Query(ge=1, le=10_000)] = 1000) -> Trend:
+    """The trends from the recording, by default of the last ten minutes. Thinning keeps spikes."""
+    return history.thinned(rig.recording, series_of(rig.config), *moments, points)
+
+
+@router.get(
+    "/rigs/{rig}/history/export",
+    response_class=StreamingResponse,
+    responses={200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}}},
+)
+def export_history(
+    rig: TheRig, moments: Range, form: Annotated[Literal["csv", "parquet"], Query(alias="format")] = "csv"
+) -> StreamingResponse:
+    """Every frame of the range, with its signals as the PLC gave them and its estimates."""
+    name = f"kalpha-frames-{time_of(moments[0]):%Y%m%dT%H%M%SZ}.{form}"
+    return StreamingResponse(history.download(rig.recording, *moments, form), 200, attachment(name), _MEDIA_TYPES[form])
+
+
+@router.get("/events")
+def list_events(service: TheService, wanted: Wanted, offset: Offset = 0, limit: Limit = 50) -> Page[Event]:
+    """Newest first."""
+    with service.database.transaction() as session:
+        return events.page(session, wanted, offset, limit)
+
+
+@router.get("/events/export", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}})
+def export_events(service: TheService, wanted: Wanted) -> StreamingResponse:
+    """All events that match, as CSV."""
+
+    def rows(page: list[Event]) -> Iterator[str]:
+        yield "\N{BYTE ORDER MARK}" + ",".join(Event.model_fields) + "\r\n"  # for Excel's sake
+        while page:
+            out = io.StringIO()
+            csv.writer(out).writerows(map(_cell, e.model_dump(mode="json").values()) for e in page)
+            yield out.getvalue()
+            older = wanted.model_copy(update={"before_id": page[-1].id})
+            page = list_events(service, older, 0, 5000).items
+
+    first = list_events(service, wanted, 0, 5000).items
+    return StreamingResponse(rows(first), 200, attachment("kalpha-events.csv"), "text/csv")
+
+
+def _cell(value: object) -> object:
+    """Text stays text in a spreadsheet."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value

@@ -1,0 +1,180 @@
+"""The commands that work on logs and recordings: inspect, replay and tune."""
+
+import json
+import math
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from kalpha.cli import options as shared
+from kalpha.cli.options import print_table, progress
+from kalpha.errors import KalphaError
+from kalpha.files import write_bytes
+
+if TYPE_CHECKING:
+    from kalpha.logs.channels import Channel, Request
+
+_SEPARATORS = {"tab": "\t", "space": " "}
+# The exit code of a replay that found drift.
+_DRIFTED = 3
+# Times beyond this are taken as seconds since 1970.
+_DATES = 1e8, 1e11
+
+
+def inspect(
+    log: shared.LogFile,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    encoding: shared.Encoding = None,
+    separator: shared.Separator = None,
+    decimal: shared.Decimal = None,
+    date_order: shared.DateOrder = None,
+    sheet: shared.Sheet = None,
+) -> None:
+    """Show what a log holds, and how it was understood."""
+    from kalpha.logs.sources import contents
+
+    request = _request(log, encoding, separator, decimal, date_order, sheet)
+    with progress("Reading") as request.progress:
+        found = contents(request)
+    channels = [_describe(channel) for channel in found.channels]
+    if as_json:
+        print(json.dumps({"format": found.format, "channels": channels, "notes": request.notes}, indent=1))
+        return
+    print(f"{log}: {found.format}, {len(channels)} channels.", *request.notes, "", sep="\n")
+    keys = ("name", "unit", "samples", "min", "max", "start", "duration", "step")
+    rows = [[f"{v:.6g}" if isinstance(v := c[key], float) else str("" if v is None else v) for key in keys] for c in channels]
+    print_table([["Channel", "Unit", "Samples", "Least", "Greatest", "Start", "Span (s)", "Step (s)"], *rows])
+
+
+def replay(
+    log: shared.LogFile,
+    config: shared.MaybeConfigFile = None,
+    out: Annotated[Path | None, Option(help="The model file; model.json, unless --against is given.")] = None,
+    rig: shared.RigName = None,
+    start: Annotated[Path | None, Option("--from", help="Go on from this model file.")] = None,
+    against: Annotated[Path | None, Option(help="Judge drift from this model file; exit code 3 if there is some.")] = None,
+    until: Annotated[str | None, Option(help="Stop a recording at this time, such as a snapshot's created_at.")] = None,
+    fresh: Annotated[bool, Option("--fresh", help="Learn from all of a recording, from the prior.")] = False,
+    report: shared.Report = None,
+    store: Annotated[str | None, Option("--snapshot", help="Also store the map as a snapshot of this name.")] = None,
+    data_dir: shared.DataDir = None,
+    database_url: shared.DatabaseUrl = None,
+    encoding: shared.Encoding = None,
+    separator: shared.Separator = None,
+    decimal: shared.Decimal = None,
+    date_order: shared.DateOrder = None,
+    sheet: shared.Sheet = None,
+) -> None:
+    """Learn a map from a log, or reproduce a live run from its recording."""
+    from kalpha import modelfile
+    from kalpha.cli import reports
+    from kalpha.config.loading import load, pick_rig
+    from kalpha.export import FORMATS
+    from kalpha.logs.replay import Replay
+    from kalpha.logs.sources import Source
+
+    out = out or (None if against else Path("model.json"))
+    shared.keep_inputs([out, report], log, config, against)
+    named = pick_rig(config, load(config), rig) if config else None
+    run = Replay(named, start=start and modelfile.read(start), against=against and modelfile.read(against), fresh=fresh)
+    request = _request(log, encoding, separator, decimal, date_order, sheet)
+    with progress("Reading") as request.progress:
+        source = Source(request, named, _moment(until))
+    with progress("Replaying") as advance:
+        model = run.run(source, advance)
+    summary = [f"{log}:", *request.notes, *run.summary(), *(run.verdict(against) if against else ())]
+    if not model.data.frames and not (source.is_recording and not fresh):
+        raise KalphaError("\n".join([*summary, f"No model was written. Check the units and the grid in {config}."]))
+    print(*summary, sep="\n")
+    if out:
+        write_bytes(out, FORMATS["json"].render(model))
+        print(f"The map is in {out}.")
+    if report:
+        write_bytes(report, reports.of_replay(model, summary, run.buckets))
+        print(f"The report is in {report}.")
+    if store is not None:
+        from kalpha.store import snapshots, tokens
+
+        with shared.database(config, data_dir, database_url, create=True) as database:
+            stored = snapshots.take_in(database, model, tokens.LOCAL, store)
+        print(f"It is snapshot {stored.id} in {database.name}.")
+    if run.alarms:
+        raise Exit(_DRIFTED)
+
+
+def tune(
+    log: shared.LogFile,
+    config: shared.ConfigFile,
+    out: Annotated[Path, Option(help="The configuration to write.")] = Path("tuned.toml"),
+    rig: shared.RigName = None,
+    keep_ranges: Annotated[bool, Option("--keep-ranges", help="Leave the grid's ranges as they are.")] = False,
+    report: shared.Report = None,
+    encoding: shared.Encoding = None,
+    separator: shared.Separator = None,
+    decimal: shared.Decimal = None,
+    date_order: shared.DateOrder = None,
+    sheet: shared.Sheet = None,
+) -> None:
+    """Choose the grid's ranges, the hyperparameters, the noise levels and the sensor's lag."""
+    from kalpha.cli import reports
+    from kalpha.config.loading import load, pick_rig
+    from kalpha.config.rewriting import rewrite
+    from kalpha.logs import tuning
+    from kalpha.logs.sources import Source
+
+    shared.keep_inputs([out, report], log, config)
+    name, settings = pick_rig(config, load(config), rig)
+    request = _request(log, encoding, separator, decimal, date_order, sheet)
+    with progress("Reading") as request.progress:
+        source = Source(request, (name, settings))
+    with progress("Tuning") as advance:
+        result = tuning.tune(source, settings, keep_ranges, advance)
+    rows, summary = result.table(), [f"{log}:", *request.notes, *result.summary]
+    remarks = [f"Tuned on {log.name}.", *(f"{label}: {old}, now {new}" for label, old, new in rows[1:])]
+    write_bytes(out, rewrite(config, out, name, result.changes, remarks).encode())
+    print(*summary, "", sep="\n")
+    print_table(rows)
+    print(f"\nThe configuration is in {out}.")
+    if report:
+        write_bytes(report, reports.of_tuning(name, result, summary))
+        print(f"The report is in {report}.")
+
+
+def _request(log: Path, encoding: str | None, separator: str | None, *more: Any) -> "Request":
+    from kalpha.logs.channels import Request
+
+    return Request(log, None, encoding, separator and _SEPARATORS.get(separator, separator), *more)
+
+
+def _moment(text: str | None) -> float:
+    from kalpha.recording.segments import moment_of
+
+    try:
+        time = datetime.fromisoformat(text) if text else None
+    except ValueError:
+        raise KalphaError(f"--until {text!r} is not a time. Write it like 2026-01-31T14:05:00Z.") from None
+    return moment_of(time if time.tzinfo else time.replace(tzinfo=UTC)) if time else math.inf
+
+
+def _describe(channel: "Channel") -> dict[str, object]:
+    import numpy as np
+
+    from kalpha.logs.dates import shown
+
+    sampled = np.isfinite(channel.values)
+    values = channel.values[sampled]
+    times = np.empty(0) if channel.times is None else channel.times[sampled & np.isfinite(channel.times)]
+    numbers = len(values) and not channel.is_date
+    start = float(times.min()) if len(times) else None
+    return {
+        "name": channel.name,
+        "unit": channel.unit,
+        "samples": len(values),
+        "min": float(values.min()) if numbers else None,
+        "max": float(values.max()) if numbers else None,
+        "start": shown(start) if start and _DATES[0] < start < _DATES[1] else start,
+        "duration": round(float(np.ptp(times)), 9) if len(times) else None,
+        "step": round(float(np.median(np.abs(np.diff(times)))), 9) if len(times) > 1 else None,
+    }

@@ -1,0 +1,93 @@
+"""Judge a rig against a reference map: has its Kα moved, and by how much?
+
+A map's error at one operating point is the same all day, so time spent there adds no evidence:
+the change must stand far out of the band by itself. A smaller change counts once it shows in the
+mean over the last few grid points that the rig has stayed near.
+"""
+
+import math
+
+import numpy as np
+
+from kalpha.learned import Array
+from rgpdkf import GPMap
+
+# How many σ a mean over k grid points must be off: the first, plus the second over k.
+_SIGMAS, _LONE_SIGMAS = 2.5, 1.5
+# The departure is smoothed over this many seconds, or over this many samples if that is longer.
+_SMOOTHING = 15.0
+_SMOOTHING_SAMPLES = 20
+_SAMPLE_INTERVAL = 0.5
+# An alarm lasts until the evidence has fallen to this share of what raised it.
+_RELEASE = 0.6
+
+
+class Drift:
+    def __init__(self, reference: GPMap, least: float) -> None:
+        """`least` is the smallest change worth an alarm, as a share of Kα."""
+        self.alarm = False
+        self.change: float | None = None
+        """The rig's Kα over the reference's, less 1. None until there are enough data."""
+        self._reference, self._least = reference, least
+        self._time = -math.inf
+        self._sums = np.zeros(3)  # faded: of 1, of 1 / σ², and of the departure / σ²
+        self._total = np.zeros(3)
+        self._stays: dict[tuple[int, ...], Array] = {}  # the same, not faded, of a stay under way
+        self._stayed: dict[tuple[int, ...], Array] = {}  # and of finished ones, the latest last
+
+    @property
+    def overall(self) -> float | None:
+        """As `change`, over all the data so far."""
+        return float(self._total[2] / self._total[1]) if self._total[1] else None
+
+    def add(self, times: Array, points: Array, recent: Array) -> list[tuple[float, float | None]]:
+        """Take the short-memory Kα at these times and points; NaN where there is none.
+
+        Returns each time at which the alarm changed: with the change, or None where it ended.
+        """
+        axes = self._reference.gp.axes
+        cells = np.rint((points - [a.lower for a in axes]) / [a.spacing for a in axes])
+        inside = ((cells >= 0) & (cells < [axis.points for axis in axes])).all(axis=1)
+        usable = np.flatnonzero(inside & np.isfinite(recent))
+        ticks = np.floor(np.append(self._time, times[usable]) / _SAMPLE_INTERVAL)
+        taken, turns = usable[ticks[1:] != ticks[:-1]], []
+        for k, mean, std in zip(taken, *self._reference.evaluate(points[taken]), strict=True):
+            weight = min(abs(times[k] - self._time) / _SMOOTHING, 1 / _SMOOTHING_SAMPLES)
+            self._time, before = float(times[k]), self.alarm
+            if mean > 2 * std > 0:
+                departure, precision = recent[k] / mean - 1, (mean / std) ** 2
+                sample = weight * np.array([1, precision, precision * departure])
+                self._sums += sample - weight * self._sums
+                self._total += sample
+                self._stay(tuple(map(int, cells[k])), sample)
+                self._judge()
+            if self.alarm != before:
+                turns.append((self._time, self.change if self.alarm else None))
+        return turns
+
+    def _stay(self, cell: tuple[int, ...], sample: Array) -> None:
+        self._stays[cell] = self._stays.get(cell, 0.0) + sample
+        if self._stays[cell][0] >= 1:
+            self._stayed.pop(cell, None)
+            self._stayed[cell] = self._stays.pop(cell)
+
+    def _judge(self) -> None:
+        if self._sums[0] < 0.6:
+            return
+        # The present by itself, and then the last stay, the last two, and so on.
+        stays = np.array([self._sums, *reversed(self._stayed.values())])
+        pooled = stays / stays[:, :1]
+        pooled[1:] = pooled[1:].cumsum(axis=0)
+        count, precision, weighted = pooled.T
+        changes = weighted / precision
+        needed = np.maximum(self._least, (_SIGMAS + _LONE_SIGMAS / count) / np.sqrt(precision))
+        evidence = np.abs(changes) / needed
+        # The past counts only while the present agrees with it.
+        evidence[np.sign(changes) * changes[0] < self._least / (4 if self.alarm else 2)] = 0
+        self.alarm = bool(evidence.max() > (_RELEASE if self.alarm else 1.0))
+        self.change = float(changes[evidence.argmax() if self.alarm else 0])
+
+
+def describe(change: float) -> str:
+    """The start of a sentence that ends with the reference's name."""
+    return f"Kα is {100 * abs(change):.0f} % {'above' if change > 0 else 'below'}"

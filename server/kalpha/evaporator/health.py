@@ -1,0 +1,54 @@
+"""How well the map and the filter fit the last minute or so."""
+
+import math
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from kalpha.config.schema import RigConfig
+from kalpha.evaporator.pipeline import named
+from kalpha.learned import Array
+
+_WINDOW = 60.0  # s
+_LEAST_FRAMES = 100
+
+
+class Health(BaseModel):
+    """Over the frames with an estimate; those older than a minute, or 100 frames, fade out."""
+
+    inside_band: float = Field(description="Share of the short-memory Kα inside the map's ±2σ.")
+    innovation_size: float = Field(description="RMS innovation over its expected spread; about 1.")
+    innovation_correlation: float = Field(description="From one frame to the next; 0 is white.")
+    outside_grid: float = Field(description="Share of the frames outside the grid.")
+
+
+class HealthMeter:
+    def __init__(self, rig: RigConfig, frames: float | None = None) -> None:
+        """`frames` is how many it remembers, if not the usual."""
+        self._frames = frames or max(_WINDOW / rig.cycle, _LEAST_FRAMES)
+        self._lower, self._upper = np.array([axis.range for axis in rig.gp.inputs]).T
+        self._sums, self._last = np.zeros(5), 0.0
+
+    def add(self, estimates: Array) -> None:
+        column = named(estimates[np.isfinite(named(estimates)["kalpha"])])
+        if not (count := len(column["kalpha"])):
+            return
+        inside = np.abs(column["recent_kalpha"] - column["kalpha"]) <= 2 * column["kalpha_std"]
+        outside = ((column["point"] < self._lower) | (column["point"] > self._upper)).any(axis=1)
+        scaled = column["innovation"] / column["innovation_std"]
+        lagged = scaled[1:] @ scaled[:-1] + scaled[0] * self._last
+        self._sums *= math.exp(-count / self._frames)
+        self._sums += count, inside.sum(), scaled @ scaled, lagged, outside.sum()
+        self._last = scaled[-1]
+
+    @property
+    def health(self) -> Health | None:
+        count, inside, squares, lagged, outside = self._sums.tolist()
+        if not count:
+            return None
+        return Health(
+            inside_band=inside / count,
+            innovation_size=math.sqrt(squares / count),
+            innovation_correlation=min(max(lagged / squares, -1), 1) if squares else 0.0,
+            outside_grid=outside / count,
+        )

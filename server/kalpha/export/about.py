@@ -1,0 +1,49 @@
+"""What every export says of itself: its origin, units and range."""
+
+import re
+import textwrap
+import unicodedata
+
+from kalpha.config.estimator import InputConfig
+from kalpha.modelfile import ModelFile
+
+_SPELT = str.maketrans({"α": "alpha", "σ": "sigma", "°": "deg", "µ": "u", "ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
+
+
+def axis_label(axis: InputConfig) -> str:
+    return f"{axis.signal} ({axis.unit})" if axis.unit else axis.signal
+
+
+def facts(model: ModelFile) -> list[str]:
+    evaporator, origin = model.evaporator, model.snapshot or model.imported_from
+    lines = [f"Kα map of the rig {model.rig} on {evaporator.refrigerant}, made by kalpha."]
+    if origin:
+        taken = f"{origin.created_at:%Y-%m-%d %H:%M:%S %Z}"
+        lines.append(f"Snapshot {origin.id}: {origin.name}. Taken {taken} by {origin.actor}.")
+        lines += [f"Note: {origin.note}"] if origin.note else []
+    visited = sum(seconds > 0 for seconds in model.data.seconds)
+    lines += [
+        f"Learned from {sum(model.data.seconds):.0f} s of data near {visited} of {model.gp.size} "
+        "grid points. Where its std is large the map is a guess.",
+        f"Kα has no unit. It multiplies alpha x area = {evaporator.alpha * evaporator.area:.6g} W/K.",
+    ]
+    if evaporator.derived_flow:
+        lines.append(f"The mass flow was not measured, but derived by {evaporator.derived_flow.method}.")
+    lines += [
+        f"Input {number}: {axis_label(axis)} from {axis.range[0]!r} to {axis.range[1]!r}."
+        for number, axis in enumerate(model.gp.inputs, 1)
+    ]
+    return [*lines, "Inputs beyond their range are to be clamped to it."]
+
+
+def harmless(text: str) -> str:
+    """One line of ASCII that cannot end a comment, a string or a cell in any of our formats."""
+    plain = unicodedata.normalize("NFKD", text.translate(_SPELT).replace("**", "^"))
+    plain = "".join(c for c in plain if not unicodedata.combining(c))
+    return " ".join(re.sub(r"[^A-Za-z0-9_.:()%/=+^-]|/(?=/)", " ", plain).split())
+
+
+def comment(model: ModelFile, prefix: str, *more: str) -> str:
+    """The facts, and then `more`, with the prefix on each line."""
+    lines = (line for fact in (*facts(model), *more) for line in textwrap.wrap(harmless(fact), 92))
+    return "".join(f"{prefix}{line}\n" for line in lines)

@@ -1,0 +1,83 @@
+"""A report as one HTML file that needs no network. All text is escaped here."""
+
+import json
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from kalpha.learned import Array
+from kalpha.resources import plotly_script
+
+Trace = dict[str, Any]
+
+BLUE, ORANGE, GREY = "#17629b", "#d9480f", "#59616d"
+
+_STYLE = """
+body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #191d23; background: #fff;
+  font: 15px/1.45 system-ui, sans-serif; font-variant-numeric: tabular-nums; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem } h2 { margin-top: 2rem; font-size: 1.1rem } p { margin: 0.3rem 0 }
+table { border-collapse: collapse; margin: 1rem 0 }
+th, td { padding: 0.3rem 1.5rem 0.3rem 0; border-bottom: 1px solid #dcdfe4; text-align: left }
+"""
+_DRAW = """
+for (const data of document.querySelectorAll("script[type='application/json']")) {
+  const [traces, layout] = JSON.parse(data.textContent);
+  Plotly.newPlot(data.previousElementSibling, traces, layout, { responsive: true, displaylogo: false });
+}
+"""
+
+
+def page(title: str, *parts: str) -> bytes:
+    script = plotly_script().read_text(encoding="utf-8")
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
+        f"<body><main><h1>{escape(title)}</h1>\n{''.join(parts)}</main>\n"
+        f"<script>{script}</script><script>{_DRAW}</script></body></html>\n"
+    ).encode(errors="replace")
+
+
+def heading(text: str) -> str:
+    return f"<h2>{escape(text)}</h2>\n"
+
+
+def paragraphs(lines: Sequence[str]) -> str:
+    return "".join(f"<p>{escape(line)}</p>\n" for line in lines)
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """The first row holds the headings."""
+    lines = (
+        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+        for tag, row in zip(["th", *["td"] * len(rows)], rows, strict=False)
+    )
+    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>\n"
+
+
+def axis(title: str) -> dict[str, Any]:
+    # plotly.js reads a few HTML tags in any text.
+    return {"title": {"text": escape(title, quote=False)}, "zeroline": False, "automargin": True}
+
+
+def plot(traces: Sequence[Trace], height: int = 300, **layout: Any) -> str:
+    shared = {"margin": {"l": 10, "r": 10, "t": 30, "b": 10}, "legend": {"orientation": "h", "y": 1.15}}
+    data = json.dumps([traces, shared | layout | {"height": height}], default=_listed)
+    safe = data.replace("<", "\\u003c")
+    return f'<div class="plot"></div><script type="application/json">{safe}</script>\n'
+
+
+def line(name: str, x: Array, y: Array, colour: str) -> Trace:
+    return {"name": name, "x": x, "y": y, "mode": "lines", "line": {"color": colour, "width": 1.5}}
+
+
+def band(x: Array, mean: Array, std: Array) -> list[Trace]:
+    outline = {"x": np.append(x, x[::-1]), "y": np.append(mean + 2 * std, (mean - 2 * std)[::-1])}
+    fill = {"name": "±2σ", "mode": "none", "fill": "toself", "fillcolor": "rgba(23,98,155,0.16)"}
+    return [outline | fill, line("Kα", x, mean, BLUE)]
+
+
+def _listed(array: Array) -> Any:
+    return np.where(np.isfinite(array), array.round(6), None).tolist()  # type: ignore[call-overload]

@@ -1,0 +1,130 @@
+"""A log's channels as the frames that a live rig would have sent."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalpha.config import units
+from kalpha.config.schema import RigConfig
+from kalpha.config.signals import SignalConfig
+from kalpha.frames import Frame
+from kalpha.learned import Array
+from kalpha.logs.channels import Channel, Request, position
+from kalpha.logs.reading import WITH_OWN_TIMES, read_log
+
+_CHUNK = 5000
+# Times that are this close, in seconds, are the same.
+_SAME = 1e-6
+
+
+@dataclass
+class Aligned:
+    times: Array
+    columns: dict[str, Array]
+
+    def chunks(self) -> Iterator[list[Frame]]:
+        names = list(self.columns)
+        for first in range(0, len(self.times), _CHUNK):
+            part = slice(first, first + _CHUNK)
+            rows = np.column_stack([column[part] for column in self.columns.values()]).tolist()
+            yield [
+                Frame(time, dict(zip(names, row, strict=True)))
+                for time, row in zip(self.times[part].tolist(), rows, strict=True)
+            ]
+
+
+def align(request: Request, rig: RigConfig) -> Aligned:
+    """A frame for each sample of the fastest channel. Slower ones hold their value, as in a PLC."""
+    # The second name is that in a range downloaded from a recording.
+    names = {name: (s.column or name, f"signal.{name}") for name, s in rig.measured.items()}
+    clock = rig.signals.get("time")
+    clock_names = (clock.column or "time", "rig_time") if clock else ()
+    request.wanted = [*clock_names, *(name for pair in names.values() for name in pair)]
+    log = read_log(request)
+    channels = log.channels
+    called = [(channel.name, channel.heading) for channel in channels]
+    found = {name: channels[position(request, called, *pair)] for name, pair in names.items()}
+    for name, channel in found.items():
+        if channel.is_date or not np.isfinite(channel.values).any():
+            raise request.error(f"the column {channel.name!r} has no numbers.")
+        _check_unit(request, name, rig.signals[name], channel)
+    first = next(iter(found.values()))
+    if all(c.times is first.times and len(c.values) == len(first.values) for c in found.values()):
+        times = first.times
+        if clock and log.format not in WITH_OWN_TIMES:
+            times = _configured(request, clock, channels[position(request, called, *clock_names)])
+        return _of_table(request, rig, times, found)
+    if any(channel.times is None for channel in found.values()):
+        raise request.error("its channels differ in length, and it has no times to align them by.")
+    return _of_series(request, {name: (c.times, c.values) for name, c in found.items() if c.times is not None})
+
+
+def _configured(request: Request, clock: SignalConfig, channel: Channel) -> Array:
+    if channel.is_date or channel.name == "rig_time":
+        return channel.values
+    _check_unit(request, "time", clock, channel)
+    factor = clock.scale * clock.to_si(0.0).factor
+    return channel.values if factor == 1 else channel.values * factor
+
+
+def _of_table(request: Request, rig: RigConfig, times: Array | None, found: dict[str, Channel]) -> Aligned:
+    columns = {name: channel.values for name, channel in found.items()}
+    if times is not None:
+        if not (timed := np.isfinite(times)).all():
+            request.notes.append(f"Left out {np.sum(~timed):,} rows that have no time.")
+            times, columns = times[timed], {name: values[timed] for name, values in columns.items()}
+        if np.sum(times[1:] < times[:-1]) > 0.9 * (len(times) - 1) > 0:
+            request.notes.append("The newest row is first, so the rows were taken from the bottom.")
+            times, columns = times[::-1], {name: values[::-1] for name, values in columns.items()}
+        if (still := np.flatnonzero(times[1:] <= times[:-1])).size > len(times) / 10 + 1 or not len(times):
+            if "time" in rig.signals:
+                raise request.error(
+                    f"time stands still or runs backwards in {still.size:,} of {len(times):,} rows. Sort "
+                    "them by time, or remove the `time` signal to take them as one `cycle` apart."
+                )
+            times = None
+    if times is None:
+        request.notes.append(f"It has no usable time, so rows were taken as one cycle of {rig.cycle:g} s apart.")
+        times = np.arange(len(next(iter(columns.values())))) * rig.cycle
+    # A column that is mostly empty is a slower channel. Elsewhere, an empty cell is a bad value.
+    sparse = [name for name, values in columns.items() if np.isnan(values).mean() >= 0.45]
+    if not sparse or (times[1:] < times[:-1]).any():
+        return Aligned(times, columns)
+    series = {name: (times, values) for name, values in columns.items()}
+    for name in sparse:
+        filled = ~np.isnan(columns[name])
+        series[name] = times[filled], columns[name][filled]
+    return _of_series(request, series)
+
+
+def _of_series(request: Request, series: dict[str, tuple[Array, Array]]) -> Aligned:
+    for name, (times, values) in series.items():
+        if not (times[1:] >= times[:-1]).all():
+            order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
+            series[name] = times[order], values[order]
+            request.notes.append(f"The samples of {name} were sorted by time.")
+    base = max((times for times, _ in series.values()), key=len)
+    columns = {}
+    for name, (times, values) in series.items():
+        if np.array_equal(times, base):
+            columns[name] = values
+            continue
+        steps = np.diff(times)
+        usual = float(np.median(steps)) if len(steps) else math.inf
+        # A channel with an even rate is not held over a hole. One that logs changes has no holes.
+        even = len(steps) > 2 and np.mean(np.abs(steps - usual) <= usual / 4) > 0.8
+        latest = np.searchsorted(times, base + _SAME, side="right") - 1
+        stale = (latest < 0) | (base - times[latest] > (3 * usual if even else math.inf))
+        columns[name] = np.where(stale, math.nan, values[latest])
+        request.notes.append(f"{name} has {len(times):,} samples for {len(base):,} frames, and is held between them.")
+    return Aligned(base, columns)
+
+
+def _check_unit(request: Request, name: str, signal: SignalConfig, channel: Channel) -> None:
+    if (signal.scale, signal.offset) == (1, 0) and units.differ(channel.unit, signal.unit):
+        request.notes.append(
+            f"Warning: the log has {channel.name!r} in {channel.unit}, but it was read in "
+            f"{signal.unit}, as signals.{name}.unit says."
+        )

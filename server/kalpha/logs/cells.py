@@ -1,0 +1,147 @@
+"""Columns of numbers out of rows of text, a chunk at a time."""
+
+import math
+import re
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from kalpha.learned import Array
+from kalpha.logs.channels import Request
+from kalpha.logs.dates import Moments, is_moment
+
+Row = tuple[int, Sequence[str]]
+"""A line's number, and its cells."""
+
+MAX_VALUES = 200_000_000
+_CHUNK = 10_000
+_MISSING = {"", "nan", "na", "n/a", "null", "none", "-", "--", "---", "?", "bad", "error"}
+_FLAGS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.0}
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
+_OTHER = {".": ",", ",": "."}
+
+
+def tidy(cell: str) -> str:
+    return cell.strip().replace("\N{MINUS SIGN}", "-")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING or bool(re.fullmatch(r"#[A-Z/0]+[!?]?", cell))
+
+
+def is_value(cell: str) -> bool:
+    """A number, a flag, a date or a time."""
+    return bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell) or cell.casefold() in _FLAGS or is_moment(cell))
+
+
+class Collected:
+    """`values` has each of the columns that holds numbers or dates, and `lines` each row's line."""
+
+    def __init__(self, request: Request, rows: Iterable[Row], names: Mapping[int, str], separator: str) -> None:
+        self._request, self._separator = request, separator
+        self._mark: str | None = request.decimal
+        self._grouped = request.decimal is not None
+        self._unreadable: Counter[str] = Counter()
+        self.moments: dict[int, Moments] = {}
+        numbers: dict[int, array[float]] = {}
+        lines, unseen, rows = array("I"), dict(names), iter(rows)
+        while chunk := list(islice(rows, _CHUNK)):
+            at, cells = zip(*chunk, strict=True)
+            columns = list(zip(*cells, strict=False))
+            for index, name in list(unseen.items()):
+                if (kind := self._kind(columns[index], name)) == "date":
+                    self.moments[index] = Moments(request, name)
+                elif kind == "number":
+                    numbers[index] = array("d")
+                del unseen[index]
+            self._find_mark([columns[index] for index in numbers])
+            for index, store in numbers.items():
+                store.frombytes(self._numbers(columns[index], at, names[index]).tobytes())
+            for index, moments in self.moments.items():
+                moments.extend(columns[index], at)
+            lines.extend(at)
+            check_count(request, len(lines) * len(names))
+        if not lines:
+            raise request.error("has headings, but no rows of data.")
+        self.lines = np.frombuffer(lines, dtype=np.uintc)
+        self.values = {index: np.frombuffer(store, dtype=np.float64) for index, store in numbers.items()}
+        self.values |= {index: moments.values() for index, moments in self.moments.items()}
+        request.notes += [f"{count:,} cells of {name!r} are not numbers." for name, count in self._unreadable.items()]
+
+    def _kind(self, cells: Sequence[str], name: str) -> str:
+        filled = list(islice((cell for cell in map(tidy, cells) if not is_missing(cell)), 50))
+        if 2 * sum(map(is_moment, filled)) > len(filled):
+            return "date"
+        if self._request.wanted is None and 2 * sum(map(is_value, filled)) < len(filled):
+            self._request.notes.append(f"The column {name!r} holds text, and is no channel.")
+            return "text"
+        return "number"
+
+    def _find_mark(self, columns: list[Sequence[str]]) -> None:
+        """ "1,234" and "1.234" are each a decimal in one locale and a thousand in another."""
+        if self._mark:
+            return
+        doubtful = None
+        for cell in (tidy(cell) for column in columns for cell in column if "," in cell or "." in cell):
+            if grouped := _GROUPED.fullmatch(cell):
+                if not grouped[2] and cell.count(grouped[1]) == 1:
+                    doubtful = doubtful or cell
+                    continue
+                self._mark = grouped[2] or _OTHER[grouped[1]]
+                return
+            if _NUMBER.fullmatch(cell):
+                self._mark = "," if "," in cell else "."
+                return
+        if doubtful:
+            self._mark = "," if self._separator == ";" else "."
+            if self._mark not in doubtful:
+                raise self._request.error(
+                    f"has {doubtful!r}, which may be a decimal or a thousand. Give the decimal mark "
+                    "with --decimal."
+                )
+
+    def _numbers(self, cells: Sequence[str], lines: Sequence[int], name: str) -> Array:
+        mark = self._mark or "."
+        joined = "\n".join(cells)
+        if _OTHER[mark] not in joined and "_" not in joined:
+            with suppress(ValueError):
+                plain = joined.replace(mark, ".").split("\n")
+                if len(plain) == len(cells):
+                    return np.array([float(cell) if cell else math.nan for cell in plain])
+        # A number such as 1.234,5 shows that the other mark groups thousands.
+        self._grouped |= any(
+            (match := _GROUPED.fullmatch(tidy(cell))) and match[1] == _OTHER[mark] and (match[2] or cell.count(match[1]) > 1)
+            for cell in cells
+        )
+        return np.array([self._number(tidy(c), mark, line, name) for c, line in zip(cells, lines, strict=True)])
+
+    def _number(self, cell: str, mark: str, line: int, name: str) -> float:
+        if _NUMBER.fullmatch(cell) and _OTHER[mark] not in cell:
+            return float(cell.replace(mark, "."))
+        grouped = _GROUPED.fullmatch(cell)
+        if grouped and grouped[1] != mark and grouped[2] in (None, mark) and (self._grouped or grouped[1] not in _OTHER):
+            return float(cell.replace(grouped[1], "").replace(mark, "."))
+        if is_missing(cell):
+            return math.nan
+        if cell.casefold() in _FLAGS:
+            return _FLAGS[cell.casefold()]
+        where = f"line {line}, column {name!r}: {cell[:40]!r}"
+        if grouped or _NUMBER.fullmatch(cell):
+            raise self._request.error(
+                f"{where} stands among numbers with the decimal mark {mark!r}. If it has a "
+                "thousands separator, give the decimal mark with --decimal; or else mend it."
+            )
+        if self._request.wanted is not None:
+            raise self._request.error(f"{where} is not a number. Write a plain number, or leave the cell empty.")
+        self._unreadable[name] += 1
+        return math.nan
+
+
+def check_count(request: Request, values: int) -> None:
+    if values > MAX_VALUES:
+        raise request.error(f"has more than the limit of {MAX_VALUES:,} values. Split it.")

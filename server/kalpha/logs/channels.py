@@ -1,0 +1,100 @@
+"""What a log holds, whatever its format."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from kalpha.config import units
+from kalpha.errors import KalphaError, suggest
+from kalpha.learned import Array
+
+_WITH_UNIT = re.compile(r"(.*\S)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+_TIME = re.compile(r"(?:rig|elapsed|relative)?(?:time|t|zeit|timestamp|elapsed)(s|ms|min)?")
+
+
+@dataclass
+class Channel:
+    name: str
+    unit: str
+    values: Array
+    """NaN where a cell was empty or bad."""
+    times: Array | None = None
+    """In seconds, one for each value. None where the log does not say."""
+    heading: str = ""
+    is_date: bool = False
+    """The values are dates, as seconds since 1970."""
+
+
+@dataclass
+class Request:
+    """A log to read, what the user has said of it, and what is found worth saying back."""
+
+    path: Path
+    wanted: Sequence[str] | None = None
+    """Other channels may be passed over. None stands for all."""
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    sheet: str | None = None
+    progress: Callable[[float], None] = lambda share: None
+    notes: list[str] = field(default_factory=list)
+
+    def wants(self, *names: str) -> bool:
+        return self.wanted is None or bool({*map(fold, names)} & {*map(fold, self.wanted)})
+
+    def error(self, message: str) -> KalphaError:
+        return KalphaError(f"{self.path}: {message}")
+
+
+def fold(name: str) -> str:
+    """Names match whatever their case and spacing."""
+    return re.sub(r"[\s_#\ufeff-]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def split_heading(heading: str) -> tuple[str, str]:
+    """("T1", "°C") for "T1 [°C]" and for "T1 (°C)"."""
+    match = _WITH_UNIT.fullmatch(heading)
+    if not match or (unit := (match[2] or match[3] or "").strip()).isdigit():
+        return heading, ""
+    return match[1], unit
+
+
+def seconds_in(name: str, unit: str) -> float | None:
+    """The seconds in one unit of a column, if its heading shows it to be the time."""
+    # "T" is a temperature more often than not, and "Ts" a surface's.
+    match = _TIME.fullmatch(fold(name)) if name.lower() != "ts" and name[:2] != "T_" else None
+    if not match:
+        return None
+    try:
+        return units.to_si(unit or match[1] or ("s" if name == "rig_time" else ""), "s").factor
+    except ValueError:
+        return None
+
+
+def give_times(channels: list[Channel]) -> list[Channel]:
+    """Let the channels of one table share its time column. A count is finer than a date."""
+    counted = ((c, factor) for c in channels if (factor := seconds_in(c.name, c.unit)) and not c.is_date)
+    clock, factor = next(counted, (next((c for c in channels if c.is_date), None), 1.0))
+    if clock:
+        times = clock.values if factor == 1 else clock.values * factor
+        for channel in channels:
+            channel.times = times
+    return channels
+
+
+def position(request: Request, headings: Sequence[tuple[str, ...]], *names: str) -> int:
+    """Where the first of these names is, given all that each column is called."""
+    for name in names:
+        exact = [index for index, called in enumerate(headings) if name in called]
+        found = exact or [i for i, called in enumerate(headings) if fold(name) in map(fold, called)]
+        if len(found) > 1:
+            raise request.error(f"has {len(found)} columns called {name!r}. Rename the others.")
+        if found:
+            return found[0]
+    known = [called[0] for called in headings]
+    fix = suggest(names[0], known, f"It has {', '.join(map(repr, known[:30]))}.")
+    raise request.error(f"has no column {names[0]!r}. {fix}")

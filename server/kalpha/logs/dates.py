@@ -1,0 +1,129 @@
+"""Dates and times of day, in the usual spellings."""
+
+import math
+import re
+from array import array
+from collections.abc import Sequence
+from datetime import date, timedelta
+from functools import lru_cache
+
+import numpy as np
+from dateutil import parser
+
+from kalpha.learned import Array
+from kalpha.logs.channels import Request
+
+DAY = 86400.0
+
+_CLOCK = (
+    r"(\d{1,3}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:Z|UTC|GMT)?(?:([-+])(\d\d):?(\d\d)?)?"
+)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = (
+    r"\d{4}-\d\d?-\d\d?|\d{4}/\d\d?/\d\d?|\d{4}\.\d\d?\.\d\d?(?!\d)|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)"
+    rf"|(?:[a-z]+,? )?(?:\d\d?\.?[- ]{_MONTH}[- ,]+\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})"
+)
+_MOMENT = re.compile(rf"(?:(?:L?DT#)?({_DATE})(?:[T ,_-]+|$))?(?:{_CLOCK})?", re.IGNORECASE)
+
+
+def is_moment(cell: str) -> bool:
+    return bool(cell and _MOMENT.fullmatch(cell))
+
+
+def clock_seconds(cell: str) -> float:
+    """The time of day in a cell; NaN if it has none."""
+    match = _MOMENT.fullmatch(cell)
+    return _seconds(*match.groups()[2:]) if match and match[3] else math.nan
+
+
+class Moments:
+    """A column of them. Whether 01/02 is in January can be told only from the whole column."""
+
+    def __init__(self, request: Request, name: str) -> None:
+        self._request, self._name = request, name
+        self._days: dict[str | None, int] = {None: 0}
+        self._codes, self._seconds = array("i"), array("d")
+        self.has_clock = False
+
+    @property
+    def has_date(self) -> bool:
+        return len(self._days) > 1
+
+    def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        for cell, line in zip(cells, lines, strict=True):
+            if not (match := _MOMENT.fullmatch(cell.strip())):
+                raise self._request.error(
+                    f"line {line}, column {self._name!r}: {cell[:40]!r} is not a date or a time. "
+                    "Write it like 2026-01-31 14:05:00."
+                )
+            day, _, *clock = match.groups()
+            self.has_clock |= bool(clock[0])
+            self._codes.append(self._days.setdefault(day, len(self._days)))
+            self._seconds.append(_seconds(*clock) if clock[0] else 0.0 if day else math.nan)
+
+    def values(self) -> Array:
+        """Seconds since 1970, or since the first midnight where there are no dates."""
+        seconds = np.frombuffer(self._seconds, dtype=np.float64)
+        if not self.has_date:
+            return seconds
+        spelt = [day for day in self._days if day]
+        days = np.array([math.nan, *self._resolve(spelt)])
+        return seconds + DAY * days[np.frombuffer(self._codes, dtype=np.intc)]
+
+    def _resolve(self, spelt: list[str]) -> list[int]:
+        given = self._request.date_order
+        orders = [given] if given else ["dmy"] if "." in spelt[0] else ["dmy", "mdy"]
+        readings = [[_day(text, order) for text in spelt] for order in orders]
+        valid = [[day for day in days if day is not None] for days in readings if None not in days]
+        if not valid:
+            wrong = spelt[readings[0].index(None)]
+            raise self._request.error(
+                f"column {self._name!r}: {wrong!r} is not a date like the others. Mend it, or say "
+                "which way they are written with --date-order dmy or mdy."
+            )
+        if valid[0] != valid[-1]:
+            ambiguity = f"column {self._name!r}: {spelt[0]!r} may have the day or the month first"
+            if len(spelt) > 1:
+                raise self._request.error(f"{ambiguity}. Say which with --date-order dmy or mdy.")
+            self._request.notes.append(f"In {ambiguity}. The day was taken; with one date that changes no step.")
+        return valid[0]
+
+
+def past_midnight(seconds: Array) -> Array:
+    """Times of day, counted on from one day to the next."""
+    known = np.isfinite(seconds)
+    counted = seconds.copy()
+    counted[known] += DAY * np.cumsum(np.diff(seconds[known], prepend=seconds[known][:1]) < -DAY / 2)
+    return counted
+
+
+def shown(seconds: float) -> str:
+    day, rest = divmod(seconds, DAY)
+    return f"{date(1970, 1, 1) + timedelta(day)} {timedelta(seconds=round(rest))!s:0>8}"
+
+
+def _seconds(*groups: str | None) -> float:
+    hours, minutes, whole, fraction, half, sign, zone_hours, zone_minutes = groups
+    hour = int(hours or 0)
+    if half:
+        hour = hour % 12 + 12 * (half in "pP")
+    zone = int(f"{sign}1") * (60 * int(zone_hours or 0) + int(zone_minutes or 0)) if sign else 0
+    return 60.0 * (60 * hour + int(minutes or 0) - zone) + float(f"{whole or 0}.{fraction or 0}")
+
+
+@lru_cache(4096)
+def _day(text: str, order: str) -> int | None:
+    """Days since 1970, or None if it is no date in this order."""
+    try:
+        if re.search("[a-zA-Z]", text):
+            found = parser.parse(text).date()
+        else:
+            first, second, third = parts = re.split(r"[-/.]", text)
+            if len(first) != 4:
+                year = third if len(third) == 4 else f"{19 if int(third) > 69 else 20}{third}"
+                parts = [year, second, first] if order == "dmy" else [year, first, second]
+            found = date(*map(int, parts))
+    except (ValueError, OverflowError):
+        return None
+    return (found - date(1970, 1, 1)).days

@@ -1,0 +1,52 @@
+"""A WinCC data log: a row for each tag and time."""
+
+import re
+from array import array
+from collections.abc import Iterator
+
+import numpy as np
+
+from kalpha.logs.cells import Collected, Row, tidy
+from kalpha.logs.channels import Channel
+from kalpha.logs.dates import DAY
+from kalpha.logs.text import Text
+
+_HEADER = re.compile(r'"?VarName"?(.)"?TimeString"?\1"?VarValue"?\1"?Validity"?\1"?Time_ms"?\1?')
+# Time_ms is not in ms: it is a million times the days since 1899-12-30.
+_DAYS_TO_1970 = 25569
+# After these, no tag's last value holds any more.
+_BREAKS = ("$RT_OFF$", "$RT_DIS$", "$RT_ERR$")
+
+
+def fits(text: Text) -> bool:
+    return bool(_HEADER.fullmatch(text.first))
+
+
+def read(text: Text) -> list[Channel]:
+    request, separator = text.request, text.first.replace('"', "")[len("VarName")]
+    codes: dict[str, int] = {}
+    tags, others = array("i"), 0
+
+    def samples() -> Iterator[Row]:
+        nonlocal others
+        for line, cells in text.rows(separator):
+            name, _, value, validity, time = map(tidy, [*cells, *[""] * 5][:5])
+            if name in _BREAKS and time:
+                tags.append(-1)
+                yield line, (time, "")
+            elif not time or name.startswith("$RT_") or name == "VarName":
+                others += bool(name) and line > 1
+            elif (code := codes.setdefault(name, len(codes))) >= 0 and request.wants(name):
+                tags.append(code)
+                yield line, (time, value if validity == "1" else "")
+
+    values = Collected(request, samples(), {0: "Time_ms", 1: "VarValue"}, separator).values
+    if len(values) < 2:
+        raise request.error("has no tag with numbers.")
+    times, of = ((values[0] / 1e6 - _DAYS_TO_1970) * DAY).round(3), np.frombuffer(tags, dtype=np.intc)
+    if breaks := int((of < 0).sum()):
+        request.notes.append(f"The runtime stopped or lost its link {breaks:,} times. No value is held over that.")
+    if others:
+        request.notes.append(f"Passed over {others:,} rows that are no tag's value.")
+    rows = {name: (of == code) | (of < 0) for name, code in codes.items()}
+    return [Channel(name, "", values[1][at], times[at]) for name, at in rows.items()]

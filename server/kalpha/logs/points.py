@@ -1,0 +1,52 @@
+"""A table of points at which to evaluate a map."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kalpha.config import units
+from kalpha.config.estimator import InputConfig
+from kalpha.learned import Array
+from kalpha.logs import layout as layouts
+from kalpha.logs.cells import Collected, tidy
+from kalpha.logs.channels import Request, position
+from kalpha.logs.formats.table import data_rows
+from kalpha.logs.reading import as_text
+from kalpha.logs.text import Text
+
+
+class Points(NamedTuple):
+    headings: list[str]
+    rows: list[tuple[int, list[str]]]
+    values: Array
+    """A column for each input."""
+
+
+def read_points(request: Request, inputs: Sequence[InputConfig]) -> Points:
+    def read(text: Text) -> Points:
+        layout = layouts.of_text(text)
+        places = [position(request, layout.called, axis.signal) for axis in inputs]
+        found = data_rows(request, layout, text.rows(layout.separator))
+        rows = [(line, [tidy(cell) for cell in cells]) for line, cells in found]
+        if not rows:
+            return Points(layout.headings, [], np.empty((0, len(inputs))))
+        collected = Collected(request, rows, {i: layout.headings[i] for i in places}, layout.separator)
+        for place, axis in zip(places, inputs, strict=True):
+            if units.differ(layout.units[place], axis.unit):
+                raise request.error(f"has {axis.signal} in {layout.units[place]}, and the map takes {axis.unit}. Convert it.")
+            for (line, cells), value in zip(rows, collected.values[place].tolist(), strict=True):
+                if not np.isfinite(value) or place in collected.moments:
+                    raise request.error(f"line {line} has no number for {axis.signal!r}. Fill it in.")
+                if not _is_plain(cells[place], value):
+                    cells[place] = repr(value)
+        return Points(layout.headings, rows, np.column_stack([collected.values[i] for i in places]))
+
+    return as_text(request, read)
+
+
+def _is_plain(cell: str, value: float) -> bool:
+    try:
+        return float(cell) == value
+    except ValueError:
+        return False

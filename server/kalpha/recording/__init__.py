@@ -1,0 +1,1 @@
+"""Every frame and command of a rig, on disk."""

@@ -1,0 +1,74 @@
+"""Look at what a worker reports, and raise the alarms."""
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from kalpha.config.schema import RigConfig
+from kalpha.evaporator.drift import Drift, describe
+from kalpha.evaporator.stepping import GRID_MARGIN
+from kalpha.learned import Array
+from kalpha.modelfile import ModelFile
+from kalpha.recording.segments import series_of
+from kalpha.rig.status import WorkerStatus
+from kalpha.rig.timeline import Loss
+from kalpha.service.alarms import Alarm, AlarmKind, Alarms
+
+
+class DriftStatus(BaseModel):
+    snapshot: int = Field(description="The reference: the chosen one, or else the deployed one.")
+    chosen: bool
+    change: float | None = Field(description="The rig's Kα over the reference's, less 1.")
+
+
+class Monitor:
+    def __init__(self, rig: RigConfig) -> None:
+        self.alarms = Alarms()
+        self.reference: int | None = None
+        self.drift: Drift | None = None
+        self._rig, self._lost = rig, 0
+
+    def judge_against(self, number: int | None, model: ModelFile | None) -> None:
+        self.reference = number
+        self.drift = Drift(model.map, self._rig.alarms.drift) if model else None
+
+    def look(self, status: WorkerStatus, buckets: list[Array], database: str | None, now: float) -> list[Alarm]:
+        """Returns the alarms that began or ended. `database` is why it cannot be used."""
+        down = status.link in ("stale", "disconnected")
+        details = {
+            AlarmKind.DRIFT: self._drifted(buckets),
+            AlarmKind.LINK: f"No data from {status.connection.endpoint}: {status.connection.detail}" if down else None,
+            AlarmKind.LOST_FRAMES: self._newly_lost(status),
+            AlarmKind.OUTSIDE_GRID: _outside(status),
+            AlarmKind.DISK: status.recording_failure,
+            AlarmKind.DATABASE: database and f"The map is not being stored. {database}",
+        }
+        changed = (self.alarms.update(kind, detail, now) for kind, detail in details.items())
+        return [alarm for alarm in changed if alarm]
+
+    def _drifted(self, buckets: list[Array]) -> str | None:
+        if not self.drift:
+            return None
+        if buckets:
+            table, names = np.concatenate(buckets), series_of(self._rig)
+            middle = (table[:, 1 : 1 + len(names)] + table[:, 1 + len(names) :]) / 2
+            points = middle[:, -len(self._rig.gp.inputs) :]
+            self.drift.add(table[:, 0], points, middle[:, names.index("recent_kalpha")])
+        if not (self.drift.alarm and self.drift.change):
+            return None
+        return f"{describe(self.drift.change)} snapshot {self.reference}."
+
+    def _newly_lost(self, status: WorkerStatus) -> str | None:
+        # A slow server loses cycles all day, and the link has a warning for that.
+        causes = {k: n for k, n in status.frames.lost_by_cause.items() if k != Loss.SLOW_SAMPLING}
+        before, self._lost = self._lost, sum(causes.values())
+        listed = ", ".join(f"{count:,} by {cause.replace('_', ' ')}" for cause, count in causes.items())
+        return f"Frames were lost. Since the start: {listed}." if self._lost > before else None
+
+
+def _outside(status: WorkerStatus) -> str | None:
+    for axis, value in zip(status.inputs, status.estimate.point if status.estimate else (), strict=False):
+        lower, upper = axis.range
+        if max(lower - value, value - upper) > GRID_MARGIN * (upper - lower) / (axis.points - 1):
+            shown = f"{axis.signal} is {value:.4g} {axis.unit}".rstrip()
+            return f"{shown}, outside the grid's {lower:g} to {upper:g}. The map knows nothing there."
+    return None

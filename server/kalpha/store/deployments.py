@@ -1,0 +1,98 @@
+"""Which map was in a rig's PLC, and when."""
+
+import time
+from datetime import UTC, datetime
+
+from pydantic import Field
+from sqlalchemy import Select, func, select
+from sqlalchemy.orm import Session
+
+from kalpha.errors import KalphaError
+from kalpha.store import events, queries
+from kalpha.store.events import Kind, NewEvent
+from kalpha.store.queries import Page, Record
+from kalpha.store.tables import DeploymentRow
+
+# Versions count seconds from here: no other database has used them, and they fit a DINT.
+_FIRST_SECOND = 1_700_000_000
+_PLC = "PLC"
+
+
+class Deployment(Record):
+    """It holds from `since` until the next one."""
+
+    id: int
+    rig: str
+    version: int = Field(description="As the PLC shows it. 0 means that it has no map.")
+    snapshot: int | None = Field(description="Null for no map, or one that is not in this database.")
+    action: Kind
+    actor: str
+    since: datetime
+
+
+def page(session: Session, rig: str, at: datetime | None, offset: int, limit: int) -> Page[Deployment]:
+    """Newest first. With `at`, the first is the one in force at that time."""
+    query = _in_force(rig) if at is None else _in_force(rig).where(DeploymentRow.since <= at)
+    return queries.page(session, Deployment, query, offset, limit)
+
+
+def current(session: Session, rig: str) -> Deployment | None:
+    row = _current(session, rig)
+    return Deployment.model_validate(row) if row else None
+
+
+def rollback_target(session: Session, rig: str) -> DeploymentRow | None:
+    """The deployment before the one in force; None if the PLC had no map then."""
+    now = _current(session, rig)
+    if now is None or not (now.previous or now.version):
+        raise KalphaError(f"Rig {rig!r} has no deployment to roll back.")
+    target = session.get(DeploymentRow, now.previous) if now.previous else None
+    if target and target.version and not target.snapshot:
+        raise KalphaError("The map before this one is not in this database. Deploy or withdraw.")
+    return target
+
+
+def intend(session: Session, rig: str, action: Kind, snapshot: int | None, actor: str) -> int:
+    """Note what is about to be written to the PLC. Returns its version."""
+    ours = select(func.max(DeploymentRow.version)).where(DeploymentRow.snapshot.is_not(None))
+    version = max((session.scalar(ours) or 0) + 1, int(time.time()) - _FIRST_SECOND)
+    if action == Kind.ROLLBACK:  # so that the next rollback goes further back
+        target = rollback_target(session, rig)
+        previous = target.previous if target else None
+    else:
+        now = _current(session, rig)
+        previous = now.id if now else None
+    row = DeploymentRow(rig=rig, version=version if snapshot else 0, snapshot=snapshot)
+    row.action, row.actor, row.previous = action, actor, previous
+    session.add(row)
+    return row.version
+
+
+def observe(session: Session, rig: str, version: int, frame: int) -> Deployment | None:
+    """Bring the log in step with the version that the PLC shows. Returns what is in force."""
+    now = _current(session, rig)
+    if version == (now.version if now else 0):
+        return current(session, rig)
+    newest = select(DeploymentRow).filter_by(rig=rig).order_by(DeploymentRow.id.desc()).limit(1)
+    row = session.scalar(newest.filter_by(version=version) if version else newest)
+    if row is None or row.version != version or row.since:
+        known = row.snapshot if row and row.version == version else None
+        row = DeploymentRow(rig=rig, version=version, snapshot=known, action=Kind.PLC_CHANGED)
+        row.actor, row.previous = _PLC, now.id if now else None
+        session.add(row)
+    row.since = datetime.now(UTC)
+    held = f"snapshot {row.snapshot}" if row.snapshot else "a map that is not in this database"
+    detail = f"The PLC has {held}, as version {version}." if version else "The PLC has no map."
+    facts = {"time": row.since, "rig": rig, "frame": frame, "snapshot": row.snapshot}
+    events.add(session, NewEvent(kind=Kind(row.action), actor=row.actor, detail=detail, **facts))
+    session.flush()
+    return Deployment.model_validate(row)
+
+
+def _in_force(rig: str) -> Select[DeploymentRow]:
+    query = select(DeploymentRow).filter_by(rig=rig).where(DeploymentRow.since.is_not(None))
+    return query.order_by(DeploymentRow.since.desc(), DeploymentRow.id.desc())
+
+
+def _current(session: Session, rig: str) -> DeploymentRow | None:
+    return session.scalar(_in_force(rig).limit(1))

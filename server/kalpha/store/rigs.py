@@ -1,0 +1,126 @@
+"""A service's hold on one rig, and the checkpoint that only its holder may write.
+
+The hold is a lock that ends with the process: an advisory lock in PostgreSQL, or a locked file
+beside an SQLite database. It also ends when PostgreSQL restarts, and another service might then
+start first. So the rig's row names its last owner as well, and every write checks that.
+"""
+
+import hashlib
+import sqlite3
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from sqlalchemy import Connection, func, select, text
+from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.orm import Session
+
+from kalpha import modelfile
+from kalpha.errors import KalphaError, Unavailable
+from kalpha.modelfile import ModelFile
+from kalpha.store.database import Database
+from kalpha.store.tables import RigRow
+
+# So that PostgreSQL frees the lock of a machine that lost its power within half a minute.
+_KEEPALIVE = "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3"
+
+
+class Taken(Unavailable):
+    """Another service runs the rig."""
+
+
+class Checkpoint(NamedTuple):
+    model: ModelFile
+    learning: bool
+    continued_from: int | None
+
+
+class Hold:
+    def __init__(self, database: Database, rig: str) -> None:
+        self._database, self._rig, self._owner = database, rig, uuid.uuid4().hex
+        self._key = int.from_bytes(hashlib.sha256(f"kalpha {rig}".encode()).digest()[:7])
+        self._lock: sqlite3.Connection | Connection | None = None
+        self._locking = threading.Lock()
+        try:
+            self._keep_locked()
+            with database.transaction() as session:
+                row = session.get(RigRow, rig, with_for_update=True) or RigRow(name=rig)
+                row.owner = self._owner
+                session.add(row)
+                self.reference = row.reference
+                """The snapshot that was chosen for judging drift, at the start."""
+        except KalphaError:
+            self.close()
+            raise
+
+    @contextmanager
+    def transaction(self) -> Iterator[tuple[Session, RigRow]]:
+        self._keep_locked()
+        with self._database.transaction() as session:
+            row = session.get(RigRow, self._rig, with_for_update=True)
+            if row is None or row.owner != self._owner:
+                raise self._taken()
+            yield session, row
+
+    def load(self) -> Checkpoint | None:
+        with self.transaction() as (_, row):
+            stored, learning, continued_from = row.model, bool(row.learning), row.continued_from
+        if stored is None:
+            return None
+        source = f"{self._database.name}: the checkpoint of {self._rig}"
+        return Checkpoint(modelfile.parse(stored, source), learning, continued_from)
+
+    def close(self) -> None:
+        lock, self._lock = self._lock, None
+        if isinstance(lock, Connection):
+            lock.invalidate()  # the pool would keep it open, and locked
+        if lock:
+            lock.close()
+
+    def _keep_locked(self) -> None:
+        with self._locking:
+            if isinstance(self._lock, Connection):
+                with suppress(SQLAlchemyError):
+                    self._lock.execute(select(1))
+                    return
+                self.close()
+            if not (self._lock or self._lock_anew()):
+                self.close()
+                raise self._taken()
+
+    def _lock_anew(self) -> bool:
+        engine = self._database.engine
+        if engine.dialect.name != "sqlite":
+            try:
+                with self._database.reachable():
+                    self._lock = engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+                    self._lock.execute(text(_KEEPALIVE))
+                    return bool(self._lock.scalar(select(func.pg_try_advisory_lock(self._key))))
+            except Unavailable:
+                self.close()
+                raise
+        file = Path(f"{engine.url.database}.{self._key:x}.lock")
+        try:
+            self._lock = sqlite3.connect(file, 0, isolation_level=None, check_same_thread=False)
+            self._lock.execute("PRAGMA journal_mode = OFF")
+            self._lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorname == "SQLITE_BUSY":
+                return False
+            raise KalphaError(f"{file}: cannot be locked: {error}.") from None
+        return True
+
+    def _taken(self) -> Taken:
+        return Taken(
+            f"Another kalpha runs the rig {self._rig!r} on the database {self._database.name}. "
+            "Stop one of the two, or give this rig another name."
+        )
+
+
+def save(row: RigRow, stored_model: str, learning: bool, continued_from: int | None) -> None:
+    row.model, row.learning, row.continued_from = stored_model, learning, continued_from
+    row.saved_at = datetime.now(UTC)
