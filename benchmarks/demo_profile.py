@@ -11,7 +11,10 @@ from kalpha.simulator import rig
 from kalpha.simulator.plant import true_kalpha
 
 visited = np.array(
-    [(t.speed, t.superheat_enthalpy / 1000) for _, t in islice(rig.cycles(), rig.PROFILE_CYCLES)]
+    [
+        (t.speed, t.superheat_enthalpy / 1000)
+        for _, t in islice(rig.SimulatedRig(), rig.PROFILE_CYCLES)
+    ]
 )
 whole = np.stack(np.meshgrid(np.linspace(30, 70, 41), np.linspace(3, 11, 41)), -1).reshape(-1, 2)
 

@@ -10,6 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import asyncio
 import multiprocessing
 import sys
+import tempfile
 import threading
 import time
 from array import array
@@ -72,10 +73,12 @@ async def with_kalpha(port: int, seconds: float) -> Record:
             while ours.recv_bytes():
                 pass
 
-    worker = Timed("demo", rig, Path(), Progress.at_start(rig))
+    folder = tempfile.TemporaryDirectory()
+    worker = Timed("demo", rig, Path(folder.name), Progress.at_start(rig))
     threading.Thread(target=drain, daemon=True).start()
     asyncio.get_running_loop().call_later(seconds, ours.send, (1, Stop()))
-    await worker.run(theirs)
+    with folder:
+        await worker.run(theirs)
     return record
 
 

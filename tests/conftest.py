@@ -9,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 from kalpha import cli
+from tests.support.postgres import Postgres
 from tests.support.running import Service
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -37,6 +38,14 @@ def kalpha(monkeypatch, capsys, tmp_path):
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
-    with Service("demo", "--port", 0, "--data-dir", tmp_path_factory.mktemp("data")) as service:
+    folder = tmp_path_factory.mktemp("data")
+    with Service("demo", "--port", 0, "--data-dir", folder) as service:
+        service.data_dir = folder
         service.after_frames(100)
         yield service
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server

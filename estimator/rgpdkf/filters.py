@@ -89,7 +89,10 @@ class _Filter:
                 workspace.weight_cov(w, first, gp.size),
             )
             for gp, first, residual in zip(
-                self._gps, w.layout[:-1, kernel.FIRST_WEIGHT], w.priors[:, kernel.RESIDUAL], strict=True
+                self._gps,
+                w.layout[:-1, kernel.FIRST_WEIGHT],
+                w.priors[:, kernel.RESIDUAL],
+                strict=True,
             )
         )
 

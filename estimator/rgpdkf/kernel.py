@@ -15,7 +15,21 @@ from numpy.typing import NDArray
 
 from rgpdkf.arrays import Array
 from rgpdkf.compiling import compiled, inlined
-from rgpdkf.watch import AGE, INFORMATION, LEARNS, MEMORY, NOISE, SCORE, SCORED, SCORING_INTERVAL, UNSCORED, learned_residual, note_miss, note_offset, remember
+from rgpdkf.watch import (
+    AGE,
+    INFORMATION,
+    LEARNS,
+    MEMORY,
+    NOISE,
+    SCORE,
+    SCORED,
+    SCORING_INTERVAL,
+    UNSCORED,
+    learned_residual,
+    note_miss,
+    note_offset,
+    remember,
+)
 
 Ints = NDArray[np.int64]
 

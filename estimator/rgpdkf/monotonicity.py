@@ -18,8 +18,8 @@ def monotonic(gp_map: GPMap, directions: Sequence[Direction | None]) -> GPMap:
     """The map, given also that it is monotonic. There is a direction, or None, for each input.
 
     The mean moves the least way, as the covariance measures it, that undoes its falls from one
-    grid point to the next: each fall is a pseudo-measurement of zero slope. They are soft, so
-    data that plainly contradict them prevail.
+    grid point to the next: each fall is a pseudo-measurement of zero slope. It never moves by more
+    than 2σ, so what the data alone say stays inside the band, even if a direction is wrong.
 
     The covariance stays as it is. Conditioning it too would, under a generous prior, give slopes
     that are far too steep inside a band that is far too narrow. Give this the filter's map
@@ -27,7 +27,9 @@ def monotonic(gp_map: GPMap, directions: Sequence[Direction | None]) -> GPMap:
     """
     gp = gp_map.gp
     if isinstance(directions, str) or len(directions) != len(gp.axes):
-        raise ValueError(f"directions must be a list with one entry for each of {len(gp.axes)} axes")
+        raise ValueError(
+            f"directions must be a list with one entry for each of {len(gp.axes)} axes"
+        )
     if not all(direction is None or direction in _SIGNS for direction in directions):
         raise ValueError(f'each direction is "increasing", "decreasing" or None, not {directions}')
     if not any(directions):
@@ -42,15 +44,17 @@ def monotonic(gp_map: GPMap, directions: Sequence[Direction | None]) -> GPMap:
         for index, direction in enumerate(directions)
         if direction
     ]
-    weights = _without_falls(np.concatenate(rises), gp_map.weights, gp_map.weight_cov)
-    return GPMap._trusted(gp, weights, gp_map.weight_cov)
+    shift = _undo_falls(np.concatenate(rises), gp_map.weights, gp_map.weight_cov)
+    moved = np.abs(features.reshape(gp.size, gp.size, order="F") @ shift) * softness
+    excess = np.max(moved / np.maximum(2 * gp_map.evaluate(gp.points)[1], 1e-300))
+    return GPMap._trusted(gp, gp_map.weights + shift / max(excess, 1), gp_map.weight_cov)
 
 
-def _without_falls(rows: Array, weights: Array, cov: Array) -> Array:
-    """The most probable w, where each fall of `rows` w counts as a measurement's error."""
+def _undo_falls(rows: Array, weights: Array, cov: Array) -> Array:
+    """The most probable change of w, if each fall of `rows` w is a measurement's error."""
     values, vectors = np.linalg.eigh(cov)
     root = vectors * np.sqrt(np.maximum(values, 0))
     scaled = (rows @ root).T
     dual = np.vstack([scaled, np.eye(len(rows))])
     pulls, _ = nnls(dual, np.append(np.zeros(len(root)), -rows @ weights), maxiter=30 * len(rows))
-    return np.asarray(weights + root @ scaled @ pulls)
+    return np.asarray(root @ scaled @ pulls)

@@ -13,7 +13,8 @@ that forgets (Friedland's two-stage form). Each ν was made before the map learn
 - The mean of d². It is kept for each grid point and averaged over those with data, so hours at
   one operating point cannot make the rest of the map look better.
 - What a forecast missed beyond its own variance. The map soon fits any point where ζ rests, so d
-  flatters it. The forecast is the map as it was when ζ was last a grid spacing away.
+  flatters it. The forecast is the map as it was when ζ was last a grid spacing away. A young
+  map's misses fade only slowly, which errs on the wide side.
 """
 
 import math

@@ -58,7 +58,9 @@ def allocate(
         sensitivity=np.zeros((2, states)),
         residuals=residuals,
         misses=np.zeros(4),
-        forecast=np.zeros(len(axes) + size + len(triangle) if watch and watch.learn_residual else 0),
+        forecast=np.zeros(
+            len(axes) + size + len(triangle) if watch and watch.learn_residual else 0
+        ),
         next_state=np.zeros(states),
         transition=np.zeros((states, both)),
         input_gain=np.zeros((states, inputs)),

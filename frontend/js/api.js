@@ -1,7 +1,18 @@
 // REST. Paths are relative, so the page also works under a proxy's prefix.
 
-/** @param {string} path */
-export const apiUrl = (path) => new URL(`api/v1/${path}`, document.baseURI);
+import { element } from "./dom.js";
+
+/**
+ * @param {string} path Below the API, or with a leading slash below the service's root.
+ * @param {Record<string, string | number | boolean | string[]>} [query]
+ */
+export function apiUrl(path, query = {}) {
+  const url = new URL(path.startsWith("/") ? path.slice(1) : `api/v1/${path}`, document.baseURI);
+  for (const [name, value] of Object.entries(query)) {
+    for (const each of [value].flat()) url.searchParams.append(name, `${each}`);
+  }
+  return url;
+}
 
 /** @param {string} rig */
 export const rigPath = (rig) => `rigs/${encodeURIComponent(rig)}`;
@@ -10,16 +21,40 @@ export const rigPath = (rig) => `rigs/${encodeURIComponent(rig)}`;
  * The answer's JSON. A failure is thrown with the service's own words.
  * @template Answer
  * @param {string} method
- * @param {string} path
- * @param {object} [body]
+ * @param {string | URL} path
+ * @param {object} [body] JSON, or a file that holds it.
  * @returns {Promise<Answer>}
  */
 export async function call(method, path, body) {
-  const headers = { "Content-Type": "application/json" };
-  const response = await fetch(apiUrl(path), { method, headers, body: JSON.stringify(body) }).catch(
-    () => Promise.reject(new Error("The service does not answer.")),
-  );
+  const response = await request(path instanceof URL ? path : apiUrl(path), {
+    method,
+    headers: { "Content-Type": "application/json" },
+    body: body instanceof File ? body : JSON.stringify(body),
+  });
+  return response.json().catch(() => ({}));
+}
+
+/**
+ * Save a file. A plain link would save a refusal too, as if it were the file.
+ * @param {URL} url
+ */
+export async function download(url) {
+  const stop = new AbortController();
+  await request(url, { signal: stop.signal });
+  stop.abort(); // the browser fetches it again, straight to the disk, however large it is
+  element("a", { href: url.href, download: "" }).click();
+}
+
+/**
+ * @param {URL} url
+ * @param {RequestInit} options
+ */
+async function request(url, options) {
+  const response = await fetch(url, options).catch(() => {
+    throw new Error("The service does not answer.");
+  });
+  if (response.ok) return response;
+  if (response.status === 401 && url.pathname.includes("/api/")) location.reload(); // to sign in
   const answer = await response.json().catch(() => ({}));
-  if (!response.ok) throw new Error(answer.detail ?? `The service answered ${response.status}.`);
-  return answer;
+  throw new Error(answer.detail ?? `The service answered ${response.status}.`);
 }

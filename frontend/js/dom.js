@@ -28,3 +28,45 @@ export function element(tag, attributes = {}, ...children) {
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
+
+/** @param {string} id */
+export const field = (id) => /** @type {HTMLInputElement} */ (byId(id));
+
+/** @type {WeakMap<HTMLElement, string>} */
+const built = new WeakMap();
+
+/**
+ * Fill a node anew only if what it shows has changed, so that focus and scrolling stay.
+ * @param {HTMLElement} node
+ * @param {unknown} content
+ * @param {() => (Node | string)[]} build
+ */
+export function fill(node, content, build) {
+  const key = JSON.stringify(content);
+  if (built.get(node) === key) return;
+  built.set(node, key);
+  const focusable = () => [...node.querySelectorAll("a, button")];
+  const focused = focusable().indexOf(document.activeElement ?? node);
+  node.replaceChildren(...build());
+  /** @type {HTMLElement | undefined} */ (focusable()[focused])?.focus({ preventScroll: true });
+}
+
+/**
+ * @param {HTMLElement} list
+ * @param {string[][]} rows Each is a term, and then its descriptions.
+ */
+export function showFacts(list, rows) {
+  const row = (/** @type {string[]} */ [term, ...rest]) =>
+    element("div", {}, element("dt", {}, term), ...rest.map((text) => element("dd", {}, text)));
+  fill(list, rows, () => rows.map(row));
+}
+
+/**
+ * Mark the link of a menu that leads to where we are.
+ * @param {HTMLElement} menu
+ * @param {string} hash
+ */
+export function markCurrent(menu, hash) {
+  for (const link of menu.querySelectorAll("a"))
+    link.ariaCurrent = link.hash === hash ? "page" : null;
+}

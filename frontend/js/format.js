@@ -1,5 +1,7 @@
 // Numbers and names as people read them.
 
+import { ends } from "./mesh.js";
+
 /** @param {number} value */
 export const count = (value) => value.toLocaleString("en");
 
@@ -21,10 +23,11 @@ export const axisLabel = (axis) => words(axis.signal) + (axis.unit ? ` (${axis.u
 /**
  * With as many decimals as the input's range deserves, so that the width holds still.
  * @param {number} value
- * @param {Input} input
+ * @param {MeshAxis} input
  */
 export function inputValue(value, input) {
-  const decimals = 2 - Math.floor(Math.log10(input.range[1] - input.range[0]));
+  const [lower, upper] = ends(input);
+  const decimals = 2 - Math.floor(Math.log10(upper - lower));
   return `${value.toFixed(Math.min(Math.max(decimals, 0), 8))} ${input.unit}`.trim();
 }
 
@@ -36,3 +39,30 @@ export function localTime(date) {
   const shifted = new Date(date.getTime() - date.getTimezoneOffset() * 60000);
   return shifted.toISOString().slice(0, -1).replace("T", " ");
 }
+
+/** @param {string} time */
+export const when = (time) => localTime(new Date(time)).slice(0, 19);
+
+/** @param {number} share */
+export const percent = (share) => `${Math.round(100 * share)} %`;
+
+/**
+ * @param {number} value
+ * @param {number} decimals
+ */
+export const signed = (value, decimals) =>
+  `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(decimals)}`;
+
+/**
+ * With a capital, unless it begins with the name of a signal or a key.
+ * @param {string} text
+ */
+export const sentence = (text) =>
+  /^\w*_/.test(text) ? text : text.charAt(0).toUpperCase() + text.slice(1);
+
+/**
+ * @param {number[]} point
+ * @param {MeshAxis[]} axes
+ */
+export const pointText = (point, axes) =>
+  axes.map((axis, i) => inputValue(point[i], axis)).join(", ");

@@ -1,11 +1,13 @@
 // Follow a rig over the WebSocket, notice when that stops, and come back.
 
 import { apiUrl, rigPath } from "./api.js";
+import { notice } from "./notices.js";
 
 const STALE_MS = 1400;
 const GIVE_UP_MS = 5000;
 const RETRY_MS = 500;
-const KEPT_ESTIMATES = 6000;
+const KEPT_SECONDS = 600;
+const SIGNED_OUT = 4401;
 
 /**
  * @param {string} rig
@@ -28,9 +30,8 @@ export function follow(rig, onChange) {
   function take(update) {
     const surface = update.surface ?? live?.surface;
     if (!surface) return;
-    const before = update.type === "history" ? [] : (live?.estimates ?? []);
-    const estimates = before.concat(update.estimates).slice(-KEPT_ESTIMATES);
-    live = { status: update.status, time: update.time, surface, estimates, stale: false };
+    const trend = update.type === "update" && live ? extend(live.trend, update) : update.trend;
+    live = { status: update.status, time: update.time, surface, trend, stale: false };
     onChange(live);
   }
 
@@ -39,9 +40,14 @@ export function follow(rig, onChange) {
     url.protocol = url.protocol.replace("http", "ws");
     heard = performance.now();
     socket = new WebSocket(url);
-    socket.onclose = markStale;
+    socket.onclose = ({ code, reason }) => {
+      if (code === SIGNED_OUT) location.reload();
+      notice("refused", "bad", code > SIGNED_OUT ? reason : "");
+      markStale();
+    };
     socket.onmessage = (event) => {
       heard = performance.now();
+      notice("refused", "bad", "");
       take(JSON.parse(event.data));
     };
   }
@@ -62,4 +68,24 @@ export function follow(rig, onChange) {
     }
   }, 200);
   connect();
+}
+
+/**
+ * In place, and never beyond ten minutes, so that a page that is left open does not grow.
+ * @param {Trend} trend
+ * @param {Update} update
+ */
+function extend(trend, update) {
+  const kept = trend.time.findIndex((time) => time > update.time - KEPT_SECONDS);
+  const dropped = kept < 0 ? trend.time.length : kept;
+  const shift = (/** @type {unknown[]} */ column, /** @type {unknown[]} */ more) => {
+    column.splice(0, dropped);
+    column.push(...more);
+  };
+  shift(trend.time, update.trend.time);
+  for (const [name, { min, max }] of Object.entries(update.trend.series)) {
+    shift(trend.series[name].min, min);
+    shift(trend.series[name].max, max);
+  }
+  return trend;
 }

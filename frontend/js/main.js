@@ -1,57 +1,73 @@
-// Choose the rig, and keep the page in step with it.
+// Choose the rig and the view, and keep the page in step with them.
 
-import { call } from "./api.js";
-import { byId, element } from "./dom.js";
+import { byId, element, field, markCurrent, setText } from "./dom.js";
+import { words } from "./format.js";
 import { follow } from "./live.js";
-import { notice } from "./notices.js";
-import { drawSlices } from "./slices.js";
-import { connectSnapshots } from "./snapshots.js";
+import { enter } from "./session.js";
 import { connectSwitch, showStatus } from "./status.js";
-import { drawSurface } from "./surface.js";
-import { drawTrend } from "./trend.js";
+import { eventsView } from "./views/events.js";
+import { mapView } from "./views/map.js";
+import { modelsView } from "./views/models.js";
+import { signalsView } from "./views/signals.js";
+import { trendsView } from "./views/trends.js";
 
 const DRAW_MS = 500;
 
-/** @returns {Promise<string[]>} */
-async function rigNames() {
-  for (;;) {
-    try {
-      const rigs = /** @type {RigStatus[]} */ (await call("GET", "rigs"));
-      notice("service", "bad", "");
-      return rigs.map(({ name }) => name);
-    } catch {
-      notice("service", "bad", "The service does not answer. This page keeps trying.");
-      await new Promise((resolve) => setTimeout(resolve, 1000));
-    }
-  }
-}
-
-const names = await rigNames();
+const names = (await enter()).map(({ name }) => name);
 const rig =
   names.find((name) => name === new URLSearchParams(location.search).get("rig")) ?? names[0];
-const chooser = /** @type {HTMLSelectElement} */ (byId("rig"));
+const chooser = field("rig");
 chooser.append(...names.map((name) => element("option", {}, name)));
 chooser.value = rig;
+chooser.hidden = names.length === 1;
 chooser.addEventListener("change", () => {
   location.search = new URLSearchParams({ rig: chooser.value }).toString();
 });
-document.title = `${rig} · kalpha`;
-connectSwitch(rig);
-connectSnapshots(rig);
+setText(byId("rig-name"), rig);
+byId("rig-name").hidden = !chooser.hidden;
+byId("gate").hidden = true;
+byId("app").hidden = byId("views").hidden = false;
 
 /** @type {Live | undefined} */
-let undrawn;
-follow(rig, (live) => {
-  showStatus(live);
-  undrawn = live;
-});
+let newest;
+let timer = 0;
+let frame = 0;
+
+/** @type {Record<string, View>} */
+const views = {
+  map: mapView(redraw),
+  trends: trendsView(rig, redraw),
+  models: modelsView(rig, redraw),
+  signals: signalsView,
+  events: eventsView(rig, redraw),
+};
 
 // Only the newest state is drawn, and only in a visible tab, so nothing can pile up.
-function drawNewest() {
-  const began = performance.now();
-  if (undrawn) for (const draw of [drawSurface, drawSlices, drawTrend]) draw(undrawn);
-  undrawn = undefined;
-  const rest = Math.max(DRAW_MS, 3 * (performance.now() - began));
-  setTimeout(() => requestAnimationFrame(drawNewest), rest);
+function redraw() {
+  clearTimeout(timer);
+  cancelAnimationFrame(frame);
+  frame = requestAnimationFrame(() => {
+    const began = performance.now();
+    const [, asked, part = ""] = location.hash.split("/");
+    const shown = Object.hasOwn(views, asked) ? asked : "map";
+    for (const name in views) byId(`view-${name}`).hidden = name !== shown;
+    markCurrent(byId("views"), `#/${shown}`);
+    document.title = `${words(shown)} · ${rig} · kalpha`;
+    try {
+      if (newest) views[shown](newest, part);
+    } finally {
+      clearTimeout(timer);
+      timer = setTimeout(redraw, Math.max(DRAW_MS, 3 * (performance.now() - began)));
+    }
+  });
 }
-drawNewest();
+
+connectSwitch(rig);
+follow(rig, (live) => {
+  if (!newest) redraw();
+  newest = live;
+  showStatus(live);
+});
+addEventListener("hashchange", redraw);
+byId("theme").addEventListener("click", redraw);
+redraw();

@@ -2,7 +2,7 @@
 
 /**
  * Multilinear, and clamped to the mesh.
- * @param {Surface} surface
+ * @param {Mesh} surface
  * @param {Nested} values
  * @param {number[]} point
  * @returns {number}
@@ -30,13 +30,70 @@ export function secondsNear(surface, point) {
   return Number(values);
 }
 
+/** @param {MeshAxis} axis */
+export const ends = ({ values }) => [values[0], values[values.length - 1]];
+
+/** @param {Nested} values */
+export const flat = (values) => /** @type {number[][]} */ ([values]).flat(4);
+
 /**
- * Where the rig is or last was, or else the grid's middle.
- * @param {Live} live
+ * The values over two of the inputs, a row for each of the second, with the others held.
+ * @param {number[][]} ticks Of each input.
+ * @param {Cut} cut
+ * @param {(point: number[]) => number} value
  */
-export function lastPoint(live) {
-  const middle = live.status.inputs.map(({ range }) => (range[0] + range[1]) / 2);
-  return live.estimates.at(-1)?.point ?? middle;
+export const sheet = (ticks, { plane: [first, second], through }, value) =>
+  ticks[second].map((y) => ticks[first].map((x) => value(through.with(first, x).with(second, y))));
+
+/**
+ * @param {Mesh} mesh
+ * @param {Nested} values
+ * @param {Cut} cut
+ */
+export const section = (mesh, values, cut) =>
+  sheet(
+    mesh.axes.map((axis) => axis.values),
+    cut,
+    (point) => interpolate(mesh, values, point),
+  );
+
+/**
+ * The grid point with most data, or the grid's middle while there is none.
+ * @param {Surface} surface
+ */
+export function busiestPoint(surface) {
+  const seconds = flat(surface.seconds);
+  const most = Math.max(...seconds);
+  if (!most) return surface.axes.map((axis) => (ends(axis)[0] + ends(axis)[1]) / 2);
+  let index = seconds.indexOf(most);
+  return surface.axes
+    .toReversed()
+    .map(({ grid }) => {
+      const value = grid[index % grid.length];
+      index = Math.floor(index / grid.length);
+      return value;
+    })
+    .reverse();
+}
+
+/** @param {Surface} surface */
+export function coverage(surface) {
+  const seconds = flat(surface.seconds);
+  return `${seconds.filter((value) => value >= 0.5).length} of ${seconds.length} grid points`;
+}
+
+/**
+ * Where the rig has been lately, oldest first.
+ * @param {Live} live
+ * @param {number} seconds
+ */
+export function trail({ trend, status, time }, seconds) {
+  const columns = status.inputs.map(({ signal }) => trend.series[`input.${signal}`].max);
+  const points = [];
+  for (let i = trend.time.length - 1; i >= 0 && trend.time[i] > time - seconds; i--) {
+    if (columns[0][i] !== null) points.push(columns.map((column) => Number(column[i])));
+  }
+  return points.reverse();
 }
 
 /**

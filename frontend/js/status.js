@@ -1,21 +1,28 @@
 // The tiles that answer from across the room: is data arriving, is it learning, is the map known here?
 
 import { call, rigPath } from "./api.js";
-import { byId, element, setText } from "./dom.js";
-import { count, duration, inputValue, words } from "./format.js";
+import { byId, element, field, fill, setText } from "./dom.js";
+import { count, duration, percent, pointText, sentence, signed, words } from "./format.js";
 import { secondsNear } from "./mesh.js";
-import { attempt, notice } from "./notices.js";
+import { ask, attempt, notice } from "./notices.js";
 
 const LINK_TONES = { connected: "good", connecting: "idle", stale: "warn", disconnected: "bad" };
-const toggle = /** @type {HTMLButtonElement} */ (byId("learning-switch"));
+// Less of the recent data inside ±2σ than this, and the map does not fit.
+const FITTING = 0.7;
+const toggle = field("learning-switch");
 
 /** @param {string} rig */
 export function connectSwitch(rig) {
-  toggle.addEventListener("click", () => {
+  toggle.addEventListener("click", async () => {
     const enabled = toggle.ariaChecked !== "true";
-    attempt("Learning was not switched.", () =>
-      call("PUT", `${rigPath(rig)}/learning`, { enabled }),
-    );
+    const consequence = enabled
+      ? "The live map changes with every frame from now on. Snapshots and the PLC's map stay as they are."
+      : "The live map stays exactly as it is. Estimates, recording and alarms go on.";
+    const verb = enabled ? "Switch on" : "Switch off";
+    if (!(await ask(`Switch learning ${enabled ? "on" : "off"}?`, [consequence], verb))) return;
+    attempt("Learning was not switched.", async () => {
+      await call("PUT", `${rigPath(rig)}/learning`, { enabled });
+    });
   });
 }
 
@@ -24,11 +31,11 @@ export function showStatus({ status, surface, stale }) {
   const { connection, frames } = status;
   const flowing = !stale && status.link === "connected";
   document.body.classList.toggle("stale", stale);
-  toggle.disabled = stale;
+  toggle.disabled = stale || !document.body.matches(".operator");
   toggle.ariaChecked = String(status.learning);
 
   const rate = `${connection.rate.toFixed(connection.rate < 10 ? 1 : 0)} frames/s`;
-  const facts = `${rate} · ${count(frames.lost)} lost · ${count(frames.rejected)} rejected`;
+  const facts = `${rate} · ${count(frames.lost)} lost`;
   if (stale) showState("link", "bad", "Stale", "No answer from the service");
   else showState("link", LINK_TONES[status.link], words(status.link), facts);
 
@@ -42,36 +49,83 @@ export function showStatus({ status, surface, stale }) {
   const estimate = flowing ? status.estimate : null;
   setText(byId("kalpha"), estimate ? estimate.kalpha.toFixed(3) : "–");
   setText(byId("kalpha-band"), estimate ? `± ${(2 * estimate.kalpha_std).toFixed(3)}` : "");
-  setText(byId("kalpha-facts"), estimate ? evidence(status, surface, estimate) : "No estimate");
-  byId("point").replaceChildren(
-    ...status.inputs.flatMap((input, index) => [
-      element("dt", {}, words(input.signal)),
-      element("dd", {}, estimate ? inputValue(estimate.point[index], input) : "–"),
-    ]),
+  setText(
+    byId("kalpha-facts"),
+    estimate ? `At ${pointText(estimate.point, surface.axes)}` : "No estimate",
   );
+  if (estimate) showState("trust", ...trust(status, surface, estimate));
+  else showState("trust", "idle", "–", "No operating point");
 
   const down = !stale && (status.link === "stale" || status.link === "disconnected");
+  const alarms = stale ? [] : status.alarms;
   const old = "The service does not answer, so this page is stale. It reconnects by itself.";
+  const unalarmed = down && !alarms.some(({ kind }) => kind === "link");
   notice("service", "bad", stale ? old : "");
-  notice("link", "bad", down ? `${connection.endpoint}: ${connection.detail}` : "");
+  notice(
+    "link",
+    "bad",
+    unalarmed ? `No data from ${connection.endpoint}: ${connection.detail}` : "",
+  );
   notice("warnings", "warn", stale ? "" : connection.warnings.join(" "));
+  showAlarms(status.name, alarms);
 }
 
 /**
  * @param {RigStatus} status
  * @param {Surface} surface
  * @param {Estimate} estimate
+ * @returns {[string, string, string]}
  */
-function evidence(status, surface, { point }) {
-  const outside = status.inputs.some(({ range }, i) => point[i] < range[0] || point[i] > range[1]);
-  if (outside) return "Outside the grid";
+function trust({ inputs, health, drift, alarms }, surface, { point, kalpha_std }) {
+  const beyond = inputs.some(
+    ({ range: [lower, upper], points }, i) =>
+      Math.max(lower - point[i], point[i] - upper) > (upper - lower) / (points - 1) / 2,
+  );
+  if (beyond) return ["bad", "Off the grid", "It knows nothing here"];
   const seconds = secondsNear(surface, point);
-  return seconds < 0.5 ? "No data near this point yet" : `${duration(seconds)} of data nearby`;
+  const nearby = seconds < 0.5 ? "No data nearby" : `${duration(seconds)} of data nearby`;
+  if (drift?.change && alarms.some(({ kind }) => kind === "drift")) {
+    return [
+      "warn",
+      "Rig changed",
+      `${signed(100 * drift.change, 0)} % against snapshot ${drift.snapshot}`,
+    ];
+  }
+  if (health && health.inside_band < FITTING) return ["warn", "Poor fit", `${percent(health.inside_band)} inside the band`];
+  if (seconds < 0.5 || kalpha_std > 2 * surface.residual_std) return ["idle", "Uncertain", nearby];
+  return ["good", "Known", nearby];
 }
 
-/** @param {string} detail */
-const sentence = (detail) =>
-  /^\w*_/.test(detail) ? detail : detail[0].toUpperCase() + detail.slice(1);
+/**
+ * @param {string} rig
+ * @param {Alarm[]} alarms
+ */
+function showAlarms(rig, alarms) {
+  const holder = byId("alarms");
+  const row = (/** @type {Alarm} */ { kind, acknowledged_by: by }) => {
+    const button = element(
+      "button",
+      { type: "button", class: "small push", "data-operator": "" },
+      "Acknowledge",
+    );
+    button.addEventListener("click", () =>
+      attempt("The alarm was not acknowledged.", async () => {
+        await call("POST", `${rigPath(rig)}/alarms/${kind}/acknowledge`);
+      }),
+    );
+    const tone = by ? "idle" : ["link", "disk", "database"].includes(kind) ? "bad" : "warn";
+    const name = element("strong", { class: "state", "data-tone": tone }, words(kind));
+    const end = by ? element("span", { class: "caption push" }, `Acknowledged by ${by}`) : button;
+    return element("div", { class: "notice", "data-tone": tone }, name, element("p"), end);
+  };
+  fill(
+    holder,
+    alarms.map((alarm) => [alarm.kind, alarm.acknowledged_by]),
+    () => alarms.map(row),
+  );
+  for (const [index, text] of holder.querySelectorAll("p").entries())
+    setText(text, alarms[index].detail);
+}
 
 /**
  * @param {string} id

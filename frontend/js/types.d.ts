@@ -1,18 +1,45 @@
-// The service's JSON, as far as the dashboard uses it, and plotly.js.
+// The service's JSON, as far as the dashboard uses it, and the two libraries.
 
+type Counts = Record<string, number>;
+type Nested = number | Nested[];
+
+interface Page<Item> {
+  items: Item[];
+  total: number;
+}
+interface Caller {
+  name: string;
+  role: "viewer" | "operator";
+  signed_in: boolean;
+}
 interface Input {
   signal: string;
   unit: string;
   range: [number, number];
   points: number;
 }
-
 interface Estimate {
-  time: number;
-  learning: boolean;
   point: number[];
   kalpha: number;
   kalpha_std: number;
+}
+interface Signal {
+  name: string;
+  value: number | null;
+  unit: string;
+  age: number | null;
+  quality: string;
+}
+interface Alarm {
+  kind: string;
+  detail: string;
+  acknowledged_by: string | null;
+}
+interface Deployment {
+  version: number;
+  snapshot: number | null;
+  actor: string;
+  since: string;
 }
 
 interface RigStatus {
@@ -20,51 +47,151 @@ interface RigStatus {
   link: "connecting" | "connected" | "stale" | "disconnected";
   learning: boolean;
   pause: { reason: string; detail: string } | null;
-  frames: { processed: number; lost: number; rejected: number };
+  frames: {
+    processed: number;
+    lost: number;
+    rejected: number;
+    mixed: number;
+    lost_by_cause: Counts;
+    rejected_by_cause: Counts;
+    paused_by_reason: Counts;
+  };
   cycle: number;
-  connection: { endpoint: string; detail: string; warnings: string[]; rate: number };
+  connection: {
+    endpoint: string;
+    mode: "tags" | "ring";
+    security: string;
+    detail: string;
+    warnings: string[];
+    rate: number;
+    granted_sampling: number | null;
+    granted_publishing: number | null;
+    latency_p50: number | null;
+    latency_p99: number | null;
+    reconnects: number;
+  };
   inputs: Input[];
+  signals: Signal[];
   estimate: Estimate | null;
+  health: {
+    inside_band: number;
+    innovation_size: number;
+    innovation_correlation: number;
+    outside_grid: number;
+  } | null;
   learned_seconds: number;
+  residual_std: number;
+  worker_restarts: number;
+  alarms: Alarm[];
+  drift: { snapshot: number; chosen: boolean; change: number | null; std: number | null } | null;
+  can_deploy: boolean;
+  deployment: Deployment | null;
 }
 
-type Nested = number | Nested[];
+interface MeshAxis {
+  signal: string;
+  unit: string;
+  values: number[];
+}
+interface Mesh {
+  axes: MeshAxis[];
+}
 
 interface Surface {
-  axes: { signal: string; unit: string; values: number[]; grid: number[] }[];
+  axes: (MeshAxis & { grid: number[] })[];
   mean: Nested;
   std: Nested;
   seconds: Nested;
   prior_mean: number;
   prior_std: number;
+  residual_std: number;
+  next_point: number[];
+  /** Only in the demo. */
+  truth?: Nested;
+}
+
+interface Comparison extends Mesh {
+  difference: Nested;
+  std: Nested;
+  share_exceeding: number;
+  largest: number;
+}
+
+interface Trend {
+  step: number;
+  time: number[];
+  series: Record<string, { min: (number | null)[]; max: (number | null)[] }>;
 }
 
 interface Update {
   type: "history" | "update";
   time: number;
   status: RigStatus;
-  estimates: Estimate[];
+  trend: Trend;
   surface: Surface | null;
+}
+
+interface Snapshot {
+  id: number;
+  rig: string;
+  name: string;
+  note: string;
+  created_at: string;
+  actor: string;
+  learned_seconds: number;
+  continued_from: number | null;
+  archived: boolean;
+}
+
+interface LogEvent {
+  time: string;
+  kind: string;
+  actor: string;
+  frame: number | null;
+  snapshot: number | null;
+  detail: string;
 }
 
 /** All that the page knows of a rig. */
 interface Live {
   status: RigStatus;
   surface: Surface;
-  estimates: Estimate[];
+  trend: Trend;
   time: number;
   /** The service has stopped answering, so all of the above is old. */
   stale: boolean;
 }
 
-interface Snapshot {
-  id: number;
-  name: string;
-  created_at: string;
-  learned_seconds: number;
+/** Draws a view. `part` is what follows the view's name in the URL. */
+type View = (live: Live, part: string) => void;
+
+/** The two inputs that a plot shows, and the point at which the others are held. */
+interface Cut {
+  plane: number[];
+  through: number[];
+}
+
+/** What is laid over a map. */
+interface Marks {
+  now?: number[];
+  trail?: number[][];
+  picked?: number[];
+  next?: number[];
+  truth?: Nested;
+  other?: Surface;
+}
+
+interface PlotEvent {
+  points?: { x: number; y: number }[];
+  "xaxis.range[0]"?: string;
+  "xaxis.range[1]"?: string;
+}
+interface PlotNode extends HTMLElement {
+  on(name: string, listener: (event: PlotEvent) => void): void;
 }
 
 declare const Plotly: {
   react(node: HTMLElement, traces: object[], layout: object, config: object): Promise<unknown>;
   Plots: { resize(node: HTMLElement): Promise<unknown> };
 };
+declare function SwaggerUIBundle(options: object): void;

@@ -52,7 +52,9 @@ def evaluate(block: Sequence[float], inputs: Sequence[float]) -> float:
         along: list[float] = []
         for i in range(points):
             known = sum(block[at + j] * along[j] for j in range(i))
-            along.append((math.exp(-0.5 * ((position - i) / block[1]) ** 2) - known) / block[at + i])
+            along.append(
+                (math.exp(-0.5 * ((position - i) / block[1]) ** 2) - known) / block[at + i]
+            )
             at += i + 1
         features = [outer * inner for outer in along for inner in features]
     return block[0] + sum(w * feature for w, feature in zip(block[at:], features, strict=True))

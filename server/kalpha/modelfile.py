@@ -162,7 +162,9 @@ class ModelFile(_Part):
 
 def _settings(side: RigConfig | ModelFile) -> dict[str, object]:
     inputs = side.gp.inputs
-    grid = (f"{a.signal} {a.range[0]!r} to {a.range[1]!r} {a.unit} in {a.points} points" for a in inputs)
+    grid = (
+        f"{a.signal} {a.range[0]!r} to {a.range[1]!r} {a.unit} in {a.points} points" for a in inputs
+    )
     return {
         **side.evaporator.model_dump(mode="json"),
         **side.gp.model_dump(mode="json"),
@@ -173,7 +175,10 @@ def _settings(side: RigConfig | ModelFile) -> dict[str, object]:
 
 
 def schema() -> dict[str, Any]:
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **ModelFile.model_json_schema()}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **ModelFile.model_json_schema(),
+    }
 
 
 def parse(text: str, source: object) -> ModelFile:

@@ -4,6 +4,7 @@ A table of buckets has a row for each: its time, each series' least, and each se
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -46,7 +47,7 @@ def trend(buckets: Array, names: Sequence[str], step: float) -> Trend:
     with np.errstate(all="ignore"):
         scale = 10.0 ** np.clip(5 - np.floor(np.log10(np.abs(values))), 0, 20)
         rounded = np.rint(values * scale) / scale
-    lists = np.where(np.isfinite(rounded), rounded, None).tolist()  # type: ignore[call-overload]
+    lists = with_nulls(rounded)
     return Trend.model_construct(
         step=step,
         time=buckets[:, 0].round(3).tolist(),
@@ -55,3 +56,8 @@ def trend(buckets: Array, names: Sequence[str], step: float) -> Trend:
             for name, low, high in zip(names, lists, lists[len(names) :], strict=False)
         },
     )
+
+
+def with_nulls(values: Array) -> Any:
+    """As nested lists for JSON, which has no NaN."""
+    return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()

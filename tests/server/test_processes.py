@@ -11,17 +11,6 @@ from tests.support.rigs import DEMO, profile, rig_of, write, write_log
 from tests.support.running import Running, Service, alive, free_port, until
 
 
-def worker_of(service):
-    """The child that holds a connection to the PLC."""
-    port = int(service.status()["connection"]["endpoint"].rpartition(":")[2])
-    (worker,) = (
-        child
-        for child in service.children()
-        if any(link.raddr and link.raddr.port == port for link in child.net_connections())
-    )
-    return worker
-
-
 @pytest.mark.parametrize("moment", ["starting", "running"])
 def test_ctrl_c_ends_the_demo_quietly_and_leaves_no_process(moment):
     with Service("demo", "--port", 0) as demo:
@@ -48,13 +37,13 @@ def test_the_map_and_the_switch_outlive_the_worker_and_the_service(tmp_path):
             service.after_frames(100)
             service.learn(False)
             weights = service.model()["weights"]
-            worker_of(service).kill()
+            service.worker().kill()
             service.when(lambda status: status["worker_restarts"] and status["link"] == "connected")
             status = service.after_frames(10)
             assert status["learning"] is False
             assert list(status["frames"]["lost_by_cause"]) == ["worker_restart"]
             assert service.model()["weights"] == weights
-            assert service.output.count("Check that the PLC is on") == 1
+            assert service.output.count("disconnected: nothing listens there") == 1
 
         children = service.children()
         service.process.kill()
@@ -89,7 +78,7 @@ def test_a_log_played_over_opc_ua_gives_the_map_of_its_replay(kalpha, tmp_path):
     assert "counter stands still" in status["connection"]["detail"]
     assert [status["frames"][key] for key in ("processed", "rejected", "lost")] == [2999, 1, 500]
     replayed = json.loads((tmp_path / "model.json").read_text())
-    assert live["data"]["frames"] == replayed["data"]["frames"] == 2996
+    assert live["data"]["frames"] == replayed["data"]["frames"] == 2997
     for part in ("mean", "covariance"):
         np.testing.assert_allclose(
             live["weights"][part], replayed["weights"][part], rtol=0, atol=1e-9

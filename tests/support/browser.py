@@ -4,7 +4,9 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from tests.support.running import missing
+from tests.support.running import missing, until
+
+AXE = Path(__file__).parents[2] / "node_modules" / "axe-core" / "axe.min.js"
 
 FLAGS = [
     "--disable-background-networking",
@@ -26,3 +28,42 @@ def chromium(*flags):
         browser = playwright.chromium.launch(executable_path=path, args=[*FLAGS, *flags])
         yield browser
         browser.close()
+
+
+@contextmanager
+def watched(browser, url, **options):
+    """A page that may log no error, and ask nothing of another host."""
+    page = browser.new_page(**{"viewport": {"width": 1440, "height": 900}} | options)
+    page.problems = problems = []
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    page.on(
+        "request",
+        lambda sent: sent.url.startswith((url, "data:", "blob:")) or problems.append(sent),
+    )
+    try:
+        yield page
+        assert problems == []
+    finally:
+        page.close()
+
+
+def serious_findings(page):
+    """Of axe-core."""
+    if not AXE.exists():
+        missing("axe-core")
+    if not page.evaluate("() => 'axe' in window"):
+        page.evaluate(f"() => {{ {AXE.read_text()} }}")
+    found = page.evaluate("async () => (await axe.run()).violations")
+    serious = (each for each in found if each["impact"] in ("serious", "critical"))
+    return [(each["id"], node["html"][:200]) for each in serious for node in each["nodes"]]
+
+
+def plotted(page, plot, expression):
+    """The first true value of an expression over a plot's `data` and `layout`."""
+    script = f"""() => {{
+      const {{ data, _fullLayout: layout }} = document.querySelector("{plot}") ?? {{}};
+      const named = (name) => data.find((trace) => trace.name === name);
+      return data && layout && ({expression});
+    }}"""
+    return until(lambda: page.evaluate(script), timeout=40)

@@ -18,6 +18,8 @@ const defaults = {
   slots: 400,
   // A tag's value in cycle n is base + step × (n mod period, or n) rounded down to `every`.
   tags: {},
+  coefficients: 0, // room for a deployed map
+  takesMaps: true,
   ...JSON.parse(process.argv[2]),
 };
 let settings = { ...defaults };
@@ -58,6 +60,7 @@ let folder;
 let cycles = 0;
 let count = settings.counter.start;
 let running = true;
+let inForce = [];
 let ring = new Float64Array();
 const faults = { status: {}, value: {}, muted: new Set() };
 const now = () => performance.timeOrigin + performance.now();
@@ -71,8 +74,8 @@ function load(padding) {
   }
   const namespace = space.registerNamespace("urn:plc:program");
   folder = namespace.addFolder(space.rootFolder.objects, { browseName: "Program" });
-  const add = (name, dataType, more) => {
-    const value = more ? { dataType, arrayType: "Array", value: ring } : initial(dataType);
+  const add = (name, dataType, more, array = ring) => {
+    const value = more ? { dataType, arrayType: "Array", value: array } : initial(dataType);
     nodes[name] = namespace.addVariable({
       componentOf: folder,
       nodeId: `s=${name}`,
@@ -88,6 +91,22 @@ function load(padding) {
   add("Counter", settings.counter.type);
   add("Ring", "Double", { valueRank: 1, arrayDimensions: [ring.length] });
   add('"Data"."Text"', "String");
+  if (!settings.coefficients) return;
+  const block = new Float64Array(settings.coefficients);
+  add("MapCoefficients", "Double", { valueRank: 1, arrayDimensions: [block.length] }, block);
+  add("MapChecksum", "Double");
+  add("MapVersion", "Int32");
+  add("MapActiveVersion", "Int32");
+  inForce = [];
+}
+
+function takeMap() {
+  const names = ["Coefficients", "Checksum", "Version", "ActiveVersion"];
+  const [block, checksum, version, active] = names.map((name) => nodes[`Map${name}`].readValue().value.value);
+  const sum = block.reduce((total, value, i) => total + (i + 1) * value, version % 65521);
+  if (version === active || (version && Math.abs(sum - checksum) > 1e-7)) return;
+  inForce = version ? [...block] : [];
+  nodes.MapActiveVersion.setValueFromSource({ dataType: "Int32", value: version });
 }
 
 const initial = (dataType) => ({ dataType, value: { Boolean: false, String: "" }[dataType] ?? 0 });
@@ -113,6 +132,7 @@ function valueAt(name, time) {
 
 function cycle(time) {
   cycles += 1;
+  if (nodes.MapVersion && settings.takesMaps) takeMap();
   const { type, modulus } = settings.counter;
   const low = type.startsWith("Int") ? -modulus / 2 : 0;
   count = ((count + 1 - low) % modulus) + low;
@@ -201,7 +221,7 @@ const commands = {
     for (const item of items()) item._enqueue_value(item.node.readValue().clone());
   },
   trust: async (der) => void (await certificates.trustCertificate(Buffer.from(der, "hex"))),
-  state: () => ({ cycles, sessions: server.engine.currentSessionCount }),
+  state: () => ({ cycles, inForce, offered: nodes.MapVersion?.readValue().value.value, sessions: server.engine.currentSessionCount }),
 };
 
 await server.initialize();

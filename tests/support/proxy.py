@@ -7,7 +7,9 @@ from contextlib import suppress
 
 
 class Proxy:
-    def __init__(self, target):
+    def __init__(self, target, prefix=""):
+        """With a `prefix`, it takes that off the path of each HTTP request."""
+        self._prefix = f" {prefix}/".encode()
         self.delay = 0.0
         self.on_request = lambda data: None
         self._target, self._passing, self._links = target, True, set()
@@ -71,6 +73,7 @@ class Proxy:
         while data := await reader.read(2**16):
             if requests:
                 self.on_request(data)
+                data = data.replace(self._prefix, b" /", 1)
             if self._passing:
                 queue.put_nowait((time.monotonic() + self.delay, data))
         queue.put_nowait((0, None))

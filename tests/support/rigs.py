@@ -8,6 +8,8 @@ from functools import cache
 from CoolProp.CoolProp import PropsSI
 
 from kalpha.config.schema import Config
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.modelfile import ModelFile
 from kalpha.resources import TEMPLATE
 from kalpha.simulator import rig as simulated
 
@@ -83,6 +85,25 @@ def profile():
     """One profile of the simulator: its frames for `DEMO`, and the truth of each."""
     tags, truths = simulated.SimulatedRig().take(simulated.PROFILE_CYCLES)
     return simulated.as_frames(tags, rig_of(DEMO)), truths
+
+
+@cache
+def learned_model(inputs=2, frames=9000):
+    """A model file of the simulator with this many inputs, from the start of its profile."""
+    rig = rig_of(demo_with(inputs))
+    pipeline = Pipeline(rig, learning=True)
+    pipeline.process(profile()[0][:frames])
+    return ModelFile.of("demo", rig, pipeline.learned())
+
+
+def demo_with(inputs):
+    axes = [
+        '{ signal = "compressor", unit = "Hz", range = [30, 70], points = 5 }',
+        '{ signal = "superheat_enthalpy", unit = "kJ/kg", range = [3, 11], points = 4 }',
+        '{ signal = "source_temperature", unit = "degC", range = [18, 22], points = 3 }',
+        '{ signal = "condenser_pressure", unit = "bar", range = [9, 11], points = 2 }',
+    ]
+    return re.sub(r"(?s)inputs = \[.*?\n\]", f"inputs = [{', '.join(axes[:inputs])}]", DEMO)
 
 
 def write_log(path, rig, rows):

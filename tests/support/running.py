@@ -92,6 +92,7 @@ class Service(Running):
         except AssertionError:
             self.__exit__()
             raise
+        self.root = httpx.Client(base_url=self.url, timeout=40, trust_env=False)
         self.api = httpx.Client(base_url=f"{self.url}/api/v1", timeout=40, trust_env=False)
         return self
 
@@ -111,6 +112,26 @@ class Service(Running):
 
     def snapshot(self, rig="demo", **labels):
         return self.api.post(f"/rigs/{rig}/snapshots", json=labels).raise_for_status().json()
+
+    def post(self, path, rig="demo", **body):
+        return self.api.post(f"/rigs/{rig}/{path}", json=body or None)
+
+    def events(self, **query):
+        """Oldest first."""
+        return self.api.get("/events", params=query).raise_for_status().json()["items"][::-1]
+
+    def alarms(self, rig="demo"):
+        return {alarm["kind"]: alarm for alarm in self.status(rig)["alarms"]}
+
+    def worker(self, rig="demo"):
+        """The child that holds a connection to the rig's PLC."""
+        port = int(self.status(rig)["connection"]["endpoint"].rpartition(":")[2])
+        (worker,) = (
+            child
+            for child in self.children()
+            if any(link.raddr and link.raddr.port == port for link in child.net_connections())
+        )
+        return worker
 
     def model(self, rig="demo"):
         return self.api.get(f"/snapshots/{self.snapshot(rig)['id']}/export").json()

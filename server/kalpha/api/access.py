@@ -59,11 +59,18 @@ class Access:
         for token in self._tokens:
             if token.digest == digest and token.revoked_at is None:
                 return Caller(name=token.name, role=token.role, signed_in=True)
-        return None if self.needs_token else Caller(name=tokens.LOCAL, role="operator", signed_in=False)
+        return (
+            None
+            if self.needs_token
+            else Caller(name=tokens.LOCAL, role="operator", signed_in=False)
+        )
 
     async def _read(self) -> None:
         try:
-            self._tokens, self._failing = await asyncio.to_thread(tokens.listed, self._database), False
+            self._tokens, self._failing = (
+                await asyncio.to_thread(tokens.listed, self._database),
+                False,
+            )
         except Unavailable:
             self._failing = True
         self._read_at = time.monotonic()
@@ -71,7 +78,11 @@ class Access:
 
 def secret_of(connection: HTTPConnection) -> str | None:
     scheme, _, bearer = connection.headers.get("authorization", "").partition(" ")
-    return bearer.strip() if scheme.lower() == "bearer" else connection.cookies.get(_cookie(connection))
+    return (
+        bearer.strip()
+        if scheme.lower() == "bearer"
+        else connection.cookies.get(_cookie(connection))
+    )
 
 
 def _cookie(connection: HTTPConnection) -> str:
@@ -83,7 +94,15 @@ def _cookie(connection: HTTPConnection) -> str:
 def _set_cookie(request: Request, response: Response, secret: str, seconds: int) -> None:
     # With no path, it holds for the folder of /session, whatever a proxy has put before that.
     secure = request.headers.get("origin", request.url.scheme).startswith("https")
-    response.set_cookie(_cookie(request), secret, seconds, path=None, secure=secure, httponly=True, samesite="strict")
+    response.set_cookie(
+        _cookie(request),
+        secret,
+        seconds,
+        path=None,
+        secure=secure,
+        httponly=True,
+        samesite="strict",
+    )
 
 
 @router.post("/session")

@@ -46,7 +46,9 @@ def _in_utc(time: datetime) -> datetime:
 
 Text = Annotated[str, AfterValidator(_storable)]
 Time = Annotated[datetime, AfterValidator(_in_utc)]
-TimeQuery = Annotated[Time | None, Query(description="ISO 8601 (UTC unless it says), or seconds since 1970.")]
+TimeQuery = Annotated[
+    Time | None, Query(description="ISO 8601 (UTC unless it says), or seconds since 1970.")
+]
 Search = Annotated[Text, Query(max_length=200, description="Words that must all occur.")]
 Offset = Annotated[int, Query(ge=0, lt=2**31)]
 Limit = Annotated[int, Query(ge=1, le=500)]

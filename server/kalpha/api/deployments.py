@@ -32,7 +32,9 @@ async def withdraw(rig: TheRig, actor: Actor) -> Deployment:
 
 
 @router.get("/deployments")
-def list_deployments(rig: TheRig, at: TimeQuery = None, offset: Offset = 0, limit: Limit = 50) -> Page[Deployment]:
+def list_deployments(
+    rig: TheRig, at: TimeQuery = None, offset: Offset = 0, limit: Limit = 50
+) -> Page[Deployment]:
     """Newest first. With `at`, the first is the one that was in force at that time."""
     with rig.database.transaction() as session:
         return deployments.page(session, rig.name, at, offset, limit)

@@ -71,11 +71,16 @@ class Guard:
             raise HTTPException(403, "The Host or Origin header is malformed.") from None
         ours = not self._loopback and (_address(name) or name == socket.gethostname().lower())
         if not (ours or is_loopback(name) or name in self._hosts):
-            raise HTTPException(403, "The Host header is not this service's. If it is right, add it to server.allowed_hosts.")
+            raise HTTPException(
+                403,
+                "The Host header is unknown. If it is right, add it to server.allowed_hosts.",
+            )
         # A proxy may put its own Host in place of the browser's.
         proxied = name not in self._hosts and source.hostname in self._hosts
         if origin is not None and source.netloc != host and not proxied:
-            raise HTTPException(403, "Requests from other web sites are refused. Open the dashboard itself.")
+            raise HTTPException(
+                403, "Requests from other web sites are refused. Open the dashboard itself."
+            )
 
     async def _check_caller(self, connection: HTTPConnection) -> int:
         """Returns the largest body that the request may have."""
@@ -86,7 +91,11 @@ class Guard:
         if caller is None:
             detail = "Sign in, or send a valid token as `Authorization: Bearer <token>`."
             raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
-        if caller.role != "operator" and method not in ("GET", "HEAD") and not _ONLY_READS.fullmatch(path):
+        if (
+            caller.role != "operator"
+            and method not in ("GET", "HEAD")
+            and not _ONLY_READS.fullmatch(path)
+        ):
             raise HTTPException(403, f"{caller.name} is a viewer, and may change nothing.")
         return MAX_IMPORT if path == "/api/v1/snapshots/import" else MAX_BODY
 
@@ -99,7 +108,10 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 def _limited(receive: Receive, limit: int, headers: Headers) -> Receive:
-    refusal, size = HTTPException(413, f"The request's body is over the limit of {limit:,} bytes."), 0
+    refusal, size = (
+        HTTPException(413, f"The request's body is over the limit of {limit:,} bytes."),
+        0,
+    )
     if int(headers.get("content-length", 0)) > limit:
         raise refusal
 

@@ -3,7 +3,12 @@
 from collections.abc import Iterator
 
 from fastapi import APIRouter, Response
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client import (
+    CONTENT_TYPE_LATEST,
+    CollectorRegistry,
+    ProcessCollector,
+    generate_latest,
+)
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -82,11 +87,15 @@ class _Rigs(Collector):
                 yield family
         up = GaugeMetricFamily("kalpha_link_up", "Whether frames arrive.", labels=["rig"])
         alarms = GaugeMetricFamily("kalpha_alarm", "Whether it is active.", labels=["rig", "kind"])
-        paused = CounterMetricFamily("kalpha_frames_paused", "Not learned from.", labels=["rig", "reason"])
+        paused = CounterMetricFamily(
+            "kalpha_frames_paused", "Not learned from.", labels=["rig", "reason"]
+        )
         for rig in self._rigs:
             up.add_metric([rig.name], rig.link == "connected")
             for alarm_kind in AlarmKind:
-                alarms.add_metric([rig.name, alarm_kind], any(a.kind == alarm_kind for a in rig.alarms))
+                alarms.add_metric(
+                    [rig.name, alarm_kind], any(a.kind == alarm_kind for a in rig.alarms)
+                )
             for reason, count in rig.frames.paused_by_reason.items():
                 paused.add_metric([rig.name, reason], count)
         yield from (up, alarms, paused)

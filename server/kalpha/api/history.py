@@ -9,7 +9,16 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query
 from fastapi.responses import StreamingResponse
 
-from kalpha.api.dependencies import Limit, Offset, Search, Text, TheRig, TheService, TimeQuery, attachment
+from kalpha.api.dependencies import (
+    Limit,
+    Offset,
+    Search,
+    Text,
+    TheRig,
+    TheService,
+    TimeQuery,
+    attachment,
+)
 from kalpha.errors import KalphaError
 from kalpha.recording import history
 from kalpha.recording.segments import moment_of, series_of, time_of
@@ -46,7 +55,9 @@ Wanted = Annotated[Filter, Depends(_filter)]
 
 
 @router.get("/rigs/{rig}/history")
-def read_history(rig: TheRig, moments: Range, points: Annotated[int, Query(ge=1, le=10_000)] = 1000) -> Trend:
+def read_history(
+    rig: TheRig, moments: Range, points: Annotated[int, Query(ge=1, le=10_000)] = 1000
+) -> Trend:
     """The trends from the recording, by default of the last ten minutes. Thinning keeps spikes."""
     return history.thinned(rig.recording, series_of(rig.config), *moments, points)
 
@@ -57,21 +68,31 @@ def read_history(rig: TheRig, moments: Range, points: Annotated[int, Query(ge=1,
     responses={200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}}},
 )
 def export_history(
-    rig: TheRig, moments: Range, form: Annotated[Literal["csv", "parquet"], Query(alias="format")] = "csv"
+    rig: TheRig,
+    moments: Range,
+    form: Annotated[Literal["csv", "parquet"], Query(alias="format")] = "csv",
 ) -> StreamingResponse:
     """Every frame of the range, with its signals as the PLC gave them and its estimates."""
     name = f"kalpha-frames-{time_of(moments[0]):%Y%m%dT%H%M%SZ}.{form}"
-    return StreamingResponse(history.download(rig.recording, *moments, form), 200, attachment(name), _MEDIA_TYPES[form])
+    return StreamingResponse(
+        history.download(rig.recording, *moments, form), 200, attachment(name), _MEDIA_TYPES[form]
+    )
 
 
 @router.get("/events")
-def list_events(service: TheService, wanted: Wanted, offset: Offset = 0, limit: Limit = 50) -> Page[Event]:
+def list_events(
+    service: TheService, wanted: Wanted, offset: Offset = 0, limit: Limit = 50
+) -> Page[Event]:
     """Newest first."""
     with service.database.transaction() as session:
         return events.page(session, wanted, offset, limit)
 
 
-@router.get("/events/export", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}})
+@router.get(
+    "/events/export",
+    response_class=StreamingResponse,
+    responses={200: {"content": {"text/csv": {}}}},
+)
 def export_events(service: TheService, wanted: Wanted) -> StreamingResponse:
     """All events that match, as CSV."""
 
@@ -90,4 +111,8 @@ def export_events(service: TheService, wanted: Wanted) -> StreamingResponse:
 
 def _cell(value: object) -> object:
     """Text stays text in a spreadsheet."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@"))
+        else value
+    )

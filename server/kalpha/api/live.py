@@ -55,7 +55,9 @@ class Feed:
     def trend(self, buckets: list[Array]) -> str:
         names = series_of(self.rig.config)
         table = np.concatenate([np.empty((0, 1 + 2 * len(names))), *buckets])
-        return trends.trend(trends.merge(table, _UPDATE_INTERVAL), names, _UPDATE_INTERVAL).model_dump_json()
+        return trends.trend(
+            trends.merge(table, _UPDATE_INTERVAL), names, _UPDATE_INTERVAL
+        ).model_dump_json()
 
     def _evaluate(self) -> str:
         surface = maps.surface(maps.Known.of_rig(self.rig))

@@ -69,7 +69,9 @@ class Comparison(BaseModel):
 
     axes: list[MeshAxis]
     difference: list[Any] = Field(description="The snapshot's mean less the other's.")
-    std: list[Any] = Field(description="The joint σ, with the two maps' errors taken as independent.")
+    std: list[Any] = Field(
+        description="The joint σ, with the two maps' errors taken as independent."
+    )
     exceeds: list[Any] = Field(description="Whether the difference is beyond the joint 2σ.")
     share_exceeding: float
     largest: float = Field(description="The difference that is furthest from zero.")
@@ -98,7 +100,9 @@ def surface(known: Known, resolution: int | None = None) -> Surface:
     gains = (cov**2).sum(axis=0) / (cov.diagonal() + max(gp.residual_std, 1e-6 * gp.prior_std) ** 2)
     return Surface(
         axes=[
-            SurfaceAxis(signal=a.signal, unit=a.unit, values=along.tolist(), grid=grid.values.tolist())
+            SurfaceAxis(
+                signal=a.signal, unit=a.unit, values=along.tolist(), grid=grid.values.tolist()
+            )
             for a, along, grid in zip(inputs, values, gp.axes, strict=True)
         ],
         mean=mean.tolist(),

@@ -9,7 +9,17 @@ from pydantic import ConfigDict, Field, JsonValue
 
 from kalpha import modelfile
 from kalpha.api import maps
-from kalpha.api.dependencies import Actor, Body, Limit, Offset, Search, Text, TheRig, TheService, attachment
+from kalpha.api.dependencies import (
+    Actor,
+    Body,
+    Limit,
+    Offset,
+    Search,
+    Text,
+    TheRig,
+    TheService,
+    attachment,
+)
 from kalpha.config.estimator import EvaporatorConfig, FilterConfig, GPConfig
 from kalpha.errors import KalphaError
 from kalpha.export import FORMATS, format_named
@@ -28,7 +38,9 @@ Id = Annotated[int, Path(alias="id")]
 class Labels(Body):
     model_config = ConfigDict(str_strip_whitespace=True)
 
-    name: Text = Field(default="", max_length=MAX_NAME, description="The rig and the time, if left empty.")
+    name: Text = Field(
+        default="", max_length=MAX_NAME, description="The rig and the time, if left empty."
+    )
     note: Text = Field(default="", max_length=MAX_NOTE)
 
 
@@ -75,7 +87,12 @@ def list_snapshots(
 @router.post(
     "/snapshots/import",
     status_code=201,
-    openapi_extra={"requestBody": {"required": True, "content": {"application/json": {"schema": {"type": "object"}}}}},
+    openapi_extra={
+        "requestBody": {
+            "required": True,
+            "content": {"application/json": {"schema": {"type": "object"}}},
+        }
+    },
 )
 async def import_snapshot(
     request: Request,
@@ -88,7 +105,9 @@ async def import_snapshot(
 
     def store() -> Snapshot:
         model = modelfile.parse(decode(data, "The file"), "The file")
-        return snapshots.take_in(service.database, model.model_copy(update={"rig": owner or model.rig}), actor)
+        return snapshots.take_in(
+            service.database, model.model_copy(update={"rig": owner or model.rig}), actor
+        )
 
     return await asyncio.to_thread(store)
 
@@ -112,7 +131,9 @@ def edit_snapshot(number: Id, body: Changes, service: TheService, actor: Actor) 
 
 
 @router.get("/snapshots/{id}/surface")
-def snapshot_surface(number: Id, service: TheService, resolution: maps.Resolution = None) -> maps.Surface:
+def snapshot_surface(
+    number: Id, service: TheService, resolution: maps.Resolution = None
+) -> maps.Surface:
     return maps.surface(maps.Known.of_model(_model(service, number)), resolution)
 
 
@@ -157,7 +178,9 @@ def export_snapshot(
     snapshot, model = snapshots.get(service.database, number)
     words = re.findall(r"[A-Za-z0-9]+", snapshot.name)
     stem = "_".join(["kalpha", str(number), *words])[:60]  # a name that Python and MATLAB can load
-    return Response(form.render(model), 200, attachment(f"{stem}.{form.extension}"), form.media_type)
+    return Response(
+        form.render(model), 200, attachment(f"{stem}.{form.extension}"), form.media_type
+    )
 
 
 def _model(service: TheService, number: int) -> ModelFile:

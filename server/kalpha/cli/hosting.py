@@ -19,7 +19,11 @@ from kalpha.store.database import Database, default_url
 
 
 def host_service(
-    rigs: dict[str, RigConfig], server: ServerConfig, *, resume: bool = True, truth: Truth | None = None
+    rigs: dict[str, RigConfig],
+    server: ServerConfig,
+    *,
+    resume: bool = True,
+    truth: Truth | None = None,
 ) -> None:
     processes.configure_logging()
     with closing(Database(server.database_url or default_url(server.data_dir))) as database:
@@ -37,7 +41,9 @@ def host_service(
             config = _configure(create_app(service, server, access, truth), server)
             host = f"[{server.host}]" if ":" in server.host else server.host
             url = f"http{'s' * config.is_ssl}://{host}:{listener.getsockname()[1]}"
-            print(f"kalpha is at {url} (Ctrl-C stops it{'; it needs a token' * access.needs_token})")
+            print(
+                f"kalpha is at {url} (Ctrl-C stops it{'; it needs a token' * access.needs_token})"
+            )
             print(f"Maps and snapshots are kept in {database.name}")
             # uvicorn raises the signal again after its shutdown, which must not skip ours.
             signal.signal(signal.SIGTERM, signal.default_int_handler)

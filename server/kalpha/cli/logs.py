@@ -40,25 +40,50 @@ def inspect(
         found = contents(request)
     channels = [_describe(channel) for channel in found.channels]
     if as_json:
-        print(json.dumps({"format": found.format, "channels": channels, "notes": request.notes}, indent=1))
+        print(
+            json.dumps(
+                {"format": found.format, "channels": channels, "notes": request.notes}, indent=1
+            )
+        )
         return
     print(f"{log}: {found.format}, {len(channels)} channels.", *request.notes, "", sep="\n")
     keys = ("name", "unit", "samples", "min", "max", "start", "duration", "step")
-    rows = [[f"{v:.6g}" if isinstance(v := c[key], float) else str("" if v is None else v) for key in keys] for c in channels]
-    print_table([["Channel", "Unit", "Samples", "Least", "Greatest", "Start", "Span (s)", "Step (s)"], *rows])
+    rows = [
+        [
+            f"{v:.6g}" if isinstance(v := c[key], float) else str("" if v is None else v)
+            for key in keys
+        ]
+        for c in channels
+    ]
+    print_table(
+        [
+            ["Channel", "Unit", "Samples", "Least", "Greatest", "Start", "Span (s)", "Step (s)"],
+            *rows,
+        ]
+    )
 
 
 def replay(
     log: shared.LogFile,
     config: shared.MaybeConfigFile = None,
-    out: Annotated[Path | None, Option(help="The model file; model.json, unless --against is given.")] = None,
+    out: Annotated[
+        Path | None, Option(help="The model file; model.json, unless --against is given.")
+    ] = None,
     rig: shared.RigName = None,
     start: Annotated[Path | None, Option("--from", help="Go on from this model file.")] = None,
-    against: Annotated[Path | None, Option(help="Judge drift from this model file; exit code 3 if there is some.")] = None,
-    until: Annotated[str | None, Option(help="Stop a recording at this time, such as a snapshot's created_at.")] = None,
-    fresh: Annotated[bool, Option("--fresh", help="Learn from all of a recording, from the prior.")] = False,
+    against: Annotated[
+        Path | None, Option(help="Judge drift from this model file; exit code 3 if there is some.")
+    ] = None,
+    until: Annotated[
+        str | None, Option(help="Stop a recording at this time, such as a snapshot's created_at.")
+    ] = None,
+    fresh: Annotated[
+        bool, Option("--fresh", help="Learn from all of a recording, from the prior.")
+    ] = False,
     report: shared.Report = None,
-    store: Annotated[str | None, Option("--snapshot", help="Also store the map as a snapshot of this name.")] = None,
+    store: Annotated[
+        str | None, Option("--snapshot", help="Also store the map as a snapshot of this name.")
+    ] = None,
     data_dir: shared.DataDir = None,
     database_url: shared.DatabaseUrl = None,
     encoding: shared.Encoding = None,
@@ -78,15 +103,29 @@ def replay(
     out = out or (None if against else Path("model.json"))
     shared.keep_inputs([out, report], log, config, against)
     named = pick_rig(config, load(config), rig) if config else None
-    run = Replay(named, start=start and modelfile.read(start), against=against and modelfile.read(against), fresh=fresh)
+    run = Replay(
+        named,
+        start=modelfile.read(start) if start else None,
+        against=modelfile.read(against) if against else None,
+        fresh=fresh,
+    )
     request = _request(log, encoding, separator, decimal, date_order, sheet)
     with progress("Reading") as request.progress:
         source = Source(request, named, _moment(until))
     with progress("Replaying") as advance:
         model = run.run(source, advance)
-    summary = [f"{log}:", *request.notes, *run.summary(), *(run.verdict(against) if against else ())]
+    summary = [
+        f"{log}:",
+        *request.notes,
+        *run.summary(),
+        *(run.verdict(against) if against else ()),
+    ]
     if not model.data.frames and not (source.is_recording and not fresh):
-        raise KalphaError("\n".join([*summary, f"No model was written. Check the units and the grid in {config}."]))
+        raise KalphaError(
+            "\n".join(
+                [*summary, f"No model was written. Check the units and the grid in {config}."]
+            )
+        )
     print(*summary, sep="\n")
     if out:
         write_bytes(out, FORMATS["json"].render(model))
@@ -109,7 +148,9 @@ def tune(
     config: shared.ConfigFile,
     out: Annotated[Path, Option(help="The configuration to write.")] = Path("tuned.toml"),
     rig: shared.RigName = None,
-    keep_ranges: Annotated[bool, Option("--keep-ranges", help="Leave the grid's ranges as they are.")] = False,
+    keep_ranges: Annotated[
+        bool, Option("--keep-ranges", help="Leave the grid's ranges as they are.")
+    ] = False,
     report: shared.Report = None,
     encoding: shared.Encoding = None,
     separator: shared.Separator = None,
@@ -132,7 +173,10 @@ def tune(
     with progress("Tuning") as advance:
         result = tuning.tune(source, settings, keep_ranges, advance)
     rows, summary = result.table(), [f"{log}:", *request.notes, *result.summary]
-    remarks = [f"Tuned on {log.name}.", *(f"{label}: {old}, now {new}" for label, old, new in rows[1:])]
+    remarks = [
+        f"Tuned on {log.name}.",
+        *(f"{label}: {old}, now {new}" for label, old, new in rows[1:]),
+    ]
     write_bytes(out, rewrite(config, out, name, result.changes, remarks).encode())
     print(*summary, "", sep="\n")
     print_table(rows)
@@ -154,7 +198,9 @@ def _moment(text: str | None) -> float:
     try:
         time = datetime.fromisoformat(text) if text else None
     except ValueError:
-        raise KalphaError(f"--until {text!r} is not a time. Write it like 2026-01-31T14:05:00Z.") from None
+        raise KalphaError(
+            f"--until {text!r} is not a time. Write it like 2026-01-31T14:05:00Z."
+        ) from None
     return moment_of(time if time.tzinfo else time.replace(tzinfo=UTC)) if time else math.inf
 
 
@@ -165,7 +211,11 @@ def _describe(channel: "Channel") -> dict[str, object]:
 
     sampled = np.isfinite(channel.values)
     values = channel.values[sampled]
-    times = np.empty(0) if channel.times is None else channel.times[sampled & np.isfinite(channel.times)]
+    times = (
+        np.empty(0)
+        if channel.times is None
+        else channel.times[sampled & np.isfinite(channel.times)]
+    )
     numbers = len(values) and not channel.is_date
     start = float(times.min()) if len(times) else None
     return {

@@ -44,8 +44,13 @@ def predict(
 
 def export(
     model: Annotated[str, Argument(help="A model file, or a snapshot's id.")],
-    name: Annotated[str, Option("--format", help="json, csv, csv-semicolon, mat, modelica, c, st, python or html.")] = "json",
-    out: Annotated[Path | None, Option(help="The file to write; standard output by default.")] = None,
+    name: Annotated[
+        str,
+        Option("--format", help="json, csv, csv-semicolon, mat, modelica, c, st, python or html."),
+    ] = "json",
+    out: Annotated[
+        Path | None, Option(help="The file to write; standard output by default.")
+    ] = None,
     config: shared.MaybeConfigFile = None,
     data_dir: shared.DataDir = None,
     database_url: shared.DatabaseUrl = None,
@@ -73,7 +78,9 @@ def export(
 
 def experiment(
     seeds: Annotated[int, Option(min=1, max=1000, help="Report the median of this many runs.")] = 1,
-    out: Annotated[Path, Option(help="The HTML report, with the first run's plots.")] = Path("experiment.html"),
+    out: Annotated[Path, Option(help="The HTML report, with the first run's plots.")] = Path(
+        "experiment.html"
+    ),
 ) -> None:
     """The paper's rig experiment on the simulator: learn, freeze, deploy, and run again."""
     from kalpha.cli import reports
@@ -90,5 +97,8 @@ def experiment(
             advance(len(scores) / seeds)
     rows = rig_experiment.table(scores)
     shared.print_table(rows)
-    write_bytes(out, reports.of_experiment(outcome, ModelFile.of("demo", config, outcome.learned), rows, seeds))
+    write_bytes(
+        out,
+        reports.of_experiment(outcome, ModelFile.of("demo", config, outcome.learned), rows, seeds),
+    )
     print(f"\nSimulated; the median of {seeds} run{'s' * (seeds > 1)}. The plots are in {out}.")

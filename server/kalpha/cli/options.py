@@ -40,24 +40,31 @@ Sheet = Annotated[str | None, Option(help="Of a workbook.")]
 
 
 @contextmanager
-def database(config: Path | None, data_dir: Path | None, url: str | None, *, create: bool = False) -> Iterator["Database"]:
+def database(
+    config: Path | None, data_dir: Path | None, url: str | None, *, create: bool = False
+) -> Iterator["Database"]:
     """The one that `kalpha serve` would use with the same options."""
     from kalpha.config.loading import load_server
     from kalpha.store.database import FILE, Database, default_url
 
     server = load_server(config).override(data_dir=data_dir, database_url=url)
     if not (create or server.database_url or (server.data_dir / FILE).exists()):
-        raise KalphaError(f"{server.data_dir}: has no database. Give the service's --config, --data-dir or --database-url.")
+        raise KalphaError(
+            f"{server.data_dir}: has no database. Give the service's --config, --data-dir or "
+            "--database-url."
+        )
     with closing(Database(server.database_url or default_url(server.data_dir))) as opened:
         yield opened
 
 
 def keep_inputs(outputs: list[Path | None], *inputs: Path | None) -> None:
-    """Refuse, before the work begins, an output that cannot be written or would replace a file in use."""
+    """Refuse at the start an output that cannot be written or would replace a file in use."""
     used = [path.resolve() for path in inputs if path]
     for out in filter(None, outputs):
         if out.resolve() in used:
-            raise KalphaError(f"{out}: is in use by this command, and would be lost. Choose another name.")
+            raise KalphaError(
+                f"{out}: is in use by this command, and would be lost. Choose another name."
+            )
         if out.is_dir() or not (out.exists() or os.access(out.resolve().parent, os.W_OK)):
             raise KalphaError(f"{out}: cannot be written. Name a file in a folder that exists.")
         used.append(out.resolve())
@@ -80,4 +87,6 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     cells = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+        print(
+            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        )

@@ -20,8 +20,17 @@ def of_replay(model: ModelFile, summary: Sequence[str], buckets: Array) -> bytes
     times, lows, highs = buckets[:, 0], buckets[:, 1:4].T, buckets[:, 4:].T
     known = np.isfinite(lows[0])
     mean, std, _ = ((lows + highs) / 2)[:, known]
-    recent = page.line("Short-memory Kα", times.repeat(2), np.column_stack([lows[2], highs[2]]).ravel(), page.ORANGE)
-    trend = page.plot([recent | {"opacity": 0.6}, *page.band(times[known], mean, std)], xaxis=_TIME, yaxis=page.axis("Kα"))
+    recent = page.line(
+        "Short-memory Kα",
+        times.repeat(2),
+        np.column_stack([lows[2], highs[2]]).ravel(),
+        page.ORANGE,
+    )
+    trend = page.plot(
+        [recent | {"opacity": 0.6}, *page.band(times[known], mean, std)],
+        xaxis=_TIME,
+        yaxis=page.axis("Kα"),
+    )
     return html.render(model, page.heading("The replay"), page.paragraphs(summary), trend)
 
 
@@ -29,16 +38,26 @@ def of_tuning(name: str, result: "Tuned", summary: Sequence[str]) -> bytes:
     parts = [page.paragraphs(summary), page.table(result.table())]
     for title, trial in ("Before", result.before), ("After", result.after):
         frames = np.arange(len(trial.balance), dtype=np.float64)
-        traces = [page.line("Energy balance", frames, trial.balance, page.ORANGE), *page.band(frames, trial.mean, trial.std)]
+        traces = [
+            page.line("Energy balance", frames, trial.balance, page.ORANGE),
+            *page.band(frames, trial.mean, trial.std),
+        ]
         plot = page.plot(traces, xaxis=page.axis("Held-out window"), yaxis=page.axis("Kα"))
         parts += [page.heading(f"{title}: the map against the held-out data"), plot]
-    return page.page(f"Tuning of {name}", *parts, *html.plots(ModelFile.of(name, result.after.rig, result.after.learned)))
+    return page.page(
+        f"Tuning of {name}",
+        *parts,
+        *html.plots(ModelFile.of(name, result.after.rig, result.after.learned)),
+    )
 
 
-def of_experiment(outcome: "Outcome", model: ModelFile, rows: Sequence[Sequence[str]], seeds: int) -> bytes:
+def of_experiment(
+    outcome: "Outcome", model: ModelFile, rows: Sequence[Sequence[str]], seeds: int
+) -> bytes:
     said = (
         "Simulated. The map is learned in one run through the profile, frozen, and given to the "
-        f"controller as feedforward. The gains are the same in both runs. Medians of {seeds}; the plots are of one."
+        f"controller as feedforward. The gains are the same in both runs. Medians of {seeds}; "
+        "the plots are of one."
     )
     parts = [page.paragraphs([said]), page.table(rows)]
     for name, passes in outcome.passes.items():
@@ -54,5 +73,13 @@ def of_experiment(outcome: "Outcome", model: ModelFile, rows: Sequence[Sequence[
                 page.line(label, np.arange(0, len(values), 10) / 100, values[::10], colour)
                 for (label, colour), values in zip(styles, columns, strict=False)
             ]
-            parts.append(page.plot(traces, 230, xaxis=_TIME, yaxis=page.axis(title) | {"automargin": False}, margin={"l": 70, "r": 10, "t": 30, "b": 40}))
+            parts.append(
+                page.plot(
+                    traces,
+                    230,
+                    xaxis=_TIME,
+                    yaxis=page.axis(title) | {"automargin": False},
+                    margin={"l": 70, "r": 10, "t": 30, "b": 40},
+                )
+            )
     return page.page("Feedforward from a learned Kα map", *parts, *html.plots(model))

@@ -174,7 +174,9 @@ class FrameReader:
             return Pause(Reason.IMPLAUSIBLE, "the inlet or the source is far out of any range")
         return conditions
 
-    def _mass_flow(self, signals: Mapping[str, float], suction_density: float, liquid: float) -> float:
+    def _mass_flow(
+        self, signals: Mapping[str, float], suction_density: float, liquid: float
+    ) -> float:
         derived = self._rig.evaporator.derived_flow
         if derived is None:
             return sum([signals[name] for name in self._flows]) / len(self._flows)

@@ -28,6 +28,8 @@ class Drift:
         self.alarm = False
         self.change: float | None = None
         """The rig's Kα over the reference's, less 1. None until there are enough data."""
+        self.std: float | None = None
+        """Of `change`, by the reference's own band."""
         self._reference, self._least = reference, least
         self._time = -math.inf
         self._sums = np.zeros(3)  # faded: of 1, of 1 / σ², and of the departure / σ²
@@ -85,7 +87,8 @@ class Drift:
         # The past counts only while the present agrees with it.
         evidence[np.sign(changes) * changes[0] < self._least / (4 if self.alarm else 2)] = 0
         self.alarm = bool(evidence.max() > (_RELEASE if self.alarm else 1.0))
-        self.change = float(changes[evidence.argmax() if self.alarm else 0])
+        best = evidence.argmax() if self.alarm else 0
+        self.change, self.std = float(changes[best]), 1 / math.sqrt(precision[best])
 
 
 def describe(change: float) -> str:

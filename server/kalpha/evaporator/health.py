@@ -38,7 +38,7 @@ class HealthMeter:
         scaled = column["innovation"] / column["innovation_std"]
         lagged = scaled[1:] @ scaled[:-1] + scaled[0] * self._last
         self._sums *= math.exp(-count / self._frames)
-        self._sums += count, inside.sum(), scaled @ scaled, lagged, outside.sum()
+        self._sums += np.array([count, inside.sum(), scaled @ scaled, lagged, outside.sum()])
         self._last = scaled[-1]
 
     @property

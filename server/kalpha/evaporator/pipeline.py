@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -51,7 +51,8 @@ class Pipeline:
         )
         self.load(learned or Learned.nothing(rig.gp))
         # Compiled now, so that the first frame is as quick as any.
-        self._run = entry_point(stepping.run, *self._arguments(), *np.empty((2, 1, 1)))
+        example = *self._arguments(), *np.empty((2, 1, 1))
+        self._run: Callable[..., None] = entry_point(stepping.run, *example)
         workspace.settle(self._w)
 
     def load(self, learned: Learned) -> None:
@@ -109,7 +110,9 @@ class Pipeline:
             now = (self._may_stick and self._stuck(time, values)) or read(values)
             if isinstance(now, Pause):
                 self.details[now.reason] = now.detail
-                rows.append([time, restart, learning, _CODES[now.reason], *[0.0] * (self._width - 4)])
+                rows.append(
+                    [time, restart, learning, _CODES[now.reason], *[0.0] * (self._width - 4)]
+                )
                 continue
             _, bubble_enthalpy, bubble_density, _, dew_enthalpy, dew_density = now.saturation
             row = [time, restart, learning, 0.0, bubble_enthalpy, dew_enthalpy, bubble_density]
@@ -146,7 +149,7 @@ class Pipeline:
 
     def _carried(self) -> dict[str, Array]:
         w = self._w
-        of_residual = {"residuals": w.residuals, "misses": w.misses, "forecast": w.forecast}
+        of_residual = {name: getattr(w, name) for name in ("residuals", "misses", "forecast")}
         return {
             "state": w.state,
             "state_cov": w.state_cov,

@@ -27,7 +27,7 @@ TIME, RESTART, LEARNING, PAUSE = range(4)
 BUBBLE_ENTHALPY, DEW_ENTHALPY, BUBBLE_DENSITY, DEW_DENSITY, SUPERHEAT, HEAT_CAPACITY = range(4, 10)
 FLOW, HEAT, INLET, OUTLET, POINT = range(10, 15)
 
-# A row of estimates: the pause's code, these, and then the GP's inputs. NaN where there was no step.
+# A row of estimates: the pause's code, these, then the GP's inputs. NaN where there was no step.
 ESTIMATES = (
     "kalpha",
     "kalpha_std",

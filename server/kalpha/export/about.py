@@ -7,7 +7,9 @@ import unicodedata
 from kalpha.config.estimator import InputConfig
 from kalpha.modelfile import ModelFile
 
-_SPELT = str.maketrans({"α": "alpha", "σ": "sigma", "°": "deg", "µ": "u", "ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
+_SPELT = str.maketrans(
+    {"α": "alpha", "σ": "sigma", "°": "deg", "µ": "u", "ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"}
+)
 
 
 def axis_label(axis: InputConfig) -> str:
@@ -25,10 +27,12 @@ def facts(model: ModelFile) -> list[str]:
     lines += [
         f"Learned from {sum(model.data.seconds):.0f} s of data near {visited} of {model.gp.size} "
         "grid points. Where its std is large the map is a guess.",
-        f"Kα has no unit. It multiplies alpha x area = {evaporator.alpha * evaporator.area:.6g} W/K.",
+        f"Kα has no unit. It scales alpha x area = {evaporator.alpha * evaporator.area:.6g} W/K.",
     ]
     if evaporator.derived_flow:
-        lines.append(f"The mass flow was not measured, but derived by {evaporator.derived_flow.method}.")
+        lines.append(
+            f"The mass flow was not measured, but derived by {evaporator.derived_flow.method}."
+        )
     lines += [
         f"Input {number}: {axis_label(axis)} from {axis.range[0]!r} to {axis.range[1]!r}."
         for number, axis in enumerate(model.gp.inputs, 1)

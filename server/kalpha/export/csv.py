@@ -12,7 +12,13 @@ from kalpha.modelfile import ModelFile
 def render(model: ModelFile) -> bytes:
     table = tabulate(model)
     points = np.meshgrid(*table.breakpoints, indexing="ij")
-    columns = [*points, table.mean, table.std, table.mean - 2 * table.std, table.mean + 2 * table.std]
+    columns = [
+        *points,
+        table.mean,
+        table.std,
+        table.mean - 2 * table.std,
+        table.mean + 2 * table.std,
+    ]
     # A spreadsheet would take a heading that begins with a sign for a formula.
     names = [harmless(axis.signal).lstrip("=+- ") for axis in model.gp.inputs]
     out = io.BytesIO()

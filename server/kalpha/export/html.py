@@ -20,13 +20,21 @@ def plots(model: ModelFile) -> list[str]:
     busiest = gp_map.gp.points[np.argmax(model.data.seconds)]
     values = [np.linspace(*axis.range, 41) for axis in inputs]
     labels = [page.axis(axis_label(axis)) for axis in inputs]
-    where = ", ".join(f"{a.signal} {v:.4g} {a.unit}".strip() for a, v in zip(inputs, busiest, strict=True))
+    where = ", ".join(
+        f"{a.signal} {v:.4g} {a.unit}".strip() for a, v in zip(inputs, busiest, strict=True)
+    )
     parts = []
     if len(inputs) > 1:
-        mean, std = (v.reshape(41, 41).T for v in gp_map.evaluate_mesh([*values[:2], *busiest[2:, None]]))
+        mean, std = (
+            v.reshape(41, 41).T for v in gp_map.evaluate_mesh([*values[:2], *busiest[2:, None]])
+        )
         mesh = {"x": values[0], "y": values[1]}
         surface = mesh | {"type": "surface", "colorscale": "Viridis"}
-        sheet = surface | {"opacity": 0.15, "showscale": False, "colorscale": [[0, page.GREY], [1, page.GREY]]}
+        sheet = surface | {
+            "opacity": 0.15,
+            "showscale": False,
+            "colorscale": [[0, page.GREY], [1, page.GREY]],
+        }
         sheets = [sheet | {"z": mean + k * std, "name": f"{k:+}σ"} for k in (2, -2)]
         camera = {"eye": {"x": -1.5, "y": 1.6, "z": 0.6}}
         scene = {"xaxis": labels[0], "yaxis": labels[1], "zaxis": page.axis("Kα"), "camera": camera}
@@ -43,7 +51,10 @@ def plots(model: ModelFile) -> list[str]:
             page.heading("Seconds of data near each grid point"),
             page.plot([grid | heat | {"z": seen, "texttemplate": "%{z:.0f}"}], 340, **flat),
         ]
-    parts += [page.heading("Slices"), page.paragraphs([f"Through the point with most data: {where}."])]
+    parts += [
+        page.heading("Slices"),
+        page.paragraphs([f"Through the point with most data: {where}."]),
+    ]
     for index, along in enumerate(values):
         points = np.tile(busiest, (len(along), 1))
         points[:, index] = along
@@ -53,11 +64,15 @@ def plots(model: ModelFile) -> list[str]:
 
 
 def _settings(model: ModelFile) -> str:
-    tables = model.model_dump(mode="json", include={"evaporator", "gp", "filter"}, exclude_none=True)
+    tables = model.model_dump(
+        mode="json", include={"evaporator", "gp", "filter"}, exclude_none=True
+    )
     rows = [
         (f"{table}.{key}", str(value))
         for table, keys in tables.items()
         for key, value in keys.items()
         if key != "inputs"
     ]
-    return page.heading("Settings") + page.table([("Key", "Value"), *rows, ("σ_r of this map", f"{model.residual_std:.4g}")])
+    return page.heading("Settings") + page.table(
+        [("Key", "Value"), *rows, ("σ_r of this map", f"{model.residual_std:.4g}")]
+    )

@@ -24,5 +24,5 @@ def render(model: ModelFile) -> bytes:
         "description": comment(model, "", table.accuracy),
     }
     out = io.BytesIO()
-    savemat(out, variables)
+    savemat(out, variables)  # type: ignore[arg-type]
     return _HEADER + out.getvalue()[len(_HEADER) :]

@@ -17,11 +17,17 @@ def render(model: ModelFile) -> bytes:
             "call that as an external function."
         )
     table, out = tabulate(model), io.BytesIO()
-    use = f"For CombiTable{inputs}Ds with tableName kalpha or kalpha_std and extrapolation HoldLastPoint."
+    use = f"For CombiTable{inputs}Ds with extrapolation HoldLastPoint."
     out.write(b"#1\n" + comment(model, "# ", table.accuracy, use).encode())
     for name, values in ("kalpha", table.mean), ("kalpha_std", table.std):
         matrix = np.column_stack([table.breakpoints[0], values])
         if inputs == 2:
             matrix = np.vstack([[0, *table.breakpoints[1]], matrix])
-        np.savetxt(out, matrix, "%.12g", header=f"double {name}({len(matrix)},{matrix.shape[1]})", comments="")
+        np.savetxt(
+            out,
+            matrix,
+            "%.12g",
+            header=f"double {name}({len(matrix)},{matrix.shape[1]})",
+            comments="",
+        )
     return out.getvalue()

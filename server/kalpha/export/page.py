@@ -9,6 +9,7 @@ import numpy as np
 
 from kalpha.learned import Array
 from kalpha.resources import plotly_script
+from kalpha.trends import with_nulls
 
 Trace = dict[str, Any]
 
@@ -16,7 +17,8 @@ BLUE, ORANGE, GREY = "#17629b", "#d9480f", "#59616d"
 
 _STYLE = """
 body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #191d23; background: #fff;
-  font: 15px/1.45 system-ui, sans-serif; font-variant-numeric: tabular-nums; overflow-wrap: anywhere }
+  font: 15px/1.45 system-ui, sans-serif; font-variant-numeric: tabular-nums;
+  overflow-wrap: anywhere }
 h1 { font-size: 1.6rem } h2 { margin-top: 2rem; font-size: 1.1rem } p { margin: 0.3rem 0 }
 table { border-collapse: collapse; margin: 1rem 0 }
 th, td { padding: 0.3rem 1.5rem 0.3rem 0; border-bottom: 1px solid #dcdfe4; text-align: left }
@@ -24,7 +26,8 @@ th, td { padding: 0.3rem 1.5rem 0.3rem 0; border-bottom: 1px solid #dcdfe4; text
 _DRAW = """
 for (const data of document.querySelectorAll("script[type='application/json']")) {
   const [traces, layout] = JSON.parse(data.textContent);
-  Plotly.newPlot(data.previousElementSibling, traces, layout, { responsive: true, displaylogo: false });
+  const config = { responsive: true, displaylogo: false };
+  Plotly.newPlot(data.previousElementSibling, traces, layout, config);
 }
 """
 
@@ -63,8 +66,14 @@ def axis(title: str) -> dict[str, Any]:
 
 
 def plot(traces: Sequence[Trace], height: int = 300, **layout: Any) -> str:
-    shared = {"margin": {"l": 10, "r": 10, "t": 30, "b": 10}, "legend": {"orientation": "h", "y": 1.15}}
-    data = json.dumps([traces, shared | layout | {"height": height}], default=_listed)
+    shared = {
+        "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
+        "legend": {"orientation": "h", "y": 1.15},
+    }
+    data = json.dumps(
+        [traces, shared | layout | {"height": height}],
+        default=lambda array: with_nulls(array.round(6)),
+    )
     safe = data.replace("<", "\\u003c")
     return f'<div class="plot"></div><script type="application/json">{safe}</script>\n'
 
@@ -77,7 +86,3 @@ def band(x: Array, mean: Array, std: Array) -> list[Trace]:
     outline = {"x": np.append(x, x[::-1]), "y": np.append(mean + 2 * std, (mean - 2 * std)[::-1])}
     fill = {"name": "±2σ", "mode": "none", "fill": "toself", "fillcolor": "rgba(23,98,155,0.16)"}
     return [outline | fill, line("Kα", x, mean, BLUE)]
-
-
-def _listed(array: Array) -> Any:
-    return np.where(np.isfinite(array), array.round(6), None).tolist()  # type: ignore[call-overload]

@@ -1,4 +1,4 @@
-"""The exports as source code: C, Python and Structured Text. Each fills in a file of `templates`."""
+"""The exports in C, Python and Structured Text. Each fills in a file of `templates`."""
 
 import textwrap
 from collections.abc import Callable, Iterable
@@ -16,10 +16,14 @@ from kalpha.modelfile import ModelFile
 _SHARES = (0.0, 1.0, 0.5, 0.31, 0.83, -0.5, 1.7)
 
 
-def _fill(template: str, model: ModelFile, prefix: str, literal: Callable[[float], str] = repr) -> bytes:
+def _fill(
+    template: str, model: ModelFile, prefix: str, literal: Callable[[float], str] = repr
+) -> bytes:
     def listed(values: Iterable[float]) -> str:
         text, indent = ", ".join(literal(float(value)) for value in values), " " * 4
-        return textwrap.fill(text, 96, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False)
+        return textwrap.fill(
+            text, 96, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
+        )
 
     gp, block = model.map.gp, coefficients.pack(model.map)
     lower, upper = np.array([axis.range for axis in model.gp.inputs]).T

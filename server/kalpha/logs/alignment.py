@@ -58,7 +58,9 @@ def align(request: Request, rig: RigConfig) -> Aligned:
         return _of_table(request, rig, times, found)
     if any(channel.times is None for channel in found.values()):
         raise request.error("its channels differ in length, and it has no times to align them by.")
-    return _of_series(request, {name: (c.times, c.values) for name, c in found.items() if c.times is not None})
+    return _of_series(
+        request, {name: (c.times, c.values) for name, c in found.items() if c.times is not None}
+    )
 
 
 def _configured(request: Request, clock: SignalConfig, channel: Channel) -> Array:
@@ -69,7 +71,9 @@ def _configured(request: Request, clock: SignalConfig, channel: Channel) -> Arra
     return channel.values if factor == 1 else channel.values * factor
 
 
-def _of_table(request: Request, rig: RigConfig, times: Array | None, found: dict[str, Channel]) -> Aligned:
+def _of_table(
+    request: Request, rig: RigConfig, times: Array | None, found: dict[str, Channel]
+) -> Aligned:
     columns = {name: channel.values for name, channel in found.items()}
     if times is not None:
         if not (timed := np.isfinite(times)).all():
@@ -78,16 +82,21 @@ def _of_table(request: Request, rig: RigConfig, times: Array | None, found: dict
         if np.sum(times[1:] < times[:-1]) > 0.9 * (len(times) - 1) > 0:
             request.notes.append("The newest row is first, so the rows were taken from the bottom.")
             times, columns = times[::-1], {name: values[::-1] for name, values in columns.items()}
-        if (still := np.flatnonzero(times[1:] <= times[:-1])).size > len(times) / 10 + 1 or not len(times):
+        if (still := np.flatnonzero(times[1:] <= times[:-1])).size > len(times) / 10 + 1 or not len(
+            times
+        ):
             if "time" in rig.signals:
                 raise request.error(
-                    f"time stands still or runs backwards in {still.size:,} of {len(times):,} rows. Sort "
+                    f"time stands still or runs backwards in {still.size:,} of {len(times):,} "
+                    "rows. Sort "
                     "them by time, or remove the `time` signal to take them as one `cycle` apart."
                 )
             times = None
     if times is None:
-        request.notes.append(f"It has no usable time, so rows were taken as one cycle of {rig.cycle:g} s apart.")
-        times = np.arange(len(next(iter(columns.values())))) * rig.cycle
+        request.notes.append(
+            f"It has no usable time, so rows were taken as one cycle of {rig.cycle:g} s apart."
+        )
+        times = (np.arange(len(next(iter(columns.values())))) * rig.cycle).astype(np.float64)
     # A column that is mostly empty is a slower channel. Elsewhere, an empty cell is a bad value.
     sparse = [name for name, values in columns.items() if np.isnan(values).mean() >= 0.45]
     if not sparse or (times[1:] < times[:-1]).any():
@@ -118,7 +127,9 @@ def _of_series(request: Request, series: dict[str, tuple[Array, Array]]) -> Alig
         latest = np.searchsorted(times, base + _SAME, side="right") - 1
         stale = (latest < 0) | (base - times[latest] > (3 * usual if even else math.inf))
         columns[name] = np.where(stale, math.nan, values[latest])
-        request.notes.append(f"{name} has {len(times):,} samples for {len(base):,} frames, and is held between them.")
+        request.notes.append(
+            f"{name} has {len(times):,} samples for {len(base):,} frames, and is held between them."
+        )
     return Aligned(base, columns)
 
 

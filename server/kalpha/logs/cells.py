@@ -20,7 +20,16 @@ Row = tuple[int, Sequence[str]]
 MAX_VALUES = 200_000_000
 _CHUNK = 10_000
 _MISSING = {"", "nan", "na", "n/a", "null", "none", "-", "--", "---", "?", "bad", "error"}
-_FLAGS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.0}
+_FLAGS = {
+    "true": 1.0,
+    "false": 0.0,
+    "wahr": 1.0,
+    "falsch": 0.0,
+    "on": 1.0,
+    "off": 0.0,
+    "yes": 1.0,
+    "no": 0.0,
+}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _OTHER = {".": ",", ",": "."}
@@ -36,13 +45,20 @@ def is_missing(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """A number, a flag, a date or a time."""
-    return bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell) or cell.casefold() in _FLAGS or is_moment(cell))
+    return bool(
+        _NUMBER.fullmatch(cell)
+        or _GROUPED.fullmatch(cell)
+        or cell.casefold() in _FLAGS
+        or is_moment(cell)
+    )
 
 
 class Collected:
     """`values` has each of the columns that holds numbers or dates, and `lines` each row's line."""
 
-    def __init__(self, request: Request, rows: Iterable[Row], names: Mapping[int, str], separator: str) -> None:
+    def __init__(
+        self, request: Request, rows: Iterable[Row], names: Mapping[int, str], separator: str
+    ) -> None:
         self._request, self._separator = request, separator
         self._mark: str | None = request.decimal
         self._grouped = request.decimal is not None
@@ -69,9 +85,14 @@ class Collected:
         if not lines:
             raise request.error("has headings, but no rows of data.")
         self.lines = np.frombuffer(lines, dtype=np.uintc)
-        self.values = {index: np.frombuffer(store, dtype=np.float64) for index, store in numbers.items()}
+        self.values = {
+            index: np.frombuffer(store, dtype=np.float64) for index, store in numbers.items()
+        }
         self.values |= {index: moments.values() for index, moments in self.moments.items()}
-        request.notes += [f"{count:,} cells of {name!r} are not numbers." for name, count in self._unreadable.items()]
+        request.notes += [
+            f"{count:,} cells of {name!r} are not numbers."
+            for name, count in self._unreadable.items()
+        ]
 
     def _kind(self, cells: Sequence[str], name: str) -> str:
         filled = list(islice((cell for cell in map(tidy, cells) if not is_missing(cell)), 50))
@@ -87,7 +108,9 @@ class Collected:
         if self._mark:
             return
         doubtful = None
-        for cell in (tidy(cell) for column in columns for cell in column if "," in cell or "." in cell):
+        for cell in (
+            tidy(cell) for column in columns for cell in column if "," in cell or "." in cell
+        ):
             if grouped := _GROUPED.fullmatch(cell):
                 if not grouped[2] and cell.count(grouped[1]) == 1:
                     doubtful = doubtful or cell
@@ -101,7 +124,8 @@ class Collected:
             self._mark = "," if self._separator == ";" else "."
             if self._mark not in doubtful:
                 raise self._request.error(
-                    f"has {doubtful!r}, which may be a decimal or a thousand. Give the decimal mark "
+                    f"has {doubtful!r}, which may be a decimal or a thousand. Give the decimal "
+                    "mark "
                     "with --decimal."
                 )
 
@@ -115,16 +139,25 @@ class Collected:
                     return np.array([float(cell) if cell else math.nan for cell in plain])
         # A number such as 1.234,5 shows that the other mark groups thousands.
         self._grouped |= any(
-            (match := _GROUPED.fullmatch(tidy(cell))) and match[1] == _OTHER[mark] and (match[2] or cell.count(match[1]) > 1)
+            (match := _GROUPED.fullmatch(tidy(cell)))
+            and match[1] == _OTHER[mark]
+            and (match[2] or cell.count(match[1]) > 1)
             for cell in cells
         )
-        return np.array([self._number(tidy(c), mark, line, name) for c, line in zip(cells, lines, strict=True)])
+        return np.array(
+            [self._number(tidy(c), mark, line, name) for c, line in zip(cells, lines, strict=True)]
+        )
 
     def _number(self, cell: str, mark: str, line: int, name: str) -> float:
         if _NUMBER.fullmatch(cell) and _OTHER[mark] not in cell:
             return float(cell.replace(mark, "."))
         grouped = _GROUPED.fullmatch(cell)
-        if grouped and grouped[1] != mark and grouped[2] in (None, mark) and (self._grouped or grouped[1] not in _OTHER):
+        if (
+            grouped
+            and grouped[1] != mark
+            and grouped[2] in (None, mark)
+            and (self._grouped or grouped[1] not in _OTHER)
+        ):
             return float(cell.replace(grouped[1], "").replace(mark, "."))
         if is_missing(cell):
             return math.nan
@@ -137,7 +170,9 @@ class Collected:
                 "thousands separator, give the decimal mark with --decimal; or else mend it."
             )
         if self._request.wanted is not None:
-            raise self._request.error(f"{where} is not a number. Write a plain number, or leave the cell empty.")
+            raise self._request.error(
+                f"{where} is not a number. Write a plain number, or leave the cell empty."
+            )
         self._unreadable[name] += 1
         return math.nan
 

@@ -77,7 +77,9 @@ def seconds_in(name: str, unit: str) -> float | None:
 
 def give_times(channels: list[Channel]) -> list[Channel]:
     """Let the channels of one table share its time column. A count is finer than a date."""
-    counted = ((c, factor) for c in channels if (factor := seconds_in(c.name, c.unit)) and not c.is_date)
+    counted = (
+        (c, factor) for c in channels if (factor := seconds_in(c.name, c.unit)) and not c.is_date
+    )
     clock, factor = next(counted, (next((c for c in channels if c.is_date), None), 1.0))
     if clock:
         times = clock.values if factor == 1 else clock.values * factor

@@ -86,7 +86,9 @@ class Moments:
             ambiguity = f"column {self._name!r}: {spelt[0]!r} may have the day or the month first"
             if len(spelt) > 1:
                 raise self._request.error(f"{ambiguity}. Say which with --date-order dmy or mdy.")
-            self._request.notes.append(f"In {ambiguity}. The day was taken; with one date that changes no step.")
+            self._request.notes.append(
+                f"In {ambiguity}. The day was taken; with one date that changes no step."
+            )
         return valid[0]
 
 
@@ -94,7 +96,9 @@ def past_midnight(seconds: Array) -> Array:
     """Times of day, counted on from one day to the next."""
     known = np.isfinite(seconds)
     counted = seconds.copy()
-    counted[known] += DAY * np.cumsum(np.diff(seconds[known], prepend=seconds[known][:1]) < -DAY / 2)
+    counted[known] += DAY * np.cumsum(
+        np.diff(seconds[known], prepend=seconds[known][:1]) < -DAY / 2
+    )
     return counted
 
 

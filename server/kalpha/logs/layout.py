@@ -32,18 +32,25 @@ def of_text(text: Text) -> Layout:
     request = text.request
     declared = re.fullmatch(r'"?sep=(.)"?', text.head[0].rstrip("\n"))  # as Excel understands it
     given = request.separator or (declared and declared[1])
-    found = []
+    found: list[Layout] = []
+    tried = 0
     for separator in given or _SEPARATORS + " ":
         if separator == " " and any(layout.values for layout in found):
             break
-        rows = list(split(request, text.head, separator))
+        rows, tried = list(split(request, text.head, separator)), tried + 1
         if separator == " ":
             rows = _with_spaced_names(rows, text.head)
         if layout := of_rows(request, rows):
             found.append(layout._replace(separator=separator))
-    if not found:
+    # With one separator, every line was numbers. With the others, every line was one word.
+    if len(found) < tried and not any(
+        each.values or matches(request, each.headings) for each in found
+    ):
         raise request.error("has no line of headings above its numbers. Add one.")
-    return max(found, key=lambda layout: (matches(request, layout.headings), layout.values, len(layout.headings)))
+    return max(
+        found,
+        key=lambda layout: (matches(request, layout.headings), layout.values, len(layout.headings)),
+    )
 
 
 def of_rows(request: Request, head: Sequence[Row]) -> Layout | None:
@@ -55,19 +62,28 @@ def of_rows(request: Request, head: Sequence[Row]) -> Layout | None:
         return None
 
     def merit(row: Row) -> tuple[int, int, bool]:
-        return matches(request, row[1]), min(_filled(row[1]), width or 10**6), not data or row[0] < data[-1][0]
+        return (
+            matches(request, row[1]),
+            min(_filled(row[1]), width or 10**6),
+            not data or row[0] < data[-1][0],
+        )
 
     # The first that is as good as any, and then the last such before the data begin.
     best = max(words, key=merit)
     first = next((line for line, _ in data if line > best[0]), rows[-1][0] + 1)
-    block, unit_row = [row for row in words if best[0] <= row[0] < first], []
+    block = [row for row in words if best[0] <= row[0] < first]
+    unit_row: list[str] = []
     if len(block) > 1 and _is_units(block[-1][1]):
         *block, (_, unit_row) = block
     line, cells = max(reversed(block), key=merit)
     headings = [re.sub(r"^[#%]\s*", "", cells[0]), *cells[1:]]
     unit_row = [*(cell.strip("[]()# ") for cell in unit_row), *[""] * len(headings)]
     found = [split_heading(h)[1] or unit for h, unit in zip(headings, unit_row, strict=False)]
-    values = sum(sum(map(is_value, cells)) for at, cells in data if at >= first and len(cells) <= len(headings))
+    values = sum(
+        sum(map(is_value, cells))
+        for at, cells in data
+        if at >= first and len(cells) <= len(headings)
+    )
     return Layout(headings, found, line, first, values)
 
 
@@ -84,7 +100,9 @@ def _filled(cells: Sequence[str]) -> int:
 
 def _is_data(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
-    return 3 * sum(map(is_value, filled)) >= len(filled) and not (cells[0].startswith("#") and not is_missing(cells[0]))
+    return 3 * sum(map(is_value, filled)) >= len(filled) and not (
+        cells[0].startswith("#") and not is_missing(cells[0])
+    )
 
 
 def matches(request: Request, headings: Sequence[str]) -> int:

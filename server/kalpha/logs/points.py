@@ -31,13 +31,20 @@ def read_points(request: Request, inputs: Sequence[InputConfig]) -> Points:
         rows = [(line, [tidy(cell) for cell in cells]) for line, cells in found]
         if not rows:
             return Points(layout.headings, [], np.empty((0, len(inputs))))
-        collected = Collected(request, rows, {i: layout.headings[i] for i in places}, layout.separator)
+        collected = Collected(
+            request, rows, {i: layout.headings[i] for i in places}, layout.separator
+        )
         for place, axis in zip(places, inputs, strict=True):
             if units.differ(layout.units[place], axis.unit):
-                raise request.error(f"has {axis.signal} in {layout.units[place]}, and the map takes {axis.unit}. Convert it.")
+                raise request.error(
+                    f"has {axis.signal} in {layout.units[place]}, and the map takes "
+                    f"{axis.unit}. Convert it."
+                )
             for (line, cells), value in zip(rows, collected.values[place].tolist(), strict=True):
                 if not np.isfinite(value) or place in collected.moments:
-                    raise request.error(f"line {line} has no number for {axis.signal!r}. Fill it in.")
+                    raise request.error(
+                        f"line {line} has no number for {axis.signal!r}. Fill it in."
+                    )
                 if not _is_plain(cells[place], value):
                     cells[place] = repr(value)
         return Points(layout.headings, rows, np.column_stack([collected.values[i] for i in places]))

@@ -43,7 +43,10 @@ def read_log(request: Request) -> Log:
         if start.startswith(magic):
             _start(request, limit)
             return Log(name, read(request))
-    return as_text(request, lambda text: next(Log(name, read(text)) for name, fits, read in _TEXT if fits(text)))
+    return as_text(
+        request,
+        lambda text: next(Log(name, read(text)) for name, fits, read in _TEXT if fits(text)),
+    )
 
 
 def as_text(request: Request, read: Callable[[Text], Result]) -> Result:
@@ -52,16 +55,22 @@ def as_text(request: Request, read: Callable[[Text], Result]) -> Result:
         given = request.encoding and codecs.lookup(request.encoding).name
         "".encode(given or "ascii")
     except LookupError:
-        raise request.error(f"--encoding {request.encoding!r} is unknown. Try utf-8 or cp1252.") from None
+        raise request.error(
+            f"--encoding {request.encoding!r} is unknown. Try utf-8 or cp1252."
+        ) from None
     for encoding in [given] if given else encodings_of(_start(request, MAX_BYTES)):
         request.notes.clear()
         if encoding == "cp1252" and not given:
-            request.notes.append("It is not UTF-8, and was read as Windows-1252. --encoding chooses another.")
+            request.notes.append(
+                "It is not UTF-8, and was read as Windows-1252. --encoding chooses another."
+            )
         try:
             return read(Text(request, encoding))
         except UnicodeError:
             continue
-    raise request.error("is not a text file in a known encoding. Name it with --encoding, or save it as UTF-8.")
+    raise request.error(
+        "is not a text file in a known encoding. Name it with --encoding, or save it as UTF-8."
+    )
 
 
 def _start(request: Request, limit: int) -> bytes:
@@ -69,7 +78,10 @@ def _start(request: Request, limit: int) -> bytes:
         if request.path.exists() and not request.path.is_file():
             raise request.error("is not a file. Save the log to one, and name that.")
         if (size := request.path.stat().st_size) > limit:
-            raise request.error(f"has {size / 1e6:,.0f} MB, and the limit for its kind is {limit / 1e6:,.0f} MB. Split it.")
+            raise request.error(
+                f"has {size / 1e6:,.0f} MB, and the limit for its kind is {limit / 1e6:,.0f} "
+                "MB. Split it."
+            )
         with request.path.open("rb") as file:
             return file.read(8)
     except OSError as error:

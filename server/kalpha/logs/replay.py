@@ -22,7 +22,14 @@ _BUCKETS = 2000
 
 
 class Replay:
-    def __init__(self, rig: Named | None, *, start: ModelFile | None = None, against: ModelFile | None = None, fresh: bool = False) -> None:
+    def __init__(
+        self,
+        rig: Named | None,
+        *,
+        start: ModelFile | None = None,
+        against: ModelFile | None = None,
+        fresh: bool = False,
+    ) -> None:
         """With `fresh` or a `start`, a recording's own maps are not used; with `fresh`, nor are
         its switches. With `against`, drift from that map is judged."""
         self.notes: list[str] = []
@@ -57,7 +64,8 @@ class Replay:
         ]
         if health := self._meter.health:
             lines.append(
-                f"{health.inside_band:.0%} of the short-memory Kα lay inside the map's ±2σ, and the "
+                f"{health.inside_band:.0%} of the short-memory Kα lay inside the map's ±2σ, and "
+                "the "
                 f"innovations were {health.innovation_size:.2f} times their expected size."
             )
         return lines + self.notes
@@ -76,18 +84,25 @@ class Replay:
     def _begin(self, rig: Named, start: ModelFile | None) -> None:
         for model, keys, flag in (start, (), "--from"), (self._against, (MEANING,), "--against"):
             if model and (differences := model.differences(rig[1], *keys)):
-                raise KalphaError(f"The map of {flag} does not fit the rig {rig[0]!r}: {differences}.")
+                raise KalphaError(
+                    f"The map of {flag} does not fit the rig {rig[0]!r}: {differences}."
+                )
         if self._pipeline is None or rig != self._rig:
             self._meter = HealthMeter(rig[1], frames=math.inf)
             self._drift = self._against and Drift(self._against.map, rig[1].alarms.drift)
-        self._rig, self._pipeline = rig, Pipeline(rig[1], start and start.learned, learning=True)
+        self._rig, self._pipeline = (
+            rig,
+            Pipeline(rig[1], start.learned if start else None, learning=True),
+        )
 
     def _restart(self, recorded: ModelFile, rig: Named) -> None:
         if self._fresh or self._start:
             if rig != self._rig:
                 self._begin(rig, self._start)
         elif differences := recorded.differences(rig[1]):
-            if (note := f"The recording's own maps were not used: {differences}.") not in self.notes:
+            if (
+                note := f"The recording's own maps were not used: {differences}."
+            ) not in self.notes:
                 self.notes.append(note)
         else:
             self._begin(rig, recorded)
@@ -105,7 +120,10 @@ class Replay:
         column, times = named(estimates), self._clock(frames)
         if self._drift:
             self.alarms += self._drift.add(times, column["point"], column["recent_kalpha"])
-        self._step = max(self._step or self._rig[1].cycle, 2 ** math.ceil(math.log2(self._elapsed / _BUCKETS + 1e-9)))
+        self._step = max(
+            self._step or self._rig[1].cycle,
+            2 ** math.ceil(math.log2(self._elapsed / _BUCKETS + 1e-9)),
+        )
         new = trends.single(times, np.column_stack([column[name] for name in SERIES]))
         self.buckets = trends.merge(np.concatenate([self.buckets, new]), self._step)
 

@@ -44,7 +44,9 @@ class Source:
             if until < math.inf:
                 raise request.error("is no recording, and --until is only for those.")
             if rig is None:
-                raise request.error("is no recording, so it needs a --config to say what its columns are.")
+                raise request.error(
+                    "is no recording, so it needs a --config to say what its columns are."
+                )
             self._aligned = align(request, rig[1])
 
     def pieces(self) -> Iterator[Piece]:
@@ -71,21 +73,32 @@ class Source:
                 raise self._request.error(f"{segment.finished.name} has no signal {missing[0]!r}.")
             (opening,) = table.slice(0, 1).to_pylist()
             if opening["command"] != segments.CONTINUE or opening["frame"] != last_frame:
-                yield Piece([], done, start=modelfile.parse(opening["model"] or "", segment.finished), rig=rig)
+                yield Piece(
+                    [],
+                    done,
+                    start=modelfile.parse(opening["model"] or "", segment.finished),
+                    rig=rig,
+                )
             last_frame = table["frame"][-1].as_py()
             moments = table["time"].cast(pa.int64()).to_numpy()
             table = table.filter((moments <= self._until) & table["command"].is_null().to_numpy())
             switch = table["learning"].to_numpy()
-            edges = np.union1d(np.flatnonzero(switch[1:] != switch[:-1]) + 1, np.arange(0, len(table), 5000))
+            edges = np.union1d(
+                np.flatnonzero(switch[1:] != switch[:-1]) + 1, np.arange(0, len(table), 5000)
+            )
             for first, end in zip(edges, [*edges[1:], len(table)], strict=False):
-                yield Piece(_frames(table.slice(first, end - first), rig[1]), done, bool(switch[first]))
+                yield Piece(
+                    _frames(table.slice(first, end - first), rig[1]), done, bool(switch[first])
+                )
 
 
 def _frames(table: pa.Table, rig: RigConfig) -> list[Frame]:
     names = list(rig.measured)
     rows = np.column_stack([table[f"signal.{name}"].to_numpy() for name in names]).tolist()
     clocks = zip(table["rig_time"].to_pylist(), table["restart"].to_pylist(), rows, strict=True)
-    return [Frame(time, dict(zip(names, row, strict=True)), restart) for time, restart, row in clocks]
+    return [
+        Frame(time, dict(zip(names, row, strict=True)), restart) for time, restart, row in clocks
+    ]
 
 
 def _recording(path: Path, until: float) -> list[segments.Segment] | None:
@@ -95,7 +108,9 @@ def _recording(path: Path, until: float) -> list[segments.Segment] | None:
             return found
         if segments.in_folder(path):
             raise KalphaError(f"{path}: begins after the time of --until.")
-        raise KalphaError(f"{path}: holds no recording. A rig's is in recordings/NAME of the data folder.")
+        raise KalphaError(
+            f"{path}: holds no recording. A rig's is in recordings/NAME of the data folder."
+        )
     try:
         if path.suffix == ".arrows" and path.exists():
             return [segments.Segment(path, path)]
@@ -119,4 +134,7 @@ def contents(request: Request) -> Log:
                 parts.setdefault(name, []).append((table[f"signal.{name}"].to_numpy(), times))
                 units[name] = signal.unit if (signal.scale, signal.offset) == (1, 0) else ""
     joined = {name: map(np.concatenate, zip(*pairs, strict=True)) for name, pairs in parts.items()}
-    return Log("recording", [Channel(name, units[name], next(both), next(both)) for name, both in joined.items()])
+    return Log(
+        "recording",
+        [Channel(name, units[name], next(both), next(both)) for name, both in joined.items()],
+    )

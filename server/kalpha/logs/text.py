@@ -43,7 +43,9 @@ class Text:
         return split(self.request, self.lines(), separator, quoted)
 
 
-def split(request: Request, lines: Iterable[str], separator: str, quoted: bool = True) -> Iterator[Row]:
+def split(
+    request: Request, lines: Iterable[str], separator: str, quoted: bool = True
+) -> Iterator[Row]:
     """A space as the separator stands for any run of blanks."""
     if separator == " ":
         yield from enumerate(map(str.split, lines), 1)

@@ -41,7 +41,9 @@ class Trial(NamedTuple):
 
 
 def balance_of(conditions: Array) -> Array:
-    return conditions[:, FLOW] * (conditions[:, OUTLET] - conditions[:, INLET]) / conditions[:, HEAT]
+    return (
+        conditions[:, FLOW] * (conditions[:, OUTLET] - conditions[:, INLET]) / conditions[:, HEAT]
+    )
 
 
 def hold_out(conditions: Array) -> None:
@@ -69,10 +71,14 @@ def judge(rig: RigConfig, conditions: Array) -> Trial:
     estimates = pipeline.advance(frozen)[held]
     scaled = named(estimates)["innovation"] / named(estimates)["innovation_std"]
     size = _rms(scaled[np.isfinite(scaled)])
-    return Trial(rig, learned, _loss(estimates), size, *_against_balance(rig, learned, conditions[held]))
+    return Trial(
+        rig, learned, _loss(estimates), size, *_against_balance(rig, learned, conditions[held])
+    )
 
 
-def _against_balance(rig: RigConfig, learned: Learned, conditions: Array) -> tuple[Array, Array, Array]:
+def _against_balance(
+    rig: RigConfig, learned: Learned, conditions: Array
+) -> tuple[Array, Array, Array]:
     """For each window: the balance, and the map's mean and std at the measured inputs."""
     rows = conditions[conditions[:, PAUSE] == 0]
     windows = np.floor(rows[:, TIME] / _WINDOW)

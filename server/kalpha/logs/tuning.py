@@ -50,7 +50,9 @@ class Tuned(NamedTuple):
         old, new = _settings(self.before.rig), _settings(self.after.rig)
         inputs, rows = self.before.rig.gp.inputs, [["", "Before", "After"]]
         for key in old:
-            name = f"range of {inputs[int(key[2])].signal}" if len(key) > 2 else f"{key[0]}.{key[1]}"
+            name = (
+                f"range of {inputs[int(key[2])].signal}" if len(key) > 2 else f"{key[0]}.{key[1]}"
+            )
             rows.append([name, str(old[key]), str(new[key])])
         for label, field, form in (
             ("negative log-likelihood a frame", "loss", ".3f"),
@@ -58,11 +60,15 @@ class Tuned(NamedTuple):
             ("RMSE of the map against the energy balance", "rmse", ".4f"),
             ("of that balance inside ±2σ", "inside", ".0%"),
         ):
-            rows.append([f"held out: {label}", *(format(getattr(t, field), form) for t in self[:2])])
+            rows.append(
+                [f"held out: {label}", *(format(getattr(t, field), form) for t in self[:2])]
+            )
         return rows
 
 
-def tune(source: Source, rig: RigConfig, keep_ranges: bool, progress: Callable[[float], None]) -> Tuned:
+def tune(
+    source: Source, rig: RigConfig, keep_ranges: bool, progress: Callable[[float], None]
+) -> Tuned:
     conditions, summary = _read(source, rig, lambda share: progress(0.3 * share))
     start = _first_guess(rig, conditions[conditions[:, PAUSE] == 0], keep_ranges)
     _set_wild_values_aside(start, conditions)
@@ -74,17 +80,28 @@ def tune(source: Source, rig: RigConfig, keep_ranges: bool, progress: Callable[[
     if rig.gp.residual_std != "auto":
         residual = trials.judge(_ungated(best), conditions).learned.residual_std
         best = best.replace(gp=best.gp.replace(residual_std=_rounded(residual or 0.0)))
-    before, after = (trials.judge(_ungated(each), conditions)._replace(rig=each) for each in (rig, best))
-    summary.append("Three quarters were fitted. Every fourth of 48 blocks was held out, to judge by.")
-    if not (after.loss < before.loss and after.rmse <= max(before.rmse, _TRANSIENTS * best.gp.prior_mean)):
+    before, after = (
+        trials.judge(_ungated(each), conditions)._replace(rig=each) for each in (rig, best)
+    )
+    summary.append(
+        "Three quarters were fitted. Every fourth of 48 blocks was held out, to judge by."
+    )
+    if not (
+        after.loss < before.loss
+        and after.rmse <= max(before.rmse, _TRANSIENTS * best.gp.prior_mean)
+    ):
         summary.append("Nothing better was found, so the settings stay as they are.")
         return Tuned(before, before, summary)
     if best.evaporator.sensor_lag == 0 and rig.cycle >= 1:
-        summary.append("A sensor lag shorter than the time between frames cannot be seen in this log.")
+        summary.append(
+            "A sensor lag shorter than the time between frames cannot be seen in this log."
+        )
     return Tuned(before, after, summary)
 
 
-def _read(source: Source, rig: RigConfig, progress: Callable[[float], None]) -> tuple[Array, list[str]]:
+def _read(
+    source: Source, rig: RigConfig, progress: Callable[[float], None]
+) -> tuple[Array, list[str]]:
     pipeline, stride, total = Pipeline(rig, learning=True), 1, 0
     kept: dict[int, Array] = {}
     for piece in source.pieces():
@@ -101,12 +118,21 @@ def _read(source: Source, rig: RigConfig, progress: Callable[[float], None]) -> 
     usable = int(counts[codes == 0].sum())
     summary = [f"Used {usable:,} of {total:,} frames."]
     if stride > 1:
-        summary.append(f"{total - len(conditions):>9,} passed over: evenly spread pieces are enough")
+        summary.append(
+            f"{total - len(conditions):>9,} passed over: evenly spread pieces are enough"
+        )
     for code, count in zip(codes, counts, strict=True):
         if reason := REASONS[code]:
             summary.append(f"{count:>9,} skipped, {reason} (as in: {pipeline.details[reason]})")
     if usable < _LEAST_FRAMES:
-        raise KalphaError("\n".join([*summary, f"Tuning needs {_LEAST_FRAMES} usable frames. Check the units, or take a longer log."]))
+        raise KalphaError(
+            "\n".join(
+                [
+                    *summary,
+                    f"Tuning needs {_LEAST_FRAMES} usable frames. Check the units and the log.",
+                ]
+            )
+        )
     return conditions, summary
 
 
@@ -147,12 +173,16 @@ def _ungated(rig: RigConfig) -> RigConfig:
     return rig.replace(filter=rig.filter.replace(gate=0.0))
 
 
-def _search(given: RigConfig, start: RigConfig, conditions: Array, progress: Callable[[float], None]) -> RigConfig:
+def _search(
+    given: RigConfig, start: RigConfig, conditions: Array, progress: Callable[[float], None]
+) -> RigConfig:
     step = max(float(np.median(np.diff(conditions[:, TIME]))), 1e-4)
     noise, least_std = start.filter.measurement_std, start.gp.prior_std
     tried: dict[tuple[float, ...], tuple[float, float]] = {}
 
-    def settings(measurement: float, process: float, lag: float, length: float, prior: float) -> RigConfig:
+    def settings(
+        measurement: float, process: float, lag: float, length: float, prior: float
+    ) -> RigConfig:
         return start.replace(
             filter=start.filter.replace(measurement_std=measurement, process_std=process),
             evaporator=start.evaporator.replace(sensor_lag=lag if lag > step / 4 else 0.0),
@@ -179,11 +209,16 @@ def _search(given: RigConfig, start: RigConfig, conditions: Array, progress: Cal
     allowed = max(nearest, _TRANSIENTS * start.gp.prior_mean)
     first = min(coarse, key=loss)
     bounds = np.log([
-        (noise / 30, noise * 3), (processes[0] / 10, processes[-1] * 10), (step / 8, max(100.0, step)),
-        _LENGTH_SCALES, (least_std, 4 * least_std),
+        (noise / 30, noise * 3), (processes[0] / 10, processes[-1] * 10),
+        (step / 8, max(100.0, step)), _LENGTH_SCALES, (least_std, 4 * least_std),
     ])  # fmt: skip
-    options = {"maxfev": _EVALUATIONS, "xatol": 0.03, "fatol": 0.1 / len(conditions)}
-    options["initial_simplex"] = np.vstack([first, first + 0.5 * np.eye(len(first))])
+    simplex = np.vstack([first, first + 0.5 * np.eye(len(first))])
+    options = {
+        "maxfev": _EVALUATIONS,
+        "xatol": 0.03,
+        "fatol": 0.1 / len(conditions),
+        "initial_simplex": simplex,
+    }
     found = minimize(loss, first, method="Nelder-Mead", bounds=bounds, options=options)  # type: ignore[call-overload]
     return settings(*map(_rounded, np.exp(found.x)))
 
@@ -196,8 +231,14 @@ def _settings(rig: RigConfig) -> dict[Key, object]:
     """As they are written in a configuration."""
     gp = rig.gp
     return {
-        **{("gp", "inputs", index, "range"): list(axis.range) for index, axis in enumerate(gp.inputs)},
-        **{("gp", key): getattr(gp, key) for key in ("prior_mean", "prior_std", "length_scale", "residual_std")},
+        **{
+            ("gp", "inputs", index, "range"): list(axis.range)
+            for index, axis in enumerate(gp.inputs)
+        },
+        **{
+            ("gp", key): getattr(gp, key)
+            for key in ("prior_mean", "prior_std", "length_scale", "residual_std")
+        },
         ("filter", "measurement_std"): f"{rig.filter.measurement_std:g} J/kg",
         ("filter", "process_std"): f"{rig.filter.process_std:g} J/kg",
         ("evaporator", "sensor_lag"): f"{rig.evaporator.sensor_lag:g} s",

@@ -106,7 +106,11 @@ def _by_statistics(
     places, rows = {name: i for i, name in enumerate(metadata.schema.names)}, []
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
         times = group.column(places["time"]).statistics
-        if times.min_raw < start or times.max_raw > end or times.max_raw - times.min_raw > step * 1e6:
+        if (
+            times.min_raw < start
+            or times.max_raw > end
+            or times.max_raw - times.min_raw > step * 1e6
+        ):
             return None
         found = [group.column(places[n]).statistics if n in places else None for n in names]
         pairs = [(s.min, s.max) if s and s.has_min_max else (np.nan, np.nan) for s in found]

@@ -195,9 +195,7 @@ def _finish(segment: Segment) -> None:
         partial = segment.unfinished.with_suffix(".partial")
         try:
             repeating = [c for c in table.column_names if c.startswith(("signal.", "pause"))]
-            pq.write_table(
-                table, partial, _ROW_GROUP, compression="zstd", use_dictionary=repeating
-            )
+            pq.write_table(table, partial, _ROW_GROUP, compression="zstd", use_dictionary=repeating)
             partial.replace(segment.finished)
         finally:
             partial.unlink(missing_ok=True)

@@ -64,7 +64,10 @@ def schema_of(name: str, rig: RigConfig) -> pa.Schema:
         ("learning", pa.bool_()),
         *((f"signal.{signal}", pa.float64()) for signal in rig.measured),
         ("pause", pa.string()),
-        *((series, pa.bool_() if series == "learned" else pa.float32()) for series in series_of(rig)),
+        *(
+            (series, pa.bool_() if series == "learned" else pa.float32())
+            for series in series_of(rig)
+        ),
         ("command", pa.string()),
         ("model", pa.string()),
     ]
@@ -108,7 +111,9 @@ def read_file(path: Path, columns: Sequence[str] | None = None) -> pa.Table | No
             if not batches:
                 return None
             table = pa.Table.from_batches(batches)
-            return table.select([c for c in columns or table.column_names if c in table.column_names])
+            return table.select(
+                [c for c in columns or table.column_names if c in table.column_names]
+            )
         try:
             return pq.ParquetFile(file).read(columns, use_threads=False)
         except (pa.ArrowException, OSError) as error:

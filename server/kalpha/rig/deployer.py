@@ -111,7 +111,9 @@ def _version_type(found: list[ua.DataValue], length: int) -> ua.VariantType:
         counts = key.endswith("version")
         kind = data.Value.VariantType.name if data.Value else "unreadable"
         if kind not in (_WIDE_INTEGERS if counts else ("Double",)):
-            raise KalphaError(f"deploy.{key} is {kind}, and must be {'UDINT' if counts else 'LREAL'}.")
+            raise KalphaError(
+                f"deploy.{key} is {kind}, and must be {'UDINT' if counts else 'LREAL'}."
+            )
     held = values.content(found[0])
     size = len(held) if isinstance(held, list) else 1
     if length and size != length:

@@ -51,7 +51,9 @@ class Worker:
         self._pipeline.frames, self._pipeline.paused = progress.frames, progress.paused
         self._link = Link(rig, data_dir, progress.timeline, self._on_frame)
         self._deployer = rig.deploy and Deployer(rig.deploy, self._link.session)
-        self._recorder = Recorder(folder_of(data_dir, name), name, rig) if rig.recording.enabled else None
+        self._recorder = (
+            Recorder(folder_of(data_dir, name), name, rig) if rig.recording.enabled else None
+        )
         self._digest = Digest(rig)
         self._continued_from, self._moment = progress.continued_from, progress.moment
         self._fresh: list[tuple[int, Frame, Array]] = []

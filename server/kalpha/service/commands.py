@@ -108,7 +108,9 @@ async def comparable(rig: Rig, number: int) -> tuple[Snapshot, ModelFile]:
 async def _apply(rig: Rig, command: Command, event: NewEvent) -> Progress:
     progress = await rig.worker.command(command)
     log.info("%s: %s (%s)", rig.name, event.detail, event.actor)
-    rig.keeper.note(event.model_copy(update={"frame": progress.frames, "time": time_of(progress.moment)}))
+    rig.keeper.note(
+        event.model_copy(update={"frame": progress.frames, "time": time_of(progress.moment)})
+    )
     try:
         await rig.keeper.checkpoint(progress)
     except Unavailable as error:

@@ -41,7 +41,9 @@ async def deploy(rig: Rig, actor: str, action: Kind, number: int | None = None) 
         elif not (rig.deployment and rig.deployment.version):
             raise KalphaError(f"The PLC of the rig {rig.name!r} has no map to withdraw.")
         if rig.worker.status.link in ("connecting", "disconnected"):
-            raise Unavailable(f"Nothing was changed: the PLC of the rig {rig.name!r} is not connected.")
+            raise Unavailable(
+                f"Nothing was changed: the PLC of the rig {rig.name!r} is not connected."
+            )
         version = await rig.keeper.write(
             lambda session, _: deployments.intend(session, rig.name, action, number, actor)
         )
@@ -55,7 +57,9 @@ async def deploy(rig: Rig, actor: str, action: Kind, number: int | None = None) 
         try:
             await rig.follow_plc(version)
         except Unavailable as error:
-            raise Unavailable(f"The PLC has taken it, but the log does not say so yet. {error}") from None
+            raise Unavailable(
+                f"The PLC has taken it, but the log does not say so yet. {error}"
+            ) from None
         assert rig.deployment
         return rig.deployment
 

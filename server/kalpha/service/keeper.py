@@ -45,7 +45,9 @@ class Keeper:
             progress.learned, progress.continued_from = model.learned, continued_from
         elif model.data.frames:
             labels = "Before the configuration changed", f"Taken automatically: {differences}."
-            kept = snapshots.add(self._database, model, events.SERVICE, *labels, continued_from=continued_from)
+            kept = snapshots.add(
+                self._database, model, events.SERVICE, *labels, continued_from=continued_from
+            )
             self._save(progress)
             log.warning(
                 "%s: starting from the prior, since %s. The old map is snapshot %d",

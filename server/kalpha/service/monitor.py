@@ -18,6 +18,7 @@ class DriftStatus(BaseModel):
     snapshot: int = Field(description="The reference: the chosen one, or else the deployed one.")
     chosen: bool
     change: float | None = Field(description="The rig's Kα over the reference's, less 1.")
+    std: float | None = Field(description="Of `change`, by the reference's own band.")
 
 
 class Monitor:
@@ -31,12 +32,16 @@ class Monitor:
         self.reference = number
         self.drift = Drift(model.map, self._rig.alarms.drift) if model else None
 
-    def look(self, status: WorkerStatus, buckets: list[Array], database: str | None, now: float) -> list[Alarm]:
+    def look(
+        self, status: WorkerStatus, buckets: list[Array], database: str | None, now: float
+    ) -> list[Alarm]:
         """Returns the alarms that began or ended. `database` is why it cannot be used."""
         down = status.link in ("stale", "disconnected")
         details = {
             AlarmKind.DRIFT: self._drifted(buckets),
-            AlarmKind.LINK: f"No data from {status.connection.endpoint}: {status.connection.detail}" if down else None,
+            AlarmKind.LINK: f"No data from {status.connection.endpoint}: {status.connection.detail}"
+            if down
+            else None,
             AlarmKind.LOST_FRAMES: self._newly_lost(status),
             AlarmKind.OUTSIDE_GRID: _outside(status),
             AlarmKind.DISK: status.recording_failure,
@@ -61,14 +66,20 @@ class Monitor:
         # A slow server loses cycles all day, and the link has a warning for that.
         causes = {k: n for k, n in status.frames.lost_by_cause.items() if k != Loss.SLOW_SAMPLING}
         before, self._lost = self._lost, sum(causes.values())
-        listed = ", ".join(f"{count:,} by {cause.replace('_', ' ')}" for cause, count in causes.items())
+        listed = ", ".join(
+            f"{count:,} by {cause.replace('_', ' ')}" for cause, count in causes.items()
+        )
         return f"Frames were lost. Since the start: {listed}." if self._lost > before else None
 
 
 def _outside(status: WorkerStatus) -> str | None:
-    for axis, value in zip(status.inputs, status.estimate.point if status.estimate else (), strict=False):
+    for axis, value in zip(
+        status.inputs, status.estimate.point if status.estimate else (), strict=False
+    ):
         lower, upper = axis.range
         if max(lower - value, value - upper) > GRID_MARGIN * (upper - lower) / (axis.points - 1):
             shown = f"{axis.signal} is {value:.4g} {axis.unit}".rstrip()
-            return f"{shown}, outside the grid's {lower:g} to {upper:g}. The map knows nothing there."
+            return (
+                f"{shown}, outside the grid's {lower:g} to {upper:g}. The map knows nothing there."
+            )
     return None

@@ -46,14 +46,18 @@ class Rig:
             **dict(self.worker.status),
             worker_restarts=self.worker.restarts,
             alarms=list(self.monitor.alarms.active.values()),
-            drift=DriftStatus(snapshot=number, chosen=chosen, change=drift.change) if number and drift else None,
+            drift=DriftStatus(snapshot=number, chosen=chosen, change=drift.change, std=drift.std)
+            if number and drift
+            else None,
             can_deploy=self.config.deploy is not None,
             deployment=self.deployment,
         )
 
     def event(self, kind: Kind, actor: str, detail: str, snapshot: int | None = None) -> NewEvent:
         frame = self.worker.progress.frames
-        return NewEvent(rig=self.name, kind=kind, actor=actor, frame=frame, snapshot=snapshot, detail=detail)
+        return NewEvent(
+            rig=self.name, kind=kind, actor=actor, frame=frame, snapshot=snapshot, detail=detail
+        )
 
     async def run(self) -> None:
         """Until cancelled, or until another service has taken the rig."""
@@ -90,7 +94,12 @@ class Rig:
             if number:
                 _, model = await asyncio.to_thread(snapshots.get, self.database, number)
                 if differences := model.differences(self.config, MEANING):
-                    log.warning("%s: drift from snapshot %d cannot be judged: %s", self.name, number, differences)
+                    log.warning(
+                        "%s: drift from snapshot %d cannot be judged: %s",
+                        self.name,
+                        number,
+                        differences,
+                    )
                     model = None
             self.monitor.judge_against(number, model)
 
@@ -99,11 +108,17 @@ class Rig:
         while True:
             await asyncio.sleep(_LOOK_INTERVAL)
             buckets, seen = self.worker.buckets_since(seen)
-            for alarm in self.monitor.look(self.worker.status, buckets, self.keeper.failure, time.time()):
+            for alarm in self.monitor.look(
+                self.worker.status, buckets, self.keeper.failure, time.time()
+            ):
                 began, name = alarm.kind in self.monitor.alarms.active, alarm.kind.replace("_", " ")
                 detail = f"{name.capitalize()}: {alarm.detail if began else 'the alarm has ended.'}"
-                log.log(logging.WARNING if began else logging.INFO, "%s: alarm. %s", self.name, detail)
-                self.keeper.note(self.event(Kind.ALARM if began else Kind.ALARM_ENDED, SERVICE, detail))
+                log.log(
+                    logging.WARNING if began else logging.INFO, "%s: alarm. %s", self.name, detail
+                )
+                self.keeper.note(
+                    self.event(Kind.ALARM if began else Kind.ALARM_ENDED, SERVICE, detail)
+                )
 
     async def _store_often(self) -> None:
         due = 0.0

@@ -175,4 +175,6 @@ def _without_data(status: WorkerStatus, link: LinkState, detail: str) -> WorkerS
     connection = status.connection.model_copy(update=unknown)
     signals = [signal.model_copy(update={"quality": Quality.STALE}) for signal in status.signals]
     gone = dict.fromkeys(("estimate", "pause", "plc_version"))
-    return status.model_copy(update={"link": link, "connection": connection, "signals": signals} | gone)
+    return status.model_copy(
+        update={"link": link, "connection": connection, "signals": signals} | gone
+    )

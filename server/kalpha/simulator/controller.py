@@ -43,9 +43,13 @@ class Controller:
 
     def offer(self, version: int, block: Sequence[float], check: float) -> None:
         """Take a copy of a new map, if it is whole. Version 0 withdraws the map."""
-        if version == self.version or (version and not coefficients.is_whole(version, block, check)):
+        if version == self.version or (
+            version and not coefficients.is_whole(version, block, check)
+        ):
             return
-        self._map = lru_cache(1)(partial(coefficients.evaluate, tuple(block))) if version else _no_map
+        self._map = (
+            lru_cache(1)(partial(coefficients.evaluate, tuple(block))) if version else _no_map
+        )
         self.version, self._changed = version, True
 
     def valve_target(self, dt: float, tags: Mapping[str, float], set_point: float) -> int:

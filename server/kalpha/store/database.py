@@ -42,7 +42,9 @@ class Database:
                 "or sqlite:///folder/kalpha.db."
             ) from None
         except ImportError:
-            raise KalphaError("PostgreSQL needs its driver: pip install 'kalpha[postgres]'") from None
+            raise KalphaError(
+                "PostgreSQL needs its driver: pip install 'kalpha[postgres]'"
+            ) from None
         self.name = self.engine.url.difference_update_query(["password"]).render_as_string()
         if self.engine.dialect.name == "sqlite":
             if self.engine.url.database in (None, "", ":memory:"):
@@ -57,7 +59,11 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[Session]:
-        with self.reachable(), Session(self.engine, expire_on_commit=False) as session, session.begin():
+        with (
+            self.reachable(),
+            Session(self.engine, expire_on_commit=False) as session,
+            session.begin(),
+        ):
             yield session
 
     @contextmanager

@@ -24,13 +24,17 @@ class Deployment(Record):
     id: int
     rig: str
     version: int = Field(description="As the PLC shows it. 0 means that it has no map.")
-    snapshot: int | None = Field(description="Null for no map, or one that is not in this database.")
+    snapshot: int | None = Field(
+        description="Null for no map, or one that is not in this database."
+    )
     action: Kind
     actor: str
     since: datetime
 
 
-def page(session: Session, rig: str, at: datetime | None, offset: int, limit: int) -> Page[Deployment]:
+def page(
+    session: Session, rig: str, at: datetime | None, offset: int, limit: int
+) -> Page[Deployment]:
     """Newest first. With `at`, the first is the one in force at that time."""
     query = _in_force(rig) if at is None else _in_force(rig).where(DeploymentRow.since <= at)
     return queries.page(session, Deployment, query, offset, limit)
@@ -83,8 +87,16 @@ def observe(session: Session, rig: str, version: int, frame: int) -> Deployment 
     row.since = datetime.now(UTC)
     held = f"snapshot {row.snapshot}" if row.snapshot else "a map that is not in this database"
     detail = f"The PLC has {held}, as version {version}." if version else "The PLC has no map."
-    facts = {"time": row.since, "rig": rig, "frame": frame, "snapshot": row.snapshot}
-    events.add(session, NewEvent(kind=Kind(row.action), actor=row.actor, detail=detail, **facts))
+    event = NewEvent(
+        time=row.since,
+        rig=rig,
+        kind=Kind(row.action),
+        actor=row.actor,
+        frame=frame,
+        snapshot=row.snapshot,
+        detail=detail,
+    )
+    events.add(session, event)
     session.flush()
     return Deployment.model_validate(row)
 

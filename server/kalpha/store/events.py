@@ -52,7 +52,7 @@ class Event(NewEvent):
 
 class Filter(Record):
     rig: str | None = None
-    kind: list[Kind] = []
+    kind: list[Kind] = Field(default_factory=list)
     search: str = ""
     start: datetime | None = None
     end: datetime | None = None

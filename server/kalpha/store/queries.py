@@ -21,7 +21,9 @@ class Page(BaseModel, Generic[Item]):
     total: int
 
 
-def page(session: Session, kind: type[Item], query: Select[Any], offset: int, limit: int) -> Page[Item]:
+def page(
+    session: Session, kind: type[Item], query: Select[Any], offset: int, limit: int
+) -> Page[Item]:
     total = session.scalar(select(func.count()).select_from(query.order_by(None).subquery()))
     rows = session.scalars(query.offset(offset).limit(limit))
     return Page(items=[kind.model_validate(row) for row in rows], total=total or 0)

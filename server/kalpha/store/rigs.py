@@ -8,6 +8,7 @@ start first. So the rig's row names its last owner as well, and every write chec
 import hashlib
 import sqlite3
 import threading
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -25,8 +26,11 @@ from kalpha.modelfile import ModelFile
 from kalpha.store.database import Database
 from kalpha.store.tables import RigRow
 
+_PATIENCE = 1.0
 # So that PostgreSQL frees the lock of a machine that lost its power within half a minute.
-_KEEPALIVE = "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3"
+_KEEPALIVE = (
+    "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3"
+)
 
 
 class Taken(Unavailable):
@@ -46,7 +50,12 @@ class Hold:
         self._lock: sqlite3.Connection | Connection | None = None
         self._locking = threading.Lock()
         try:
-            self._keep_locked()
+            # A service that was just killed may hold it for a moment more.
+            deadline = time.monotonic() + _PATIENCE
+            while not self._keep_locked():
+                if time.monotonic() > deadline:
+                    raise self._taken()
+                time.sleep(0.1)
             with database.transaction() as session:
                 row = session.get(RigRow, rig, with_for_update=True) or RigRow(name=rig)
                 row.owner = self._owner
@@ -59,7 +68,7 @@ class Hold:
 
     @contextmanager
     def transaction(self) -> Iterator[tuple[Session, RigRow]]:
-        self._keep_locked()
+        self._keep_locked()  # if another has it, that is our own broken connection, or a new owner
         with self._database.transaction() as session:
             row = session.get(RigRow, self._rig, with_for_update=True)
             if row is None or row.owner != self._owner:
@@ -81,16 +90,16 @@ class Hold:
         if lock:
             lock.close()
 
-    def _keep_locked(self) -> None:
+    def _keep_locked(self) -> bool:
         with self._locking:
             if isinstance(self._lock, Connection):
                 with suppress(SQLAlchemyError):
                     self._lock.execute(select(1))
-                    return
+                    return True
                 self.close()
             if not (self._lock or self._lock_anew()):
                 self.close()
-                raise self._taken()
+            return self._lock is not None
 
     def _lock_anew(self) -> bool:
         engine = self._database.engine

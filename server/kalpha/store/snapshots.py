@@ -26,7 +26,9 @@ class Snapshot(Record):
     note: str
     created_at: datetime
     actor: str
-    frame: int | None = Field(description="The frame of the service's run after which it was taken.")
+    frame: int | None = Field(
+        description="The frame of the service's run after which it was taken."
+    )
     learned_seconds: float = Field(description="Rig time that the map has learned from.")
     continued_from: int | None = Field(description="The restored snapshot that it went on from.")
     archived: bool
@@ -61,8 +63,16 @@ def add(
         session.add(row)
         session.flush()
         detail = f"{'Imported' if kind == Kind.IMPORT else 'Took'} {label(row)}."
-        facts = {"time": time, "rig": row.rig, "frame": frame, "snapshot": row.id}
-        events.add(session, NewEvent(kind=kind, actor=actor, detail=detail, **facts))
+        event = NewEvent(
+            time=time,
+            rig=row.rig,
+            kind=kind,
+            actor=actor,
+            frame=frame,
+            snapshot=row.id,
+            detail=detail,
+        )
+        events.add(session, event)
     return Snapshot.model_validate(row)
 
 
@@ -70,7 +80,10 @@ def take_in(database: Database, model: ModelFile, actor: str, name: str = "") ->
     """Store a model file. It keeps its labels, and remembers which snapshot it was."""
     origin = model.snapshot or model.imported_from
     name = name or (origin.name if origin else "")
-    labels = (text.replace("\0", "") for text in (name[:MAX_NAME], origin.note[:MAX_NOTE] if origin else ""))
+    labels = (
+        text.replace("\0", "")
+        for text in (name[:MAX_NAME], origin.note[:MAX_NOTE] if origin else "")
+    )
     stored = model.model_copy(update={"snapshot": None, "imported_from": origin})
     return add(database, stored, actor, *labels, kind=Kind.IMPORT)
 
@@ -87,7 +100,9 @@ def edit(database: Database, number: int, actor: str, changes: dict[str, object]
         if changes:
             said = " and ".join(f"{key} to {value!r:.200}" for key, value in changes.items())
             detail = f"In {label(row)}, set {said}."
-            event = NewEvent(rig=row.rig, kind=Kind.EDIT, actor=actor, snapshot=number, detail=detail)
+            event = NewEvent(
+                rig=row.rig, kind=Kind.EDIT, actor=actor, snapshot=number, detail=detail
+            )
             events.add(session, event)
         for key, value in changes.items():
             setattr(row, key, value)

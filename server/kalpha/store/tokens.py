@@ -44,8 +44,12 @@ def create(database: Database, name: str, role: Role) -> str:
     secret = f"kalpha_{secrets.token_urlsafe(32)}"
     with database.transaction() as session:
         if name in _valid(session):
-            raise KalphaError(f"There is a token {name!r} already. Revoke it, or choose another name.")
-        session.add(TokenRow(digest=digest(secret), name=name, role=role, created_at=datetime.now(UTC)))
+            raise KalphaError(
+                f"There is a token {name!r} already. Revoke it, or choose another name."
+            )
+        session.add(
+            TokenRow(digest=digest(secret), name=name, role=role, created_at=datetime.now(UTC))
+        )
         _log(session, f"Created the {role} token {name!r}.")
     return secret
 

@@ -75,11 +75,7 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
         (["serve", "--host", "0.0.0.0"], DEMO, "--allow-unauthenticated"),
         (["serve", "--port", "0", "--database-url", "what"], DEMO, "not understood"),
         (["replay", "log.csv"], DEMO + PLAIN, "Choose with --rig from demo, lab"),
-        (
-            ["replay", "log.csv"],
-            PLAIN.replace('column = "p0", ', ""),
-            "pressure.column: is missing",
-        ),
+        (["replay", "log.csv"], PLAIN, "log.csv: cannot be read"),
     ],
 )
 def test_commands_refuse_without_a_traceback(kalpha, tmp_path, arguments, text, message):

@@ -3,8 +3,9 @@ import pytest
 from scipy.integrate import quad_vec
 from scipy.linalg import expm
 
-from kalpha.evaporator.model import EvaporatorModel, Inputs
-from tests.support.rigs import PLAIN, rig_of
+from kalpha.evaporator import model
+from kalpha.evaporator.model import Inputs, linearize
+from rgpdkf import Axis, GridGP, workspace
 
 MASS, FLOW, INLET, HEAT, KALPHA, NOISE = 0.3, 0.03, 240e3, 4000.0, 1.2, 70.0
 
@@ -20,8 +21,7 @@ def continuous(lag):
 @pytest.mark.parametrize("dt", [0.01, 1.0, 10.0, 1000.0])
 @pytest.mark.parametrize("lag", [0, 2.0, 5.0, 5.0000001], ids=["none", "fast", "equal", "near"])
 @pytest.mark.parametrize("method", ["exact", "euler"])
-def test_a_step_is_the_matrix_exponential_or_eulers(method, lag, dt):
-    settings = rig_of(PLAIN).evaporator.replace(sensor_lag=lag, discretization=method)
+def test_a_step_is_the_matrix_exponential_or_eulers(method, lag, dt, monkeypatch):
     n, system, state = 2 if lag else 1, continuous(lag), np.array([321e3, 404e3])
     if method == "exact":
         step = expm(system * dt)
@@ -33,11 +33,14 @@ def test_a_step_is_the_matrix_exponential_or_eulers(method, lag, dt):
         noise = quad_vec(spread, 0, dt)[0]
     else:
         step, noise = np.eye(4) + system * dt, np.diag([NOISE**2 * dt, 0])[:n, :n]
-    u = np.array(Inputs(dt, MASS, FLOW, INLET, HEAT, INLET + 50))
-    terms = EvaporatorModel(settings, NOISE).linearize(state[:n], u, np.array([KALPHA]))
+    monkeypatch.setattr(model, "outlet_enthalpy", model.outlet_enthalpy.py_func)
+    w = workspace.allocate([GridGP([Axis(0, 1, 2)], prior_std=1, length_scale=1)], n, 0, 1)
+    w.state[:], w.hidden[0, 0] = state[:n], KALPHA
+    u = Inputs(dt, MASS, FLOW, INLET, HEAT, INLET + 50)
+    output = linearize.py_func(w, u, lag, NOISE, method == "euler")
     expected = (step @ [*state, 1, KALPHA])[:n]
-    np.testing.assert_allclose(terms.next_state, expected, rtol=1e-10)
-    np.testing.assert_allclose(terms.A, step[:n, :n], atol=1e-10)
-    np.testing.assert_allclose(terms.e, step[:n, 3:], rtol=1e-8, atol=1e-8)
-    np.testing.assert_allclose(terms.process_cov, noise, rtol=1e-6, atol=1e-9)
-    assert terms.output[0] == pytest.approx(expected[1] if lag else 2 * expected[0] - INLET - 50)
+    np.testing.assert_allclose(w.next_state, expected, rtol=1e-10)
+    np.testing.assert_allclose(w.transition[:, :n], step[:n, :n], atol=1e-10)
+    np.testing.assert_allclose(w.transition[:, n:], step[:n, 3:], rtol=1e-8, atol=1e-8)
+    np.testing.assert_allclose(w.step_cov, noise, rtol=1e-6, atol=1e-9)
+    assert output == pytest.approx(expected[1] if lag else 2 * expected[0] - INLET - 50)

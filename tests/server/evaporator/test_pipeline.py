@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,10 +7,12 @@ from CoolProp.CoolProp import PropsSI
 from hypothesis import given
 from hypothesis import strategies as st
 
+from kalpha import modelfile
 from kalpha.evaporator.conditions import FrameReader
-from kalpha.evaporator.pipeline import Pipeline
+from kalpha.evaporator.pipeline import Pipeline, named
 from kalpha.frames import Frame
-from kalpha.modelfile import predict
+from kalpha.learned import predict
+from kalpha.modelfile import ModelFile
 from tests.support.rigs import DEMO, PLAIN, profile, rig_of, steady
 
 SIGNALS = "[rigs.lab.signals]\n"
@@ -17,8 +20,9 @@ SIGNALS = "[rigs.lab.signals]\n"
 
 def feed(rig, rows, times=None):
     pipeline = Pipeline(rig, learning=True)
-    for time, row in zip(times or range(len(rows)), rows, strict=True):
-        pipeline.process(Frame(float(time), row))
+    pairs = zip(times or range(len(rows)), rows, strict=True)
+    estimates = pipeline.process(Frame(float(time), row) for time, row in pairs)
+    pipeline.estimate = SimpleNamespace(**named(estimates[-1]))
     return pipeline
 
 
@@ -35,14 +39,12 @@ def test_one_profile_gives_the_simulators_true_map_inside_its_band():
 
 def test_with_learning_off_the_map_keeps_every_bit_and_the_state_tracks():
     (frames, truths), pipeline = profile(), Pipeline(rig_of(DEMO), learning=True)
-    for frame in frames[:3000]:
-        pipeline.process(frame)
-    before, pipeline.learning, estimates = pipeline.learned(), False, []
-    for frame in frames[3000:14000]:
-        pipeline.process(frame)
-        estimates.append(pipeline.estimate.point[1])
-    for old, new in zip(before, pipeline.learned(), strict=True):
-        assert np.array(old).tobytes() == np.array(new).tobytes()
+    pipeline.process(frames[:3000])
+    before, pipeline.learning = pipeline.learned(), False
+    estimates = named(pipeline.process(frames[3000:14000]))["point"][:, 1]
+    for part in ("weights", "weight_cov", "seconds", "frames", "residual_std"):
+        old, new = (np.array(getattr(each, part)) for each in (before, pipeline.learned()))
+        assert old.tobytes() == new.tobytes()
     true = np.array([truth.superheat_enthalpy / 1000 for truth in truths[3000:14000]])
     assert np.sqrt(np.mean((estimates - true) ** 2)) < 0.2 * true.std()
     assert pipeline.pause.reason == "switched_off"
@@ -164,10 +166,11 @@ def test_a_frame_that_cannot_teach_leaves_the_map_and_says_why(change, reason, w
     before, pipeline = feed(rig, [row] * 5), feed(rig, [row] * 5 + [row | change])
     assert pipeline.pause.reason == reason
     assert words in pipeline.pause.detail
-    pipeline.process(Frame(6.0, row))
-    assert pipeline.pause.reason == "starting"
     assert pipeline.learned().same_as(before.learned())
-    pipeline.process(Frame(7.0, row))
+    pipeline.process([Frame(6.0, row)])
+    # A wrong frame is stepped over. After any other pause the state is unknown.
+    assert pipeline.paused["starting"] == (1 if reason in ("bad_value", "implausible") else 2)
+    pipeline.process([Frame(7.0, row)])
     assert pipeline.pause is None
 
 
@@ -194,6 +197,52 @@ def test_euler_does_not_take_a_step_at_which_it_is_unstable():
 
 @given(st.dictionaries(st.sampled_from(list(steady())), st.floats(), max_size=3))
 def test_no_value_stops_the_pipeline(change):
-    pipeline = feed(rig_of(PLAIN), [steady()] * 2 + [steady() | change] * 2 + [steady()] * 2)
+    pipeline = feed(rig_of(PLAIN), [steady()] * 2 + [steady() | change] * 2 + [steady()] * 4)
     assert np.isfinite(pipeline.learned().weights).all()
-    assert pipeline.estimate
+    assert math.isfinite(pipeline.estimate.kalpha)
+
+
+@pytest.mark.parametrize("method", ["displacement", "condenser"])
+def test_a_derived_mass_flow_gives_the_map_of_a_measured_one(method):
+    row, flow = steady(), 'mass_flow = { column = "flow", unit = "kg/s" }'
+    if method == "displacement":
+        density = PropsSI("D", "P", 3e5, "T", row["outlet_temperature"] + 273.15, "R134a")
+        swept = row["mass_flow"] / (density * 50 * 0.8)
+        signals, more = "", f', displacement = "{swept * 1e6} cm^3", volumetric_efficiency = 0.8'
+    else:
+        gas, liquid = (
+            PropsSI("H", "P", 12e5, "T", t + 273.15, "R134a")
+            for t in (70, row["liquid_temperature"])
+        )
+        water = {"inlet_temperature": 30, "outlet_temperature": 35}
+        row = row | {f"condenser_water_{name}": value for name, value in water.items()}
+        litres = row["mass_flow"] * (gas - liquid) / (4180 * 5) / 0.995 * 60
+        row |= {"discharge_temperature": 70, "condenser_water_volume_flow": litres}
+        units = {
+            name: "L/min" if "flow" in name else "degC" for name in row.keys() - steady().keys()
+        }
+        signals, more = (
+            "\n".join(f'{name} = {{ unit = "{unit}" }}' for name, unit in units.items()),
+            "",
+        )
+    derived = f'derived_flow = {{ method = "{method}"{more} }}\nvolume ='
+    rig = rig_of(PLAIN, (flow, signals), ("volume =", derived))
+    assert feed(rig, [row] * 200).estimate.kalpha == pytest.approx(1.2, abs=1e-3)
+
+
+@pytest.mark.parametrize("monotonic", [False, True])
+def test_a_model_file_goes_on_exactly_where_it_stopped(monotonic):
+    rig = rig_of(
+        DEMO, *[("70], points = 5", '70], points = 5, monotonic = "increasing"')] * monotonic
+    )
+    frames, whole, first = profile()[0][:6000], *(Pipeline(rig, learning=True) for _ in range(2))
+    whole.process(frames)
+    for frame in frames[:2500]:  # one at a time, as a worker takes them
+        first.process([frame])
+    text = ModelFile.of("demo", rig, first.learned()).model_dump_json()
+    second = Pipeline(rig, modelfile.parse(text, "the export").learned, learning=True)
+    second.process(frames[2500:])
+    assert (
+        ModelFile.of("demo", rig, second.learned()).model_dump()
+        == ModelFile.of("demo", rig, whole.learned()).model_dump()
+    )

@@ -26,7 +26,7 @@ def model(kalpha, log):
 
 def test_replay_says_what_it_used_and_predict_reads_the_map(kalpha, log):
     said = kalpha(*REPLAY).out
-    assert "learned from 118 of 123 rows" in said
+    assert "Learned from 118 of 123 frames" in said
     assert "3 skipped, low_mass_flow" in said
     points = "label,Superheat Enthalpy,compressor\na,5.4,40\nb,5.4,60\nc,5.4,70\nd,5.4,500\n"
     write(log.with_name("points.csv"), points)
@@ -64,7 +64,9 @@ def test_a_log_as_people_save_it_gives_the_same_map(kalpha, log, model, change, 
     [
         (lambda text: "", "is empty"),
         (lambda text: text.splitlines()[0], "no rows"),
-        (lambda text: "PK\3\4\0\0" + text, "not a text file"),
+        (lambda text: "PK\3\4\0\0" + text, "not a workbook"),
+        (lambda text: "\1\2\3\0" + text, "not a text file"),
+        (lambda text: text.partition("\n")[2], "no line of headings"),
         (lambda text: text.replace("T_source", "T_sourc"), "Did you mean 'T_sourc'?"),
         (lambda text: text.replace("pc", "p0"), "2 columns called 'p0'"),
         (lambda text: text.replace("40.0", "fast", 1), "line 2, column 'speed': 'fast'"),
@@ -89,7 +91,9 @@ def test_the_time_column_sets_the_step(kalpha, log):
     assert kalpha(*REPLAY).code == 0
     assert sum(modelfile.read(log.with_name("model.json")).data.seconds) == pytest.approx(10)
     write_log(log, rig_of(PLAIN, TIME), rows[::-1])
-    assert "runs backwards at line 3" in kalpha(*REPLAY).err
+    assert "newest row is first" in kalpha(*REPLAY).out
+    write_log(log, rig_of(PLAIN, TIME), rows[::2] + rows[:20:-1])
+    assert "runs backwards in 20 of 41 rows" in kalpha(*REPLAY).err
 
 
 def test_replay_does_not_write_over_its_log(kalpha, log):

@@ -31,14 +31,24 @@ def read(request: Request) -> list[Channel]:
                 found[name] = sheet, layout
     except CalamineError as error:
         raise request.error(f"is not a workbook that can be read: {error}.") from None
-    most = max((layouts.matches(request, layout.headings) for _, layout in found.values()), default=0)
-    fitting = [name for name, (_, layout) in found.items() if layouts.matches(request, layout.headings) == most]
+    most = max(
+        (layouts.matches(request, layout.headings) for _, layout in found.values()), default=0
+    )
+    fitting = [
+        name
+        for name, (_, layout) in found.items()
+        if layouts.matches(request, layout.headings) == most
+    ]
     if not fitting:
         raise request.error("has no sheet with headings above rows of numbers.")
     if len(fitting) > 1:
-        raise request.error(f"has tables in {', '.join(map(repr, fitting))}. Choose one with --sheet.")
+        raise request.error(
+            f"has tables in {', '.join(map(repr, fitting))}. Choose one with --sheet."
+        )
     sheet, layout = found[fitting[0]]
-    request.notes.append(f"The headings are in row {layout.heading_line} of the sheet {fitting[0]!r}.")
+    request.notes.append(
+        f"The headings are in row {layout.heading_line} of the sheet {fitting[0]!r}."
+    )
     return channels_of(request, layout, _rows(sheet))
 
 

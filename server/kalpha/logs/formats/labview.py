@@ -62,15 +62,24 @@ def _cell(keys: dict[str, Sequence[str]], key: str, index: int) -> str:
     return tidy("".join(keys.get(key, ())[index : index + 1]))
 
 
-def _counted(text: Text, segments: list[tuple[int, dict[str, Sequence[str]]]], lines: NDArray[np.uintc], index: int) -> Array:
+def _counted(
+    text: Text,
+    segments: list[tuple[int, dict[str, Sequence[str]]]],
+    lines: NDArray[np.uintc],
+    index: int,
+) -> Array:
     """Without a time column, each segment says when it starts and how long a step is."""
     times, firsts = np.empty(len(lines)), np.searchsorted(lines, [line for line, _ in segments])
     origin = clock_seconds(_cell(segments[0][1], "Time", index))
     for (line, keys), first, end in zip(segments, firsts, [*firsts[1:], len(lines)], strict=True):
         try:
-            start, step = (float(_cell(keys, key, index).replace(",", ".")) for key in ("X0", "Delta_X"))
+            start, step = (
+                float(_cell(keys, key, index).replace(",", ".")) for key in ("X0", "Delta_X")
+            )
         except ValueError:
-            raise text.request.error(f"the header above line {line} has no X0 or Delta_X.") from None
+            raise text.request.error(
+                f"the header above line {line} has no X0 or Delta_X."
+            ) from None
         later = (clock_seconds(_cell(keys, "Time", index)) - origin) % DAY
         times[first:end] = (later if later > 0 else start) + step * np.arange(end - first)
     return times

@@ -12,7 +12,9 @@ def read(request: Request) -> list[Channel]:
     try:
         variables = loadmat(request.path, simplify_cells=True, appendmat=False)
     except NotImplementedError:
-        raise request.error("is in MATLAB's format 7.3. Save it again with save(file, '-v7').") from None
+        raise request.error(
+            "is in MATLAB's format 7.3. Save it again with save(file, '-v7')."
+        ) from None
     except Exception as error:  # SciPy meets a damaged file with any kind of error
         raise request.error(f"is a damaged MATLAB file: {error}.") from None
     named = {name: value for name, value in variables.items() if not name.startswith("__")}
@@ -20,7 +22,7 @@ def read(request: Request) -> list[Channel]:
 
 
 def _channels(request: Request, path: str, struct: dict[str, object]) -> list[Channel]:
-    """A vector called t or time gives its times, in seconds, to all of its length beside and below it."""
+    """A vector called t or time gives seconds to all of its length beside and below it."""
     found = [c for key, value in struct.items() for c in _of_value(request, path, key, value)]
     for length in {len(channel.values) for channel in found}:
         give_times([c for c in found if len(c.values) == length and c.times is None])
@@ -37,9 +39,20 @@ def _of_value(request: Request, path: str, key: str, value: object) -> Iterator[
     elif isinstance(value, list):
         for number, item in enumerate(value, 1):
             yield from _of_value(request, path, f"{key}_{number}", item)
-    elif isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and value.ndim in (1, 2) and value.size > 1:
+    elif (
+        isinstance(value, np.ndarray)
+        and value.dtype.kind in "fiub"
+        and value.ndim in (1, 2)
+        and value.size > 1
+    ):
         if value.ndim == 1:
-            yield Channel(key, "s" * (key in ("t", "time", "Time")), value.astype(np.float64), None, path + key)
+            yield Channel(
+                key,
+                "s" * (key in ("t", "time", "Time")),
+                value.astype(np.float64),
+                None,
+                path + key,
+            )
         else:
             for number, column in enumerate(value.T if len(value) >= value.shape[1] else value, 1):
                 yield from _of_value(request, path, f"{key}_{number}", column)

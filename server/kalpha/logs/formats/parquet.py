@@ -27,20 +27,32 @@ def _channel(request: Request, file: pq.ParquetFile, field: pa.Field) -> Channel
     ticking = types.is_timestamp(kind) or types.is_duration(kind)
     if types.is_string(kind) or types.is_large_string(kind):
         return _dates(request, file, field.name)
-    if not (ticking or types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind) or types.is_decimal(kind)):
+    if not (
+        ticking
+        or types.is_integer(kind)
+        or types.is_floating(kind)
+        or types.is_boolean(kind)
+        or types.is_decimal(kind)
+    ):
         request.notes.append(f"The column {name!r} holds {kind}, and is no channel.")
         return None
     if not (ticking or request.wants(name, field.name) or seconds_in(name, unit)):
         return Channel(name, unit, np.empty(0), None, field.name)
-    check_count(request, file.metadata.num_rows * (len(request.wanted or ()) or len(file.schema_arrow)))
+    check_count(
+        request, file.metadata.num_rows * (len(request.wanted or ()) or len(file.schema_arrow))
+    )
     values, filled = np.empty(file.metadata.num_rows), 0
     for batch in file.iter_batches(columns=[field.name], use_threads=False):
         column = batch[0].cast(pa.int64()) if ticking else batch[0]
-        values[filled : filled + len(batch)] = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        values[filled : filled + len(batch)] = column.cast(pa.float64(), safe=False).to_numpy(
+            zero_copy_only=False
+        )
         filled += len(batch)
     if ticking:
         values /= _TICKS[kind.unit]
-    return Channel(name, "s" if ticking else unit, values, None, field.name, types.is_timestamp(kind))
+    return Channel(
+        name, "s" if ticking else unit, values, None, field.name, types.is_timestamp(kind)
+    )
 
 
 def _dates(request: Request, file: pq.ParquetFile, name: str) -> Channel | None:

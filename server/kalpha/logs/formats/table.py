@@ -20,7 +20,9 @@ _NUMBER_STARTS = frozenset("0123456789")
 def read(text: Text) -> list[Channel]:
     layout = layouts.of_text(text)
     name = {" ": "blanks", "\t": "tabs"}.get(layout.separator, repr(layout.separator))
-    text.request.notes.append(f"Cells are separated by {name}, and the headings are in line {layout.heading_line}.")
+    text.request.notes.append(
+        f"Cells are separated by {name}, and the headings are in line {layout.heading_line}."
+    )
     return channels_of(text.request, layout, text.rows(layout.separator))
 
 
@@ -30,13 +32,16 @@ def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[C
     names = {
         index: heading
         for index, (name, heading) in enumerate(layout.called)
-        if heading and (
+        if heading
+        and (
             request.wants(name, heading)
             or seconds_in(name, layout.units[index])
             or (opening and is_moment(tidy(opening[1][index])))
         )
     }
-    collected = Collected(request, chain([opening] if opening else [], data), names, layout.separator)
+    collected = Collected(
+        request, chain([opening] if opening else [], data), names, layout.separator
+    )
     values, moments = collected.values, collected.moments
     days = [index for index, column in moments.items() if not column.has_clock]
     for index in (index for index, column in moments.items() if not column.has_date):
@@ -46,12 +51,23 @@ def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[C
         else:
             values[index] = past_midnight(values[index])
     channels = [
-        Channel(name, "s" if index in moments else layout.units[index], values[index], None, heading, index in moments)
+        Channel(
+            name,
+            "s" if index in moments else layout.units[index],
+            values[index],
+            None,
+            heading,
+            index in moments,
+        )
         for index, (name, heading) in enumerate(layout.called)
         if index in values
     ]
     # The others are named too, so that a misspelt name can be told its neighbour.
-    unread = [Channel(n, "", np.empty(0), None, h) for i, (n, h) in enumerate(layout.called) if h and i not in names]
+    unread = [
+        Channel(n, "", np.empty(0), None, h)
+        for i, (n, h) in enumerate(layout.called)
+        if h and i not in names
+    ]
     return give_times(channels) + unread
 
 

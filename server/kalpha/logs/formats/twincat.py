@@ -1,4 +1,4 @@
-"""TwinCAT Scope: rows of keys and values, then a time column in ms before each group of channels."""
+"""TwinCAT Scope: rows of keys and values, then groups of channels with a time in ms each."""
 
 import re
 
@@ -15,7 +15,8 @@ _FILETIME = 1e16
 def fits(text: Text) -> bool:
     keys = ("Starttime of export", "SampleTime[ms]", "Data-Type")
     return text.first.startswith("Name") and (
-        any(line.startswith(keys) for line in text.head) or bool(re.match(r"Name(\W).+\1Name\1", text.first))
+        any(line.startswith(keys) for line in text.head)
+        or bool(re.match(r"Name(\W).+\1Name\1", text.first))
     )
 
 

@@ -43,9 +43,14 @@ def read(text: Text) -> list[Channel]:
     values = Collected(request, samples(), {0: "Time_ms", 1: "VarValue"}, separator).values
     if len(values) < 2:
         raise request.error("has no tag with numbers.")
-    times, of = ((values[0] / 1e6 - _DAYS_TO_1970) * DAY).round(3), np.frombuffer(tags, dtype=np.intc)
+    times, of = (
+        ((values[0] / 1e6 - _DAYS_TO_1970) * DAY).round(3),
+        np.frombuffer(tags, dtype=np.intc),
+    )
     if breaks := int((of < 0).sum()):
-        request.notes.append(f"The runtime stopped or lost its link {breaks:,} times. No value is held over that.")
+        request.notes.append(
+            f"The runtime stopped or lost its link {breaks:,} times. No value is held over that."
+        )
     if others:
         request.notes.append(f"Passed over {others:,} rows that are no tag's value.")
     rows = {name: (of == code) | (of < 0) for name, code in codes.items()}

@@ -1,10 +1,14 @@
 // What all plots share: the theme, the Kα range, and drawing that never fights the user.
 
-const CONFIG = { displayModeBar: false, doubleClick: "reset" };
+import { flat } from "../mesh.js";
+
+const CONFIG = { displayModeBar: false, doubleClick: "reset", showTips: false };
 /** @type {WeakSet<HTMLElement>} */
 const watched = new WeakSet();
 /** @type {Map<HTMLElement, number>} */
 const heldUntil = new Map();
+/** @type {WeakMap<HTMLElement, string>} */
+const drawn = new WeakMap();
 
 /** @param {string} name */
 export const token = (name) =>
@@ -38,7 +42,7 @@ let widest = [Infinity, -Infinity];
  */
 export function kalphaRange(surface) {
   const { prior_mean: mean, prior_std: std } = surface;
-  const values = /** @type {number[][]} */ ([surface.mean]).flat(4);
+  const values = flat(surface.mean);
   const reach = (/** @type {number} */ beyond) =>
     Math.max(2.1, Math.ceil(beyond / std + 0.2)) * std;
   widest = [
@@ -49,25 +53,33 @@ export function kalphaRange(surface) {
 }
 
 /**
- * A line inside its ±2σ band. A null in `mean` breaks both.
+ * The area between two edges. A null in `lower` breaks it.
  * @param {(number | string)[]} x
- * @param {(number | null)[]} mean
+ * @param {(number | null)[]} lower
+ * @param {(number | null)[]} upper
+ */
+export function outline(x, lower, upper) {
+  /** @type {{x: (number | string | null)[], y: (number | null)[]}} */
+  const path = { x: [], y: [] };
+  for (let start = 0, end = 0; start < x.length; start = end + 1) {
+    end = lower.indexOf(null, start);
+    if (end < 0) end = x.length;
+    path.x.push(...x.slice(start, end), ...x.slice(start, end).reverse(), null);
+    path.y.push(...upper.slice(start, end), ...lower.slice(start, end).reverse(), null);
+  }
+  return { ...path, mode: "none", fill: "toself", fillcolor: token("band"), hoverinfo: "skip" };
+}
+
+/**
+ * A line inside its ±2σ band.
+ * @param {number[]} x
+ * @param {number[]} mean
  * @param {number[]} std
  */
 export function lineWithBand(x, mean, std) {
-  /** @type {{x: (number | string | null)[], y: (number | null)[]}} */
-  const outline = { x: [], y: [] };
-  for (let start = 0, end = 0; start < x.length; start = end + 1) {
-    end = mean.indexOf(null, start);
-    if (end < 0) end = x.length;
-    const run = Array.from({ length: end - start }, (_, i) => start + i);
-    const back = run.toReversed();
-    outline.x.push(...run.map((i) => x[i]), ...back.map((i) => x[i]), null);
-    const edge = (/** @type {number} */ i, /** @type {number} */ k) => Number(mean[i]) + k * std[i];
-    outline.y.push(...run.map((i) => edge(i, 2)), ...back.map((i) => edge(i, -2)), null);
-  }
+  const [lower, upper] = [-2, 2].map((k) => mean.map((value, i) => value + k * std[i]));
   return [
-    { ...outline, mode: "none", fill: "toself", fillcolor: token("band"), hoverinfo: "skip" },
+    outline(x, lower, upper),
     {
       x,
       y: mean,
@@ -83,11 +95,14 @@ export function lineWithBand(x, mean, std) {
  * @param {HTMLElement} node
  * @param {object[]} traces
  * @param {object} layout
+ * @param {Record<string, (event: PlotEvent) => void>} [listeners] Those of the first call stay.
  */
-export function draw(node, traces, layout) {
-  if (!watched.has(node)) watch(node);
+export function draw(node, traces, layout, listeners = {}) {
   // plotly.js puts a 3-D camera back if data arrive during a drag or a zoom.
   if (performance.now() < (heldUntil.get(node) ?? 0) || !node.offsetParent) return;
+  const key = JSON.stringify([traces, layout, token("card")]);
+  if (drawn.get(node) === key) return;
+  drawn.set(node, key);
   const size = Number.parseFloat(getComputedStyle(document.documentElement).fontSize) * 0.75;
   const shared = {
     uirevision: "kept",
@@ -103,7 +118,35 @@ export function draw(node, traces, layout) {
     },
   };
   Plotly.react(node, traces, { ...shared, ...layout }, CONFIG);
+  if (watched.has(node)) return;
+  watch(node);
+  for (const [name, listener] of Object.entries(listeners)) {
+    /** @type {PlotNode} */ (node).on(`plotly_${name}`, listener);
+  }
 }
+
+/** From a sure map to an unknown one. */
+export const certaintyScale = () =>
+  ["sure", "half-sure", "unknown"].map((name, i) => [i / 2, token(name)]);
+
+/**
+ * @param {string} title
+ * @param {string} tickformat
+ */
+export const colorbar = (title, tickformat) => ({
+  title: { text: title },
+  thickness: 10,
+  len: 0.8,
+  outlinewidth: 0,
+  tickformat,
+});
+
+/** @param {number} size */
+export const dot = (size) => ({
+  color: token("marker"),
+  size,
+  line: { color: token("card"), width: 1.5 },
+});
 
 /** @param {HTMLElement} node */
 function watch(node) {
@@ -115,6 +158,15 @@ function watch(node) {
     addEventListener(type, () => heldUntil.get(node) === Infinity && settle(), true);
   }
   new ResizeObserver(() => {
-    if (node.offsetParent && node.classList.contains("js-plotly-plot")) Plotly.Plots.resize(node);
+    if (node.offsetParent) Plotly.Plots.resize(node).catch(() => {}); // it may be hidden by then
   }).observe(node);
+}
+
+/**
+ * The least of 1, 2 or 5 times a power of ten that is no smaller.
+ * @param {number} value
+ */
+export function niceStep(value) {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return power * ([1, 2, 5].find((factor) => factor * power >= value) ?? 10);
 }

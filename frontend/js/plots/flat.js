@@ -1,0 +1,246 @@
+// The map from above: its mean, its σ, where it has data, or how it differs from another.
+
+import { axisLabel, duration } from "../format.js";
+import { ends, flat, secondsNear, section, sheet } from "../mesh.js";
+import {
+  axis,
+  certaintyScale,
+  colorbar,
+  dot,
+  draw,
+  kalphaRange,
+  lineWithBand,
+  niceStep,
+  token,
+} from "./plot.js";
+import { drawSlice } from "./slices.js";
+
+/**
+ * @param {HTMLElement} node
+ * @param {Surface} surface
+ * @param {string} mode "mean", "std" or "data".
+ * @param {Cut} cut
+ * @param {Marks} marks
+ * @param {(x: number, y: number) => void} onPick
+ */
+export function drawFlat(node, surface, mode, cut, marks, onPick) {
+  if (surface.axes.length === 1) return drawLine(node, surface, mode, marks);
+  const [first, second] = cut.plane.map((index) => surface.axes[index]);
+  const mesh = { x: first.values, y: second.values };
+  const std = section(surface, surface.std, cut);
+  const heat = { ...mesh, type: "heatmap", zsmooth: "best" };
+  const traces = [];
+  if (mode === "mean") {
+    const [low, high] = kalphaRange(surface);
+    const z = section(surface, surface.mean, cut);
+    const veil = [
+      [0, 0],
+      [0.15, 0],
+      [0.8, 0.85],
+      [1, 0.92],
+    ].map(([at, alpha]) => [at, `rgba(${token("veil")}, ${alpha})`]);
+    const lines = {
+      coloring: "none",
+      showlabels: true,
+      start: 0,
+      end: high,
+      size: niceStep((high - low) / 16),
+    };
+    const contour = (
+      /** @type {number[][]} */ values,
+      /** @type {string} */ color,
+      dash = "solid",
+    ) => ({
+      ...mesh,
+      type: "contour",
+      z: values,
+      contours: { ...lines, labelfont: { color } },
+      line: { color, width: 1, dash },
+      hoverinfo: "skip",
+    });
+    traces.push(
+      {
+        ...heat,
+        z,
+        zmin: low + (high - low) / 6,
+        zmax: high - (high - low) / 6,
+        colorscale: "Viridis",
+        colorbar: colorbar("Kα", ".1f"),
+        customdata: std.map((row) => row.map((value) => 2 * value)),
+        hovertemplate: "Kα %{z:.3f} ± %{customdata:.3f}<extra></extra>",
+      },
+      contour(z, "#ffffff"),
+      {
+        ...heat,
+        z: std,
+        zmin: 0,
+        zmax: surface.prior_std / 2,
+        colorscale: veil,
+        showscale: false,
+        hoverinfo: "skip",
+      },
+      ...(marks.truth ? [contour(section(surface, marks.truth, cut), token("text"), "dot")] : []),
+    );
+  } else if (mode === "std") {
+    const scale = { zmin: 0, zmax: surface.prior_std / 2, colorscale: certaintyScale() };
+    traces.push({
+      ...heat,
+      ...scale,
+      z: std,
+      colorbar: colorbar("σ", ".2f"),
+      hovertemplate: "σ %{z:.3f}<extra></extra>",
+    });
+  } else {
+    const seconds = sheet(
+      surface.axes.map(({ grid }) => grid),
+      cut,
+      (point) => secondsNear(surface, point),
+    );
+    traces.push({
+      type: "heatmap",
+      x: first.grid,
+      y: second.grid,
+      z: seconds.map((row) => row.map((value) => Math.log10(1 + value))),
+      text: seconds.map((row) => row.map((value) => (value < 0.5 ? "none" : duration(value)))),
+      texttemplate: first.grid.length < 12 ? "%{text}" : "",
+      hovertemplate: "%{text}<extra></extra>",
+      zmin: 0,
+      zmax: Math.log10(Math.max(100, ...flat(surface.seconds))),
+      colorscale: certaintyScale()
+        .map(([at, color]) => [1 - Number(at), color])
+        .reverse(),
+      showscale: false,
+      xgap: 2,
+      ygap: 2,
+    });
+  }
+  const at = (/** @type {(number[] | undefined)[]} */ points) => {
+    const [x, y] = cut.plane.map((index) =>
+      points.flatMap((point) => (point ? [point[index]] : [])),
+    );
+    return { x, y, mode: "markers", hoverinfo: "skip", cliponaxis: false };
+  };
+  traces.push(
+    {
+      ...at(marks.trail ?? []),
+      name: "Trail",
+      mode: "lines",
+      line: { color: token("marker"), width: 2 },
+    },
+    {
+      ...at([marks.next]),
+      name: "Next",
+      marker: { ...dot(13), color: token("second"), symbol: "diamond" },
+    },
+    {
+      ...at([marks.picked]),
+      name: "Picked",
+      marker: { ...dot(13), color: token("text"), symbol: "cross" },
+    },
+    { ...at([marks.now]), name: "Operating point", marker: dot(12) },
+  );
+  const click = (/** @type {PlotEvent} */ { points }) => points && onPick(points[0].x, points[0].y);
+  draw(node, traces, frame(first, second, mode === "data"), { click });
+}
+
+/**
+ * @param {HTMLElement} node
+ * @param {Comparison} comparison
+ * @param {Cut} cut
+ */
+export function drawDifference(node, comparison, cut) {
+  const reach = niceStep(Math.max(Math.abs(comparison.largest), 0.01));
+  if (comparison.axes.length === 1) {
+    const [along] = comparison.axes;
+    const traces = lineWithBand(along.values, flat(comparison.difference), flat(comparison.std));
+    const yaxis = axis("Difference in Kα", {
+      zeroline: true,
+      zerolinecolor: token("text"),
+      fixedrange: true,
+    });
+    return draw(node, traces, { xaxis: fixed(along), yaxis });
+  }
+  const [first, second] = cut.plane.map((index) => comparison.axes[index]);
+  const [z, std] = [comparison.difference, comparison.std].map((values) =>
+    section(comparison, values, cut),
+  );
+  const beyond = second.values.flatMap((y, i) =>
+    first.values.filter((_, j) => Math.abs(z[i][j]) > 2 * std[i][j]).map((x) => [x, y]),
+  );
+  const heat = {
+    type: "heatmap",
+    x: first.values,
+    y: second.values,
+    z,
+    zsmooth: "best",
+    zmin: -reach,
+    zmax: reach,
+    colorscale: [
+      [0, "#2f74b5"],
+      [0.5, token("grid")],
+      [1, "#d1603d"],
+    ],
+    colorbar: colorbar("ΔKα", "+.2~f"),
+    hovertemplate: "%{z:+.3f}<extra></extra>",
+  };
+  const [x, y] = [0, 1].map((index) => beyond.map((point) => point[index]));
+  const dots = {
+    x,
+    y,
+    mode: "markers",
+    marker: { color: token("text"), size: 3 },
+    hoverinfo: "skip",
+  };
+  draw(node, [heat, dots], frame(first, second, false));
+}
+
+/**
+ * A map of one input.
+ * @param {HTMLElement} node
+ * @param {Surface} surface
+ * @param {string} mode
+ * @param {Marks} marks
+ */
+function drawLine(node, surface, mode, marks) {
+  const [along] = surface.axes;
+  const color = token("accent");
+  const upwards = { rangemode: "tozero", fixedrange: true };
+  if (mode === "std") {
+    const line = { x: along.values, y: surface.std, mode: "lines", line: { color } };
+    draw(node, [line], {
+      xaxis: fixed(along),
+      yaxis: axis("σ", { range: [0, 1.1 * surface.prior_std], fixedrange: true }),
+    });
+  } else if (mode === "data") {
+    const bars = { type: "bar", x: along.grid, y: surface.seconds, marker: { color } };
+    draw(node, [bars], {
+      xaxis: axis(axisLabel(along), { fixedrange: true }),
+      yaxis: axis("Data nearby (s)", upwards),
+    });
+  } else drawSlice(node, surface, 0, marks.now ?? along.values.slice(0, 1), marks);
+}
+
+/**
+ * @param {MeshAxis} along
+ * @param {number} [margin]
+ */
+function fixed(along, margin = 0) {
+  const [lower, upper] = ends(along);
+  return axis(axisLabel(along), {
+    range: [lower - margin, upper + margin],
+    fixedrange: true,
+    showgrid: false,
+  });
+}
+
+/**
+ * @param {MeshAxis & {grid?: number[]}} first
+ * @param {MeshAxis & {grid?: number[]}} second
+ * @param {boolean} cells Whether to leave room for the outer grid points' cells.
+ */
+function frame(first, second, cells) {
+  const [xaxis, yaxis] = [first, second].map((along) =>
+    fixed(along, cells && along.grid ? (along.grid[1] - along.grid[0]) / 2 : 0),
+  );
+  return { xaxis, yaxis, margin: { l: 8, r: 12, t: 10, b: 8 } };
+}

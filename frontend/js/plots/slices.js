@@ -1,0 +1,87 @@
+// The map along each input, through one point.
+
+import { element } from "../dom.js";
+import { axisLabel, words } from "../format.js";
+import { ends, interpolate } from "../mesh.js";
+import { axis, dot, draw, kalphaRange, lineWithBand, token } from "./plot.js";
+
+/**
+ * Each has a slider, which moves the point along its input.
+ * @param {HTMLElement} holder
+ * @param {Surface} surface
+ * @param {number[]} through
+ * @param {Marks} marks
+ * @param {(index: number, value: number) => void} onSlide
+ */
+export function drawSlices(holder, surface, through, marks, onSlide) {
+  holder.classList.toggle("many", surface.axes.length > 2);
+  while (holder.childElementCount < surface.axes.length) {
+    const index = holder.childElementCount;
+    const slider = element("input", { type: "range" });
+    slider.addEventListener("input", () => onSlide(index, slider.valueAsNumber));
+    holder.append(element("div", { class: "slice" }, element("div", { class: "plot" }), slider));
+  }
+  for (const [index, slice] of [
+    .../** @type {HTMLCollectionOf<HTMLElement>} */ (holder.children),
+  ].entries()) {
+    const [plot, slider] = /** @type {[HTMLElement, HTMLInputElement]} */ ([...slice.children]);
+    const along = surface.axes[index];
+    slice.hidden = !along;
+    if (!along) continue;
+    const [min, max] = ends(along);
+    Object.assign(slider, {
+      min,
+      max,
+      step: (max - min) / 80,
+      ariaLabel: `${words(along.signal)} of the slices`,
+    });
+    if (!slider.matches(":active")) slider.value = `${through[index]}`;
+    drawSlice(plot, surface, index, through, marks);
+  }
+}
+
+/**
+ * @param {HTMLElement} node
+ * @param {Surface} surface
+ * @param {number} index
+ * @param {number[]} through
+ * @param {Marks} marks
+ */
+export function drawSlice(node, surface, index, through, marks) {
+  const input = surface.axes[index];
+  const along = (/** @type {Nested} */ values, /** @type {Mesh} */ mesh = surface) =>
+    input.values.map((value) => interpolate(mesh, values, through.with(index, value)));
+  const thin = (
+    /** @type {number[]} */ y,
+    /** @type {string} */ color,
+    /** @type {string} */ name,
+  ) => ({
+    name,
+    x: input.values,
+    y,
+    mode: "lines",
+    line: { color, width: 1.5, dash: "dot" },
+    hovertemplate: `%{y:.3f}<extra>${name}</extra>`,
+  });
+  const marker = {
+    x: marks.picked || marks.now ? [through[index]] : [],
+    y: [interpolate(surface, surface.mean, through)],
+    mode: "markers",
+    marker: marks.picked ? { ...dot(11), color: token("text"), symbol: "cross" } : dot(9),
+    cliponaxis: false,
+    hoverinfo: "skip",
+  };
+  const traces = [
+    ...lineWithBand(input.values, along(surface.mean), along(surface.std)),
+    ...(marks.truth ? [thin(along(marks.truth), token("text"), "Truth")] : []),
+    ...(marks.other
+      ? [thin(along(marks.other.mean, marks.other), token("marker"), "The other")]
+      : []),
+    marker,
+  ];
+  draw(node, traces, {
+    hovermode: "x",
+    xaxis: axis(axisLabel(input), { range: ends(input), fixedrange: true }),
+    yaxis: axis("Kα", { range: kalphaRange(surface), fixedrange: true }),
+  });
+}

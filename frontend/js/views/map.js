@@ -1,0 +1,116 @@
+// The live map, its slices, and where to run next.
+
+import { byId, element, field, fill, markCurrent, setText, showFacts } from "../dom.js";
+import { inputValue, pointText, words } from "../format.js";
+import { busiestPoint, coverage, interpolate, trail } from "../mesh.js";
+import { drawFlat } from "../plots/flat.js";
+import { drawSlices } from "../plots/slices.js";
+import { drawSurface, hasWebGl } from "../plots/surface.js";
+import { drawTimeline } from "../plots/timeline.js";
+
+const TRAIL_SECONDS = 45;
+const GLANCE_SECONDS = 300;
+/** @type {Record<string, string>} */
+const CAPTIONS = {
+  surface: "The sheets are ±2σ, and grey means unknown. Drag to turn.",
+  mean: "It fades where it is unknown.",
+  std: "The map's standard deviation. Grey means unknown.",
+  data: "Rig time learned from, by the nearest grid point.",
+};
+
+/**
+ * @param {() => void} redraw
+ * @returns {View}
+ */
+export function mapView(redraw) {
+  /** @type {number[] | undefined} */
+  let picked;
+  /** @type {Cut} */
+  let cut = { plane: [0, 1], through: [] };
+  const pick = (/** @type {number[] | undefined} */ point) => {
+    picked = point;
+    redraw();
+  };
+  byId("follow").addEventListener("click", () => pick(undefined));
+  for (const id of ["plane", "truth"]) byId(id).addEventListener("change", redraw);
+
+  return (live, part) => {
+    const { surface, status } = live;
+    const single = surface.axes.length === 1;
+    const solid = hasWebGl && !single;
+    const modes = Object.keys(CAPTIONS).slice(solid ? 0 : 1);
+    const mode = modes.includes(part) ? part : modes[0];
+    /** @type {HTMLElement} */ (byId("map-modes").firstElementChild).hidden = !solid;
+    markCurrent(byId("map-modes"), `#/map/${mode}`);
+    byId("surface").hidden = mode !== "surface";
+    byId("flat").hidden = mode === "surface";
+    byId("slices-card").hidden = single;
+    byId("truth-choice").hidden = !surface.truth;
+    field("follow").disabled = !picked;
+
+    const path = trail(live, TRAIL_SECONDS);
+    const now = status.estimate?.point;
+    cut = {
+      plane: choosePlane(surface),
+      through: picked ?? now ?? path.at(-1) ?? busiestPoint(surface),
+    };
+    const truth = field("truth").checked ? surface.truth : undefined;
+    const marks = { now, picked, truth, trail: path, next: surface.next_point };
+    if (mode === "surface") drawSurface(byId("surface"), surface, cut, marks);
+    else {
+      drawFlat(byId("flat"), surface, mode, cut, marks, (x, y) =>
+        pick(cut.through.with(cut.plane[0], x).with(cut.plane[1], y)),
+      );
+    }
+    if (!single)
+      drawSlices(byId("slices"), surface, cut.through, marks, (index, value) =>
+        pick(cut.through.with(index, value)),
+      );
+
+    const held = surface.axes.flatMap((axis, i) =>
+      single || cut.plane.includes(i)
+        ? []
+        : `${words(axis.signal)} is held at ${inputValue(cut.through[i], axis)}.`,
+    );
+    const caption = single
+      ? mode === "data"
+        ? CAPTIONS.data
+        : "A wide band means unknown."
+      : CAPTIONS[mode];
+    const clickable = mode === "surface" || single ? [] : ["Click to slice there."];
+    setText(byId("map-caption"), [caption, ...clickable, ...held].join(" "));
+    setText(byId("slices-caption"), picked ? pointText(picked, surface.axes) : "with ±2σ");
+
+    const oldest = live.trend.time[0] ?? live.time;
+    const seconds = Math.min(GLANCE_SECONDS, 60 * Math.ceil((live.time - oldest + 1) / 60));
+    drawTimeline(byId("glance"), live.trend, status, [live.time - seconds, live.time]);
+    showNext(surface);
+  };
+}
+
+/** @param {Surface} surface */
+function choosePlane({ axes }) {
+  const pairs = axes.flatMap((_, i) => axes.map((_, j) => [i, j]).slice(i + 1));
+  const label = (/** @type {number[]} */ pair) =>
+    pair.map((i) => words(axes[i].signal)).join(" × ");
+  fill(byId("plane"), pairs.map(label), () =>
+    pairs.map((pair, i) => element("option", { value: `${i}` }, label(pair))),
+  );
+  byId("plane").hidden = pairs.length < 2;
+  return pairs[Number(field("plane").value)] ?? [0, 0];
+}
+
+/** @param {Surface} surface */
+function showNext(surface) {
+  const point = surface.next_point;
+  const band = 2 * interpolate(surface, surface.std, point);
+  showFacts(byId("next"), [
+    ...surface.axes.map((axis, i) => [words(axis.signal), inputValue(point[i], axis)]),
+    ["The band there", `± ${band.toFixed(3)}`],
+  ]);
+  const settled = band < 2.4 * surface.residual_std;
+  const advice = settled
+    ? "More data would narrow the band little."
+    : "Data at ◆ would teach the map most.";
+  setText(byId("next-caption"), `${advice} It has data near ${coverage(surface)}.`);
+}

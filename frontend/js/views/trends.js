@@ -1,0 +1,152 @@
+// Trends: the last minutes from the live feed, and anything older or finer from the recording.
+
+import { apiUrl, call, download, rigPath } from "../api.js";
+import { byId, field, setText, showFacts } from "../dom.js";
+import { percent, signed } from "../format.js";
+import { attempt } from "../notices.js";
+import { drawTimeline, forgetRanges, MARKED_KINDS } from "../plots/timeline.js";
+import { Query } from "../query.js";
+
+/**
+ * @param {string} rig
+ * @param {() => void} redraw
+ * @returns {View}
+ */
+export function trendsView(rig, redraw) {
+  /** @type {number[] | null} Null while it follows the present. */
+  let held = null;
+  let span = [0, 0];
+  let now = 0;
+  /** @type {Trend | undefined} What was shown when it paused. */
+  let frozen;
+  /** @type {Query<Trend>} */
+  const history = new Query(redraw);
+  /** @type {Query<Page<LogEvent>>} */
+  const events = new Query(redraw);
+  const range = () => ({
+    start: Math.floor(span[0] * 1000) / 1000,
+    end: Math.ceil(span[1] * 1000) / 1000,
+  });
+
+  const hold = (/** @type {number[] | null} */ wanted) => {
+    held = wanted && [Math.min(wanted[0], wanted[1] - 0.1), wanted[1]];
+    frozen = undefined;
+    forgetRanges();
+    redraw();
+  };
+  const shift = (/** @type {number} */ share) => {
+    const moved = span.map((time) => time + share * (span[1] - span[0]));
+    hold(moved[1] < now ? moved : null);
+  };
+  byId("window").addEventListener("change", () =>
+    hold(held && [held[1] - Number(field("window").value), held[1]]),
+  );
+  byId("pause").addEventListener("click", () => hold(held ? null : span));
+  byId("earlier").addEventListener("click", () => shift(-0.5));
+  byId("later").addEventListener("click", () => shift(0.5));
+  for (const format of ["csv", "parquet"]) {
+    byId(`range-${format}`).addEventListener("click", () =>
+      attempt("The range was not downloaded.", () =>
+        download(apiUrl(`${rigPath(rig)}/history/export`, { ...range(), format })),
+      ),
+    );
+  }
+
+  return (live) => {
+    now = live.time;
+    const seconds = Number(field("window").value);
+    span = held ?? [now - seconds, now];
+    const key = `${held ?? seconds}`;
+    const oldest = live.trend.time[0] ?? now;
+    if (held) frozen ??= structuredClone(live.trend);
+    // The recording is up to a second behind, so a range near the present is read again.
+    const every =
+      live.stale || span[1] < now - 10 ? Infinity : Math.max(3, (span[1] - span[0]) / 500);
+    const needed = held || span[0] < oldest - 2;
+    const recorded = needed
+      ? history.get(key, () => call("GET", apiUrl(`${rigPath(rig)}/history`, range())), every)
+      : undefined;
+    const query = () => ({ rig, kind: MARKED_KINDS, ...range(), limit: 200 });
+    const marked = events.get(
+      key,
+      () => call("GET", apiUrl("events", query())),
+      live.stale ? Infinity : Math.min(every, 3),
+    );
+    const trend = join(recorded, frozen ?? live.trend, Boolean(held));
+    drawTimeline(byId("trends"), trend, live.status, span, {
+      events: marked?.items ?? [],
+      onZoom: hold,
+    });
+
+    const empty = !trend.time.some((time) => time >= span[0] && time <= span[1]);
+    const advice = held
+      ? "Paused. Drag to zoom, and resume to follow the rig."
+      : "Drag to zoom. Shaded periods were not learned from.";
+    const none =
+      needed && !recorded
+        ? "Reading the recording."
+        : "No frames in this range. Go back with ←, or choose a longer window.";
+    setText(byId("trends-caption"), (needed && history.failure) || (empty ? none : advice));
+    setText(byId("pause"), held ? "Resume" : "Pause");
+    field("later").disabled = !held;
+    showHealth(live.status);
+  };
+}
+
+/**
+ * The recording, and the live feed where that has none or is finer.
+ * @param {Trend | undefined} recorded
+ * @param {Trend} fed
+ * @param {boolean} still
+ * @returns {Trend}
+ */
+function join(recorded, fed, still) {
+  if (!recorded?.time.length) return fed;
+  const finer = still && recorded.step < fed.step;
+  const seam = finer ? recorded.time[recorded.time.length - 1] : (fed.time[0] ?? Infinity) - 1e-3;
+  const [kept, skipped] = [recorded, fed].map(
+    ({ time }) => time.findLastIndex((each) => each <= seam) + 1,
+  );
+  /** @type {<T>(old: T[], fresh: T[]) => T[]} */
+  const both = (old, fresh) => old.slice(0, kept).concat(fresh.slice(skipped));
+  const series = Object.entries(fed.series).map(([name, { min, max }]) => {
+    const old = recorded.series[name];
+    return [name, { min: both(old.min, min), max: both(old.max, max) }];
+  });
+  return {
+    step: recorded.step,
+    time: both(recorded.time, fed.time),
+    series: Object.fromEntries(series),
+  };
+}
+
+/** @param {RigStatus} status */
+function showHealth({ health, drift, residual_std }) {
+  const change = drift?.change ?? null;
+  showFacts(byId("health"), [
+    [
+      "Inside the band",
+      health ? percent(health.inside_band) : "–",
+      "Of the short-memory Kα. Expect 90 % or more.",
+    ],
+    [
+      "Size of the innovations",
+      health ? `${health.innovation_size.toFixed(2)} ×` : "–",
+      "Over their expected spread. Expect about 1.",
+    ],
+    [
+      "Their correlation",
+      health ? signed(health.innovation_correlation, 2) : "–",
+      "From frame to frame. White noise has 0.",
+    ],
+    ["Outside the grid", health ? percent(health.outside_grid) : "–", "Of the frames."],
+    ["Residual σ", residual_std.toFixed(4), "No band is narrower than twice this."],
+    [
+      "Drift",
+      change === null ? "–" : `${signed(100 * change, 1)} ± ${(200 * Number(drift?.std)).toFixed(1)} %`,
+      drift
+        ? `Of the rig's Kα, against snapshot ${drift.snapshot}.`
+        : "Deploy a snapshot, or choose one as the reference.",
+    ],
+  ]);
+}
