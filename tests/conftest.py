@@ -1,6 +1,7 @@
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
+os.environ["COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY"] = "1"
 
 import sys
 from typing import NamedTuple

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import nnls
 
 from rgpdkf.arrays import Array
 from rgpdkf.gp import GPMap
@@ -52,6 +51,8 @@ def monotonic(gp_map: GPMap, directions: Sequence[Direction | None]) -> GPMap:
 
 def _undo_falls(rows: Array, weights: Array, cov: Array) -> Array:
     """The most probable change of w, if each fall of `rows` w is a measurement's error."""
+    from scipy.optimize import nnls  # a third of a second that most programs are spared
+
     values, vectors = np.linalg.eigh(cov)
     root = vectors * np.sqrt(np.maximum(values, 0))
     scaled = (rows @ root).T

@@ -56,8 +56,13 @@ function redraw() {
     try {
       if (newest) views[shown](newest, part);
     } finally {
-      clearTimeout(timer);
-      timer = setTimeout(redraw, Math.max(DRAW_MS, 3 * (performance.now() - began)));
+      // Without a graphics card the 3-D view is slow, which shows only in the next frames.
+      const rest = () => {
+        timer = setTimeout(redraw, Math.max(DRAW_MS, 3 * (performance.now() - began)));
+      };
+      frame = requestAnimationFrame(() => {
+        frame = requestAnimationFrame(rest);
+      });
     }
   });
 }

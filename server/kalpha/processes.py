@@ -4,10 +4,10 @@ import logging
 import multiprocessing
 import multiprocessing.resource_tracker
 import os
+import pkgutil
 import signal
 import threading
 import time
-from collections.abc import Callable
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any
@@ -23,8 +23,8 @@ def configure_logging() -> None:
     logging.getLogger("kalpha").setLevel(logging.INFO)
 
 
-def start(main: Callable[..., None], *arguments: Any) -> tuple[BaseProcess, Pipe]:
-    """Run `main(pipe, *arguments)` in a new interpreter."""
+def start(main: str, *arguments: Any) -> tuple[BaseProcess, Pipe]:
+    """Run `main(pipe, *arguments)` in a new interpreter. Only that imports "module:function"."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_child, args=(main, theirs, *arguments), daemon=True)
@@ -49,13 +49,13 @@ def stop(process: BaseProcess, patience: float = 0.0) -> None:
     process.join()
 
 
-def _child(main: Callable[..., None], pipe: Pipe, *arguments: Any) -> None:
+def _child(main: str, pipe: Pipe, *arguments: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     configure_logging()
     threading.Thread(target=_follow_parent, daemon=True).start()
     try:
-        main(pipe, *arguments)
-    except Exception:
+        pkgutil.resolve_name(main)(pipe, *arguments)
+    except BaseException:
         logging.getLogger(__name__).exception("A child process failed")
         os._exit(1)
     os._exit(0)  # an orderly exit takes seconds, and CoolProp reports its live objects as leaks

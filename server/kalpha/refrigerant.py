@@ -1,10 +1,19 @@
 """Refrigerant properties from CoolProp, in SI. Its refusals are `ValueError`s."""
 
+import math
+import os
 import re
+import sys
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from kalpha.errors import suggest
+
+# The saturation curve is held in this many pieces for each factor e of the pressure.
+_PIECES = 32
+_TOLERANCE = 1e-8
 
 
 class Saturation(NamedTuple):
@@ -53,6 +62,7 @@ class Refrigerant:
             )
         except ValueError as error:
             raise ValueError(f"CoolProp has no data for {name!r}: {error}") from None
+        self._cubics: dict[float, list[list[float]] | None] = {}
         self._gas.specify_phase(cp.iphase_gas)
         self._liquid.specify_phase(cp.iphase_liquid)
         self._min_temperature, self._max_temperature = self._free.Tmin(), self._free.Tmax()
@@ -62,23 +72,21 @@ class Refrigerant:
         self._critical_pressure = float("inf") if blend else self._free.p_critical()
 
     def saturation(self, pressure: float) -> Saturation:
-        state = self._free
-        if not pressure > 0:
+        """Interpolated, since solving for it takes many times longer than the rest of a frame."""
+        if not 0 < pressure < math.inf:
             raise ValueError("an absolute pressure must be positive")
-        state.update(self._cp.PQ_INPUTS, pressure, 0)
-        bubble = state.T(), state.hmass(), state.rhomass()
-        state.update(self._cp.PQ_INPUTS, pressure, 1)
-        self._check(bubble[0])
-        if not state.hmass() > bubble[1]:
-            raise ValueError("there is no two-phase region")
-        return Saturation(*bubble, state.T(), state.hmass(), state.rhomass())
+        piece, t = divmod(math.log(pressure) * _PIECES, 1.0)
+        if piece not in self._cubics:
+            self._cubics[piece] = self._fit(piece)
+        if cubics := self._cubics[piece]:
+            return Saturation._make([a + t * (b + t * (c + t * d)) for a, b, c, d in cubics])
+        return self._solve(pressure)
 
     def boiling_point(self, pressure: float) -> float | None:
         """The bubble temperature, or None above the critical pressure."""
         if pressure >= self._critical_pressure:
             return None
-        self._free.update(self._cp.PQ_INPUTS, pressure, 0)
-        return float(self._free.T())
+        return self.saturation(pressure).bubble_temperature
 
     def vapour(self, temperature: float, pressure: float) -> Vapour:
         self._check(temperature)
@@ -97,14 +105,45 @@ class Refrigerant:
         state.update(self._cp.PT_INPUTS, pressure, temperature)
         return float(state.hmass())
 
+    def _solve(self, pressure: float) -> Saturation:
+        state = self._free
+        state.update(self._cp.PQ_INPUTS, pressure, 0)
+        bubble = state.T(), state.hmass(), state.rhomass()
+        state.update(self._cp.PQ_INPUTS, pressure, 1)
+        self._check(bubble[0])
+        if not state.hmass() > bubble[1]:
+            raise ValueError("there is no two-phase region")
+        return Saturation(*bubble, state.T(), state.hmass(), state.rhomass())
+
+    def _fit(self, piece: float) -> list[list[float]] | None:
+        """A cubic for each property; None where they miss the piece's middle, or it has an end."""
+        places = np.array([0, 1, 0.25, 0.75, 0.5])
+        try:
+            *nodes, middle = (self._solve(math.exp((piece + t) / _PIECES)) for t in places)
+        except (ValueError, OverflowError):
+            return None
+        cubics = np.linalg.solve(np.vander(places[:4], increasing=True), nodes)
+        fits = np.allclose(0.5 ** np.arange(4) @ cubics, middle, rtol=_TOLERANCE, atol=0)
+        return cubics.T.tolist() if fits else None
+
     def _check(self, temperature: float) -> None:
         if not self._min_temperature <= temperature <= self._max_temperature:
             raise ValueError("the temperature is outside the fluid's range")
 
 
+@cache
 def _coolprop() -> Any:
-    from CoolProp import CoolProp  # takes seconds, which commands without a fluid are spared
-
+    """Without its own curves for every fluid, which take seconds to load. It says so on stdout."""
+    if "CoolProp" not in sys.modules:
+        os.environ["COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY"] = "1"
+    stdout, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(nowhere, 1)
+        from CoolProp import CoolProp
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
+        os.close(nowhere)
     return CoolProp
 
 

@@ -16,8 +16,8 @@ def measured(hidden):
     return states[1:] + np.random.default_rng(0).normal(0, 0.01, len(hidden))
 
 
-def make(watch, residual_std=0.05):
-    gp = GridGP([Axis(0, 1, 5)], prior_std=1, length_scale=1.5, residual_std=residual_std)
+def make(watch, residual_std=0.05, **more):
+    gp = GridGP([Axis(0, 1, 5)], prior_std=1, length_scale=1.5, residual_std=residual_std, **more)
     settings = {"state": 0, "state_cov": 1, "process_cov": 1e-7, "measurement_cov": 1e-4}
     return RGPdKF(LinearModel(0.9, None, 0.1, 1), gp, **settings, watch=watch)
 
@@ -55,14 +55,14 @@ def test_the_residual_is_learned_from_any_start(ripple, start):
 
 
 def test_the_residual_shrinks_where_the_grid_can_follow():
-    kf = make(Watch(20, learn_residual=True), 0.5)
+    kf = make(Watch(20, learn_residual=True))
     kf.run(None, ZETAS, measured(np.sin(3 * ZETAS)))
-    assert kf.map.gp.residual_std < 0.05
+    assert kf.map.gp.residual_std < 0.02
 
 
 def test_errors_that_the_map_fits_away_at_each_rest_still_count():
-    """Five rests, which five grid points fit exactly. Each has an offset that ζ does not explain."""
-    zetas, offsets = np.repeat([0, 0.3, 0.6, 1, 0.15], 4000), np.repeat([1, -1, 1, -1, -1], 4000)
-    kf = make(Watch(20, learn_residual=True))
-    trace = kf.run(None, zetas, measured(0.1 * offsets))
-    assert np.std(trace.recent_mean - trace.hidden_mean) < 0.02 < 0.05 < kf.map.gp.residual_std
+    """Each rest has an offset that ζ does not explain. A map that may drift fits it at once."""
+    zetas, offsets = np.repeat([0, 0.5, 1] * 6, 1000), np.repeat([0.1, -0.1] * 9, 1000)
+    kf = make(Watch(20, learn_residual=True), drift_std=1e-3)
+    trace = kf.run(None, zetas, measured(offsets))
+    assert 2 * np.std(trace.recent_mean - trace.hidden_mean) < kf.map.gp.residual_std < 0.3

@@ -40,7 +40,7 @@ def test_a_day_at_the_wall_screen(browser, serve, kalpha, tmp_path):
                 "/snapshots/import", content=learned_model(inputs).model_dump_json()
             ).json()["id"]
             service.post("restore", f"of{inputs}", snapshot=number).raise_for_status()
-        page.goto(service.url)
+        page.goto(f"{service.url}/#/events")
         expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
         assert serious_findings(page) == []
         sign_in(page, viewer)
@@ -53,15 +53,18 @@ def test_a_day_at_the_wall_screen(browser, serve, kalpha, tmp_path):
         expect(page.locator("#alarms")).to_contain_text("Acknowledged by operator")
         assert page.evaluate("() => document.cookie") == ""
 
+        page.get_by_role("link", name="Map", exact=True).click()
         expect(page.locator("#slices .js-plotly-plot")).to_have_count(4)
         page.get_by_label("The two inputs shown").select_option("Compressor × Condenser pressure")
         plotted(page, "#surface", "named('Kα').y[0] === 9")
         expect(page.locator("#map-caption")).to_contain_text("Source temperature is held at")
+        page.get_by_role("link", name="Mean").click()
         page.add_init_script(NO_WEBGL)
         page.reload()
         plotted(page, "#flat", "data[0].type === 'heatmap'")
         expect(page.get_by_role("link", name="3-D")).to_be_hidden()
-        page.get_by_label("Rig", exact=True).select_option("of1")
+        with page.expect_navigation():
+            page.get_by_label("Rig", exact=True).select_option("of1")
         plotted(page, "#flat", "data[1].y?.length === 101 && Math.max(...data[1].y) > 1.02")
         assert serious_findings(page) == []
 

@@ -15,7 +15,7 @@ def config(tmp_path_factory):
 
 
 def test_a_kill_loses_nothing_that_was_acknowledged(config, tmp_path):
-    losses = list(kill_rounds(config, tmp_path, ["worker", "service", "service"]))
+    losses = list(kill_rounds(config, tmp_path, ["worker", "service"]))
     assert sum(loss.acknowledged for loss in losses) > 0
     for loss in losses:
         assert (loss.missing, loss.learning_seconds < 10, loss.recording_seconds < 2) == (

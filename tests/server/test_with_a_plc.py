@@ -1,4 +1,4 @@
-"""The whole service against node-opcua, through a proxy that cuts: deployment, recording, alarms."""
+"""The service against node-opcua, through a proxy that cuts: deployment, recording, alarms."""
 
 import json
 import re

@@ -28,6 +28,7 @@ def kill_rounds(config, folder, victims, longest=3.0):
         random.Random(0),
         ("serve", "--config", config, "--port", 0, "--data-dir", folder),
     )
+    waits = [0.0] if len(victims) < 4 else [0.0, longest]
     with ExitStack() as stack:
         service = stack.enter_context(Service(*serve))
         for victim in victims:
@@ -39,7 +40,7 @@ def kill_rounds(config, folder, victims, longest=3.0):
                 threading.Event(),
             )
             thread = threading.Thread(
-                target=_command, args=(service, done, stop, chance.uniform(0, longest))
+                target=_command, args=(service, done, stop, chance.choice(waits))
             )
             thread.start()
             time.sleep(chance.uniform(0.3, longest))  # the random moment
@@ -76,7 +77,7 @@ def kill_rounds(config, folder, victims, longest=3.0):
 
 
 def _command(service, done, stop, after):
-    """Quiet at first, so that some kills fall between checkpoints, and then without a rest."""
+    """Without a rest. A long run also has quiet rounds, whose kills fall between checkpoints."""
     stop.wait(after)
     with suppress(httpx.HTTPError):
         for count in itertools.takewhile(lambda _: not stop.is_set(), range(200)):

@@ -27,9 +27,11 @@ def demo(port: Port = None, data_dir: DataDir = None, fault: Faults = None) -> N
 
     Without --data-dir, every run starts from the prior; its snapshots are kept all the same.
     """
-    from kalpha.simulator import faults, programs
+    from kalpha.simulator import faults
 
-    simulator, pipe = processes.start(programs.run_for_demo, [faults.parse(f) for f in fault or ()])
+    simulator, pipe = processes.start(
+        "kalpha.simulator.programs:run_for_demo", [faults.parse(f) for f in fault or ()]
+    )
     try:
         from kalpha.cli.hosting import host_service
         from kalpha.config.loading import parse

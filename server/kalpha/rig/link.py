@@ -6,13 +6,12 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
 from kalpha.frames import Frame
 from kalpha.rig.session import FAILURES, Session
 from kalpha.rig.sources import RingSource, TagSource
-from kalpha.rig.status import Connection, LinkState
+from kalpha.rig.status import Connection, LinkState, describe
 from kalpha.rig.timeline import Timeline
 
 _FIRST_RETRY, _LONGEST_RETRY = 0.05, 1.0
@@ -21,12 +20,6 @@ _REFUSED_RETRY = 10.0
 _STALE_AFTER = 1.2
 _RATE_WINDOW = 5.0
 _RING_ADVICE = "For every cycle, use the ring buffer (docs/connect.md)."
-
-
-def describe(config: OpcUaConfig) -> Connection:
-    return Connection(
-        endpoint=config.endpoint, mode="ring" if config.ring else "tags", security=config.security
-    )
 
 
 class Link:

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from kalpha.config.estimator import InputConfig
+from kalpha.config.opcua import OpcUaConfig
 from kalpha.evaporator.conditions import Reason
 from kalpha.evaporator.health import Health
 
@@ -31,6 +32,12 @@ class Connection(BaseModel):
     latency_p99: float | None = None
     reconnects: int = 0
     counter_resets: int = 0
+
+
+def describe(config: OpcUaConfig) -> Connection:
+    return Connection(
+        endpoint=config.endpoint, mode="ring" if config.ring else "tags", security=config.security
+    )
 
 
 class Frames(BaseModel):

@@ -13,10 +13,8 @@ from kalpha import processes
 from kalpha.config.schema import RigConfig
 from kalpha.errors import Unavailable
 from kalpha.learned import Array
-from kalpha.rig import worker
-from kalpha.rig.link import describe
 from kalpha.rig.messages import Command, Progress, Report, Stop
-from kalpha.rig.status import LinkState, Quality, WorkerStatus
+from kalpha.rig.status import LinkState, Quality, WorkerStatus, describe
 from kalpha.rig.timeline import Loss
 
 log = logging.getLogger(__name__)
@@ -114,7 +112,7 @@ class Supervisor:
 
     async def _run_worker(self) -> str:
         process, pipe = processes.start(
-            worker.main, self.name, self.rig, self._data_dir, self.progress
+            "kalpha.rig.worker:main", self.name, self.rig, self._data_dir, self.progress
         )
         self._pipe, ended = pipe, asyncio.Event()
         loop = asyncio.get_running_loop()
