@@ -91,7 +91,8 @@ function trust({ inputs, health, drift, alarms }, surface, { point, kalpha_std }
       `${signed(100 * drift.change, 0)} % against snapshot ${drift.snapshot}`,
     ];
   }
-  if (health && health.inside_band < FITTING) return ["warn", "Poor fit", `${percent(health.inside_band)} inside the band`];
+  if (health && health.inside_band < FITTING)
+    return ["warn", "Poor fit", `${percent(health.inside_band)} inside the band`];
   if (seconds < 0.5 || kalpha_std > 2 * surface.residual_std) return ["idle", "Uncertain", nearby];
   return ["good", "Known", nearby];
 }

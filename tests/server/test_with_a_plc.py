@@ -108,11 +108,9 @@ def test_a_plc_that_does_not_take_the_map_will_not_take_it_later(lab):
 
 @pytest.mark.parametrize("at_write", [1, 2, 3], ids=["coefficients", "checksum", "version"])
 def test_a_cut_in_the_middle_leaves_the_old_map_in_force(lab, at_write):
-    old, number, writes = (
-        lab.post("deploy", snapshot=stored(lab, FIRST)).json(),
-        stored(lab, SECOND),
-        [],
-    )
+    old = lab.post("deploy", snapshot=stored(lab, FIRST)).json()
+    number, writes = stored(lab, SECOND), []
+    reconnects = lab.status()["connection"]["reconnects"]
 
     def cut(request):
         if b"\1\0\xa1\2" in request:  # the type id of a WriteRequest
@@ -124,6 +122,7 @@ def test_a_cut_in_the_middle_leaves_the_old_map_in_force(lab, at_write):
     answer = lab.post("deploy", snapshot=number)
     lab.proxy.on_request = lambda request: None
     assert (answer.status_code, len(writes)) == (503, at_write)
+    lab.when(lambda status: status["connection"]["reconnects"] > reconnects)
     status = lab.when(lambda status: status["plc_version"] and status["link"] == "connected")
     assert (status["deployment"], status["plc_version"]) == (old, old["version"])
     assert in_force(lab) == coefficients.pack(FIRST.map)

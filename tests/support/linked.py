@@ -29,7 +29,7 @@ class Linked:
         rig = rig_of(DEMO).replace(opcua=config, signals=signals)
         self.link = Link(rig, data_dir, self.timeline, self.frames.append)
         self._loop = asyncio.new_event_loop()
-        self._task = self._loop.create_task(self.link.run())
+        self.task = self._loop.create_task(self.link.run())
         self._thread = threading.Thread(target=self._run, daemon=True)
 
     def __enter__(self):
@@ -37,13 +37,13 @@ class Linked:
         return self
 
     def __exit__(self, *_):
-        self._loop.call_soon_threadsafe(self._task.cancel)
+        self._loop.call_soon_threadsafe(self.task.cancel)
         self._thread.join()
         self._loop.close()
 
     def _run(self):
         with suppress(asyncio.CancelledError):
-            self._loop.run_until_complete(self._task)
+            self._loop.run_until_complete(self.task)
 
     def report(self):
         async def ask():

@@ -102,7 +102,9 @@ function load(padding) {
 
 function takeMap() {
   const names = ["Coefficients", "Checksum", "Version", "ActiveVersion"];
-  const [block, checksum, version, active] = names.map((name) => nodes[`Map${name}`].readValue().value.value);
+  const [block, checksum, version, active] = names.map(
+    (name) => nodes[`Map${name}`].readValue().value.value,
+  );
   const sum = block.reduce((total, value, i) => total + (i + 1) * value, version % 65521);
   if (version === active || (version && Math.abs(sum - checksum) > 1e-7)) return;
   inForce = version ? [...block] : [];
@@ -221,7 +223,12 @@ const commands = {
     for (const item of items()) item._enqueue_value(item.node.readValue().clone());
   },
   trust: async (der) => void (await certificates.trustCertificate(Buffer.from(der, "hex"))),
-  state: () => ({ cycles, inForce, offered: nodes.MapVersion?.readValue().value.value, sessions: server.engine.currentSessionCount }),
+  state: () => ({
+    cycles,
+    inForce,
+    offered: nodes.MapVersion?.readValue().value.value,
+    sessions: server.engine.currentSessionCount,
+  }),
 };
 
 await server.initialize();

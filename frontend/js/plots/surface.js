@@ -91,8 +91,17 @@ export function drawSurface(node, surface, cut, marks) {
   ];
   const distance = narrow ? 1.75 : 0.92;
   const small = narrow ? { tickfont: { size: 10 }, nticks: 4 } : {};
-  const label = (/** @type {MeshAxis} */ along) => ({ text: plain(axisLabel(along)), font: narrow ? { size: 10 } : {} });
-  const wall = { showspikes: false, showbackground: false, gridcolor: token("line"), nticks: 6, ...small };
+  const label = (/** @type {MeshAxis} */ along) => ({
+    text: plain(axisLabel(along)),
+    font: narrow ? { size: 10 } : {},
+  });
+  const wall = {
+    showspikes: false,
+    showbackground: false,
+    gridcolor: token("line"),
+    nticks: 6,
+    ...small,
+  };
   draw(node, traces, {
     margin: { l: 0, r: 0, t: 0, b: 0 },
     scene: {

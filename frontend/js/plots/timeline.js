@@ -251,7 +251,8 @@ function lanesOf({ time, low, high }, status) {
       title: "K",
       key: key(["text", "Superheat, measured"], ["accent", "estimated"]),
       traces: [
-        line("superheat_estimate", "Estimated", "accent"), line("superheat", "Measured", "text"),
+        line("superheat_estimate", "Estimated", "accent"),
+        line("superheat", "Measured", "text"),
       ],
       extent: extent("superheat"),
       least: 2,
@@ -266,7 +267,14 @@ function lanesOf({ time, low, high }, status) {
     {
       title: "J/kg",
       key: key(["muted", "Innovation"], ["accent", "its expected ±2σ"]),
-      traces: [line("innovation", "Innovation", "muted"), { ...band("innovation_std", null), mode: "lines", line: { color: token("accent"), width: 1 } }],
+      traces: [
+        line("innovation", "Innovation", "muted"),
+        {
+          ...band("innovation_std", null),
+          mode: "lines",
+          line: { color: token("accent"), width: 1 },
+        },
+      ],
       extent: extent("innovation").flatMap((value) => [value, -Number(value)]),
       least: 10,
     },

@@ -143,7 +143,9 @@ function showHealth({ health, drift, residual_std }) {
     ["Residual σ", residual_std.toFixed(4), "No band is narrower than twice this."],
     [
       "Drift",
-      change === null ? "–" : `${signed(100 * change, 1)} ± ${(200 * Number(drift?.std)).toFixed(1)} %`,
+      change === null
+        ? "–"
+        : `${signed(100 * change, 1)} ± ${(200 * Number(drift?.std)).toFixed(1)} %`,
       drift
         ? `Of the rig's Kα, against snapshot ${drift.snapshot}.`
         : "Deploy a snapshot, or choose one as the reference.",

@@ -8,7 +8,7 @@ import asyncio
 import logging
 import socket
 import time
-from collections.abc import Sequence
+from collections.abc import Coroutine, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -240,6 +240,17 @@ class Session:
             await self.client.activate_session(self.config.username, security.password(self.config))
         except ValueError:
             raise KalphaError("the password is too long for the server's key to encrypt.") from None
+
+
+async def together(*jobs: Coroutine[Any, Any, None]) -> None:
+    """Run jobs that make requests, until one fails.
+
+    Each is a task. A request that is cancelled as its answer arrives raises a subclass of
+    `CancelledError`, which Python 3.11 takes for a failure in the body of a `TaskGroup`.
+    """
+    async with asyncio.TaskGroup() as tasks:
+        for job in jobs:
+            tasks.create_task(job)
 
 
 def resolve(text: str, namespaces: Sequence[str]) -> ua.NodeId:

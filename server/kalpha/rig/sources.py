@@ -14,7 +14,7 @@ from kalpha.frames import Frame
 from kalpha.rig import values
 from kalpha.rig.assembly import Assembler, same
 from kalpha.rig.ring import RingReader
-from kalpha.rig.session import NAMESPACES, Session, resolve
+from kalpha.rig.session import NAMESPACES, Session, resolve, together
 from kalpha.rig.subscription import Granted, Message, Subscription, SubscriptionLost
 from kalpha.rig.timeline import Loss, Timeline
 
@@ -93,9 +93,10 @@ class TagSource:
             self._delays.append(message.arrival - assembler.watermark)
             deliver(frames)
 
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(subscription.listen(take))
-            await self._audit(assembler.latest, namespaces, nodes, subscription.granted)
+        await together(
+            subscription.listen(take),
+            self._audit(assembler.latest, namespaces, nodes, subscription.granted),
+        )
 
     async def _audit(
         self,

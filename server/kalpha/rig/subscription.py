@@ -10,7 +10,7 @@ from asyncua import ua
 
 from kalpha.errors import KalphaError
 from kalpha.rig import values
-from kalpha.rig.session import Session
+from kalpha.rig.session import Session, together
 from kalpha.rig.stamping import Notification
 
 _QUEUE_SIZE = 2000
@@ -20,6 +20,8 @@ _KEEP_ALIVE = 0.25
 _WAITING_REQUESTS = 4
 _LAST_SEQUENCE = 2**32 - 1
 _GONE = (ua.StatusCodes.BadNoSubscription, ua.StatusCodes.BadSubscriptionIdInvalid)
+
+_Answers = asyncio.Queue[tuple[ua.PublishResult, float]]
 
 
 class SubscriptionLost(KalphaError):
@@ -79,23 +81,22 @@ class Subscription:
     async def listen(self, deliver: Callable[[Message], None]) -> None:
         """Deliver messages until the connection fails. After a reconnection, call it again."""
         # Bounded by the number of requests: each waits until its answer has been taken.
-        answers: asyncio.Queue[tuple[ua.PublishResult, float]] = asyncio.Queue(1)
-        async with asyncio.TaskGroup() as tasks:
-            for index in range(_WAITING_REQUESTS):
-                tasks.create_task(self._ask(answers, spare=index > 0))
-            while True:
-                result, arrival = await answers.get()
-                message = result.NotificationMessage
-                ahead = (message.SequenceNumber - self._expected) % _LAST_SEQUENCE
-                if result.SubscriptionId != self._number or ahead > _LAST_SEQUENCE // 2:
-                    continue
-                for _ in range(ahead):
-                    deliver(self._accept(await self._republish(), arrival, more=True))
-                deliver(self._accept(message, arrival, more=result.MoreNotifications))
+        answers: _Answers = asyncio.Queue(1)
+        requests = (self._ask(answers, spare=index > 0) for index in range(_WAITING_REQUESTS))
+        await together(self._order(answers, deliver), *requests)
 
-    async def _ask(
-        self, answers: asyncio.Queue[tuple[ua.PublishResult, float]], spare: bool
-    ) -> None:
+    async def _order(self, answers: _Answers, deliver: Callable[[Message], None]) -> None:
+        while True:
+            result, arrival = await answers.get()
+            message = result.NotificationMessage
+            ahead = (message.SequenceNumber - self._expected) % _LAST_SEQUENCE
+            if result.SubscriptionId != self._number or ahead > _LAST_SEQUENCE // 2:
+                continue
+            for _ in range(ahead):
+                deliver(self._accept(await self._republish(), arrival, more=True))
+            deliver(self._accept(message, arrival, more=result.MoreNotifications))
+
+    async def _ask(self, answers: _Answers, spare: bool) -> None:
         while True:
             request = ua.PublishRequest()
             request.Parameters.SubscriptionAcknowledgements = [

@@ -317,3 +317,34 @@ def test_a_ring_with_another_layout_is_explained(plc):
     for tags, words in ((["a", "b"], "fail their check"), ([*TAGS, "c"], "slots of 7")):
         with Linked(plc.port, ring=True, tags=tags) as link:
             assert words in link.when("disconnected").detail
+
+
+def test_a_cut_that_fails_all_waiting_requests_at_once_is_survived(plc):
+    def cut(request):
+        if b"\1\0\x77\2" in request:  # the type id of a ReadRequest
+            proxy.on_request = lambda request: None
+            proxy.cut(0.05)
+
+    with Proxy(plc.port) as proxy, Linked(proxy.port) as link:
+        for count in (1, 2, 3):
+            link.more(10)
+            proxy.on_request = cut
+            until(lambda n=count: link.report()[1].reconnects == n)
+        link.more(10)
+    assert_whole(link)
+
+
+def test_a_link_stops_at_the_moment_when_an_answer_arrives(plc):
+    with linked(plc) as link:
+        protocol = link.link.session.client.uaclient.protocol
+        send = protocol._send_request
+
+        def stop_on_answer(request, *more, **options):
+            answer = send(request, *more, **options)
+            if type(request).__name__ == "ReadRequest":
+                answer.add_done_callback(lambda _: link.task.cancel())
+            return answer
+
+        protocol._send_request = stop_on_answer
+        until(link.task.done)
+    assert link.task.cancelled()
