@@ -1,36 +1,25 @@
 """Run the demo through one profile in real time, and score its map against the true Kα."""
 
-import tempfile
 import time
-from itertools import islice
 
 import numpy as np
 
-from harness import get, post, started, wait_for
-from kalpha.simulator import rig
+from benchmarks.trust import WHOLE_GRID, visited
 from kalpha.simulator.plant import true_kalpha
+from kalpha.simulator.rig import PROFILE_CYCLES, SimulatedRig
+from tests.support.running import Service
 
-visited = np.array(
-    [
-        (t.speed, t.superheat_enthalpy / 1000)
-        for _, t in islice(rig.SimulatedRig(), rig.PROFILE_CYCLES)
-    ]
-)
-whole = np.stack(np.meshgrid(np.linspace(30, 70, 41), np.linspace(3, 11, 41)), -1).reshape(-1, 2)
-
-with (
-    tempfile.TemporaryDirectory() as folder,
-    started("demo", "--port", 0, "--data-dir", folder) as demo,
-):
-    url = f"{demo.url()}/rigs/demo"
-    wait_for(lambda: get(url)["frames"]["processed"] > 100)
-    first, began = get(url)["frames"]["processed"], time.monotonic()
-    wait_for(lambda: get(url)["frames"]["processed"] >= rig.PROFILE_CYCLES, seconds=400)
-    frames = get(url)["frames"]
+been = visited(SimulatedRig().take(PROFILE_CYCLES)[1])
+started = time.monotonic()
+with Service("demo", "--port", 0) as demo:
+    first, began = demo.after_frames(100)["frames"]["processed"], time.monotonic()
+    print(f"100 frames after {began - started:.0f} s")
+    time.sleep((PROFILE_CYCLES - first) / 100)
+    frames = demo.when(lambda status: status["frames"]["processed"] >= PROFILE_CYCLES)["frames"]
     rate = (frames["processed"] - first) / (time.monotonic() - began)
     print(f"{rate:.1f} frames a second, {frames['lost']} lost, {frames['rejected']} rejected")
-    for name, points in (("where the rig has been", visited), ("over the whole grid", whole)):
-        answer = post(f"{url}/predict", {"points": points.tolist()})
+    for name, points in (("where the rig has been", been), ("over the whole grid", WHOLE_GRID)):
+        answer = demo.post("predict", points=points.tolist()).raise_for_status().json()
         truth = true_kalpha(points[:, 0], points[:, 1])
         error = answer["mean"] - truth
         print(

@@ -1,9 +1,5 @@
 """RGP-dKF against the same filter on FilterPy, in one run, on one thread each."""
 
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-
 import math
 import time
 import tracemalloc
@@ -14,7 +10,7 @@ from filterpy.kalman import KalmanFilter
 from numpy.typing import NDArray
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
-from rgpdkf import Axis, GridGP, LinearModel, RGPdKF
+from rgpdkf import Axis, GridGP, LinearModel, RGPdKF, Watch
 
 Array = NDArray[np.float64]
 Data = tuple[Array, Array, Array]
@@ -23,10 +19,12 @@ A, B, E, Q, R = 0.98, 0.02, 0.02, 1e-6, 1e-4
 LENGTH, RESIDUAL = 1.41, 0.05
 
 
-def ours(side: int) -> RGPdKF:
+def ours(side: int, watch: Watch | None = None) -> RGPdKF:
     gp = GridGP([Axis(0, 1, side)] * 2, prior_std=1, length_scale=LENGTH, residual_std=RESIDUAL)
     model = LinearModel(A, B, E, 1.0)
-    return RGPdKF(model, gp, state=0.0, state_cov=1.0, process_cov=Q, measurement_cov=R)
+    return RGPdKF(
+        model, gp, state=0.0, state_cov=1.0, process_cov=Q, measurement_cov=R, watch=watch
+    )
 
 
 class OnFilterPy:
@@ -104,6 +102,16 @@ def compare() -> None:
         )
 
 
+def with_a_watch() -> None:
+    """ζ moves as on a rig. Each jump of a grid spacing would cost a copy of the map."""
+    us, _, ys = data(100_000)
+    rows = us, 0.5 + 0.5 * np.sin(np.arange(len(us))[:, None] * [1e-3, 1.6e-3]), ys
+    plain, watched = ours(5), ours(5, Watch(100, learn_residual=True))
+    run = each_of_run(watched, rows) / each_of_run(plain, rows)
+    step = each_step(watched.step, rows) / each_step(plain.step, rows)
+    print(f"25 points: learning σ_r makes `run` {run:.2f}× as long, and `step` {step:.2f}×")
+
+
 def against_memory() -> None:
     step = each_step(ours(50).step, data(100))
     for name, size in (("the whole covariance", 2501**2), ("one triangle", 2501 * 2502 // 2)):
@@ -148,6 +156,6 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    for section in (compare, against_memory, largest_in_real_time, memory):
+    for section in (compare, with_a_watch, against_memory, largest_in_real_time, memory):
         section()
         print()

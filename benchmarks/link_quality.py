@@ -1,14 +1,11 @@
 """kalpha's worker beside a client on asyncua's defaults, against node-opcua at 10 ms.
 
-Run from the repository's root: python -m benchmarks.link_quality [seconds]
+The argument is the time in seconds.
 """
-
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import asyncio
 import multiprocessing
+import os
 import sys
 import tempfile
 import threading

@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-import long_run
+from benchmarks import long_run
 from rgpdkf import RGP, Axis, GPMap, GridGP, LinearModel, NonlinearModel, RGPdKF
 
 AXES = [Axis(0, 1, 5), Axis(0, 1, 3)]

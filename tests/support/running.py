@@ -57,8 +57,9 @@ class Running:
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
-        print(self.output)
+    def __exit__(self, failure, *_):
+        if failure or "PYTEST_VERSION" in os.environ:  # pytest shows it for a test that fails
+            print(self.output)
         with suppress(ProcessLookupError):
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
@@ -90,7 +91,7 @@ class Service(Running):
         try:
             self.url = self.says(r"http://\S+(?= )")
         except AssertionError:
-            self.__exit__()
+            self.__exit__(AssertionError)
             raise
         self.root = httpx.Client(base_url=self.url, timeout=40, trust_env=False)
         self.api = httpx.Client(base_url=f"{self.url}/api/v1", timeout=40, trust_env=False)
