@@ -110,11 +110,14 @@ def test_flat_views_slices_and_the_truth(page, demo):
 def test_trends_keep_their_history_and_can_be_paused_zoomed_and_downloaded(page, demo):
     page.goto(f"{demo.url}/#/trends")
     page.get_by_label("Window").select_option("10 min")
+    demo.learn(False)
+    demo.api.patch(f"/snapshots/{demo.snapshot()['id']}", json={"archived": True})
     points = plotted(
         page,
         "#trends",
         "named('Snapshot').x.length && named('Not learning').x.length && named('Map').x.length",
     )
+    demo.learn(True)
     page.reload()
     assert plotted(page, "#trends", "named('Map').x.length") >= points
     page.get_by_label("Window").select_option("1 min")

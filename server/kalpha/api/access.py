@@ -50,12 +50,13 @@ class Access:
         return any(token.revoked_at is None for token in self._tokens)
 
     async def caller(self, secret: str | None) -> Caller | None:
-        if time.monotonic() - self._read_at > _FRESH:
+        digest = secret and tokens.digest(secret)
+        maybe_new = digest and all(token.digest != digest for token in self._tokens)
+        if maybe_new or time.monotonic() - self._read_at > _FRESH:
             if not self._reading or self._reading.done():
                 self._reading = asyncio.create_task(self._read())
             await asyncio.wait([self._reading], timeout=0 if self._failing else 0.5)
             self._failing |= not self._reading.done()
-        digest = secret and tokens.digest(secret)
         for token in self._tokens:
             if token.digest == digest and token.revoked_at is None:
                 return Caller(name=token.name, role=token.role, signed_in=True)

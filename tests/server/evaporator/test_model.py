@@ -48,8 +48,9 @@ def test_a_step_is_the_matrix_exponential_or_eulers(method, lag, dt, monkeypatch
     assert output == pytest.approx(expected[1] if lag else 2 * expected[0] - INLET - 50)
 
 
-@pytest.mark.parametrize(("name", "highest"), [("R134a", 40.4), ("CO2", 73.5), ("R454B.mix", 30)])
+@pytest.mark.parametrize(("name", "highest"), [("R134a", 40.2), ("CO2", 73.5), ("R454B.mix", 30)])
 def test_the_saturation_curve_is_coolprops(name, highest):
+    """Up to 99 % of a pure fluid's critical pressure. Beyond it, CoolProp's solver can fail."""
     fluid = Refrigerant(name)
     for pressure in np.geomspace(6e5, highest * 1e5, 9):
         exact = [

@@ -98,8 +98,8 @@ def test_a_queue_that_overflows_gives_only_whole_frames_and_an_exact_count(rng, 
         published.append(batch)
     assembler, timeline = subscribed(queue_size=size)
     frames = publish(assembler, published)
-    first = 80 - round(frames[-1].time * 100)
-    assert [f.values for f in frames] == [rows[first - 1 + round(f.time * 100)] for f in frames]
+    first = round(frames[0].time * 100)
+    assert [f.values for f in frames] == [rows[round(f.time * 100) - 1] for f in frames]
     assert timeline.lost.total() == timeline.lost[Loss.OVERFLOW] == 81 - first - len(frames)
 
 
@@ -116,8 +116,8 @@ def test_without_timestamps_no_frame_is_guessed(rng):
     ]
     assembler, timeline = subscribed()
     frames = publish(assembler, published)
-    first = 80 - round(frames[-1].time * 100)
-    assert [f.values for f in frames] == [rows[first - 1 + round(f.time * 100)] for f in frames]
+    first = round(frames[0].time * 100)
+    assert [f.values for f in frames] == [rows[round(f.time * 100) - 1] for f in frames]
     assert len(frames) >= len(published)
     assert timeline.lost.total() == 81 - first - len(frames)
 
@@ -199,7 +199,7 @@ def test_a_counter_across_an_outage(old, new, seconds, lost):
     timeline.advance(old, EPOCH, 0.0, 0.01)
     timeline.interrupt(Loss.LINK)
     time, restart = timeline.advance(new, 0.0, seconds, 0.01)
-    assert time == pytest.approx(seconds)
+    assert time - old / 100 == pytest.approx(seconds, abs=1e-6)
     assert (timeline.lost.total(), restart) == (lost or 0, lost is None)
 
 

@@ -185,7 +185,7 @@ def test_a_long_cut_is_counted_restarts_the_state_and_keeps_the_map(plc):
     pipeline = Pipeline(rig_of(DEMO), learning=True)
     for frame, simulated in zip(link.frames, profile()[0], strict=False):
         before = pipeline.learned()
-        pipeline.process(Frame(frame.time, simulated.values, frame.restart))
+        pipeline.process([Frame(frame.time, simulated.values, frame.restart)])
         assert pipeline.learned().same_as(before) == (pipeline.pause is not None)
     assert pipeline.paused == {"starting": 2}
 

@@ -78,7 +78,11 @@ def test_what_the_plc_overwrote_is_counted(rng):
     plc, reader, timeline = start(rng)
     frames = read(reader, plc, 30, lambda: rng.randint(0, 2 * SLOTS * WIDTH))
     assert_true(frames, timeline)
-    assert timeline.lost.total() == round(frames[-1].time * 100) + 1 - len(frames) > 0
+    assert (
+        timeline.lost.total()
+        == round((frames[-1].time - frames[0].time) * 100) + 1 - len(frames)
+        > 0
+    )
     assert not timeline.resets
 
 
