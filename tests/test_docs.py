@@ -4,8 +4,8 @@ import re
 import tomllib
 from pathlib import Path
 
+import blark
 import pytest
-from blark.parse import parse_source_code
 
 from kalpha.config import estimator, opcua, operation, schema, signals
 from kalpha.config.fields import Table
@@ -41,7 +41,7 @@ def test_the_librarys_snippets_run():
 
 def test_the_plcs_side_of_the_ring_gives_every_cycle():
     (source,) = blocks("connect.md", "iecst")
-    assert parse_source_code(source).exception is None
+    assert blark.parse_source_code(source).transform().items[0].name == "KalphaRing"
     names = tomllib.loads(blocks("connect.md", "toml")[0])["rigs"]["lab"]["opcua"]["ring"][
         "signals"
     ]
