@@ -73,12 +73,8 @@ class Refrigerant:
 
     def saturation(self, pressure: float) -> Saturation:
         """Interpolated, since solving for it takes many times longer than the rest of a frame."""
-        if not 0 < pressure < math.inf:
-            raise ValueError("an absolute pressure must be positive")
-        piece, t = divmod(math.log(pressure) * _PIECES, 1.0)
-        if piece not in self._cubics:
-            self._cubics[piece] = self._fit(piece)
-        if cubics := self._cubics[piece]:
+        cubics, t = self._piece(pressure)
+        if cubics:
             return Saturation._make([a + t * (b + t * (c + t * d)) for a, b, c, d in cubics])
         return self._solve(pressure)
 
@@ -86,7 +82,11 @@ class Refrigerant:
         """The bubble temperature, or None above the critical pressure."""
         if pressure >= self._critical_pressure:
             return None
-        return self.saturation(pressure).bubble_temperature
+        cubics, t = self._piece(pressure)
+        if cubics:
+            a, b, c, d = cubics[0]
+            return a + t * (b + t * (c + t * d))
+        return self._solve(pressure).bubble_temperature
 
     def vapour(self, temperature: float, pressure: float) -> Vapour:
         self._check(temperature)
@@ -104,6 +104,15 @@ class Refrigerant:
         state = self._free if pressure >= self._critical_pressure else self._liquid
         state.update(self._cp.PT_INPUTS, pressure, temperature)
         return float(state.hmass())
+
+    def _piece(self, pressure: float) -> tuple[list[list[float]] | None, float]:
+        """The cubics around a pressure, and its place in their piece."""
+        if not 0 < pressure < math.inf:
+            raise ValueError("an absolute pressure must be positive")
+        piece, t = divmod(math.log(pressure) * _PIECES, 1.0)
+        if piece not in self._cubics:
+            self._cubics[piece] = self._fit(piece)
+        return self._cubics[piece], t
 
     def _solve(self, pressure: float) -> Saturation:
         state = self._free

@@ -1,5 +1,6 @@
 """The commands that work on logs and recordings: inspect, replay and tune."""
 
+import gc
 import json
 import math
 from datetime import UTC, datetime
@@ -189,6 +190,8 @@ def tune(
 def _request(log: Path, encoding: str | None, separator: str | None, *more: Any) -> "Request":
     from kalpha.logs.channels import Request
 
+    # Rows come by the thousand. At its usual pace the collector takes a quarter of a replay.
+    gc.set_threshold(50_000)
     return Request(log, None, encoding, separator and _SEPARATORS.get(separator, separator), *more)
 
 

@@ -73,10 +73,10 @@ class Conditions(NamedTuple):
 
 class FrameReader:
     def __init__(self, rig: RigConfig) -> None:
-        self._rig = rig
+        self._rig, self._settings = rig, rig.evaporator
         self._fluid = Refrigerant(rig.evaporator.refrigerant)
         self._signals = [
-            (name, signal.reading, signal.limits, signal.to_si(rig.ambient_pressure))
+            (name, *signal.reading, signal.limits, *signal.to_si(rig.ambient_pressure))
             for name, signal in rig.measured.items()
         ]
         self._flows = [name for name in FLOWS if name in rig.signals]
@@ -84,17 +84,17 @@ class FrameReader:
 
     def read(self, raw: Mapping[str, float]) -> Conditions | Pause:
         signals = {}
-        for name, reading, limits, to_si in self._signals:
-            value = reading(raw[name])
-            signals[name] = to_si(value)
-            if not math.isfinite(signals[name]):
+        for name, scale, offset, limits, to_si, si_offset in self._signals:
+            value = raw[name] * scale + offset
+            signals[name] = si = value * to_si + si_offset
+            if not math.isfinite(si):
                 return Pause(Reason.BAD_VALUE, f"{name} has no good value")
             if limits and not limits[0] <= value <= limits[1]:
                 return Pause(Reason.IMPLAUSIBLE, f"{self._show(raw, name)} is outside its limits")
         if signals.get("enable") == 0:
             return Pause(Reason.DISABLED, "the PLC's enable signal is off")
         for name in self._flows:
-            if signals[name] < self._rig.evaporator.min_mass_flow:
+            if signals[name] < self._settings.min_mass_flow:
                 detail = f"{self._show(raw, name)} is below min_mass_flow"
                 return Pause(Reason.LOW_MASS_FLOW, detail)
         return self._thermodynamics(raw, signals)
@@ -102,7 +102,7 @@ class FrameReader:
     def _thermodynamics(
         self, raw: Mapping[str, float], signals: Mapping[str, float]
     ) -> Conditions | Pause:
-        fluid, settings = self._fluid, self._rig.evaporator
+        fluid, settings = self._fluid, self._settings
         pressure, source = signals["evaporator_pressure"], signals["source_temperature"]
         outlet_name = "outlet_enthalpy" if "outlet_enthalpy" in signals else "outlet_temperature"
         suspect, subcooling = "evaporator_pressure", None
@@ -177,9 +177,9 @@ class FrameReader:
     def _mass_flow(
         self, signals: Mapping[str, float], suction_density: float, liquid: float
     ) -> float:
-        derived = self._rig.evaporator.derived_flow
+        derived = self._settings.derived_flow
         if derived is None:
-            return sum([signals[name] for name in self._flows]) / len(self._flows)
+            return (signals[self._flows[0]] + signals[self._flows[-1]]) / 2  # of one, or of two
         if derived.method == "displacement":
             swept = (derived.displacement or 0.0) * (derived.speed or signals["compressor"])
             return derived.volumetric_efficiency * swept * suction_density
