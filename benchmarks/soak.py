@@ -1,4 +1,7 @@
-"""The demo under two browsers, 50 WebSocket clients and REST load, for 30 minutes or as given."""
+"""The demo under two browsers, 50 WebSocket clients and REST load.
+
+The arguments are the minutes, 30 by default, and "clients" for the WebSocket clients alone.
+"""
 
 import asyncio
 import itertools
@@ -19,7 +22,8 @@ from tests.support.browser import chromium, watched
 from tests.support.running import Service
 
 CLIENTS = 50
-VIEWS = ("map", "trends")
+ALONE = "clients" in sys.argv
+VIEWS = () if ALONE else ("map", "trends")
 
 done = threading.Event()
 counts: Counter[str] = Counter()
@@ -80,12 +84,15 @@ def main(minutes: int) -> None:
         loads = [
             pool.submit(asyncio.run, listen(live)),
             pool.submit(never_read, live),
-            pool.submit(call, demo),
+            *([] if ALONE else [pool.submit(call, demo)]),
         ]
         print("minute    frames  lost   MB: service, worker, and the heaps of", *VIEWS)
         began = time.monotonic()
         for minute in range(1, minutes + 1):
-            pages[0].wait_for_timeout(1000 * max(began + 60 * minute - time.monotonic(), 0))
+            while time.monotonic() < began + 60 * minute:
+                time.sleep(0.5)
+                for page in pages:
+                    page.title()  # lets Playwright take the page's events
             sizes = [process.memory_info().rss for process in processes]
             for tool in tools:
                 tool.send("HeapProfiler.collectGarbage")
