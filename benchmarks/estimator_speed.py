@@ -2,8 +2,10 @@
 
 import math
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from filterpy.kalman import KalmanFilter
@@ -62,40 +64,44 @@ def data(steps: int) -> Data:
     return us, zetas, ys
 
 
-def best(job: Callable[[], object], repeats: int = 7) -> float:
-    """Seconds for the quickest of several runs, which is the one least disturbed."""
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - began)
-    return min(times)
+class Job(NamedTuple):
+    work: Callable[[], object]
+    steps: int = 1
 
 
-def each_step(step: Callable[[Array, Array, Array], object], rows: Data) -> float:
+def side_by_side(*jobs: Job) -> list[float]:
+    """Each one's median seconds a step. They take turns, so that a busy host slows all alike."""
+    times = [[timeit.timeit(job.work, number=1) / job.steps for job in jobs] for _ in range(60)]
+    return [float(seconds) for seconds in np.median(times, axis=0)]
+
+
+def each_step(step: Callable[[Array, Array, Array], object], rows: Data) -> Job:
     listed = list(zip(*rows, strict=True))
 
-    def job() -> None:
+    def work() -> None:
         for row in listed:
             step(*row)
 
-    return best(job) / len(listed)
+    return Job(work, len(listed))
 
 
-def each_of_run(kf: RGPdKF, rows: Data) -> float:
-    return best(lambda: kf.run(*rows)) / len(rows[0])
+def each_of_run(kf: RGPdKF, rows: Data) -> Job:
+    return Job(lambda: kf.run(*rows), len(rows[0]))
 
 
 def compare() -> None:
     print("points   FilterPy        run   ratio       step   ratio   maps differ by")
-    for side, steps in ((5, 2000), (9, 500), (20, 30)):
+    for side, steps in ((5, 500), (9, 200), (20, 10)):
         kf, dense, rows = ours(side), OnFilterPy(side), data(steps)
         kf.run(*rows)
         for row in zip(*rows, strict=True):
             dense.step(*row)
         difference = np.abs(kf.map.grid_mean - dense.kf.x[1:, 0]).max()
-        theirs = each_step(dense.step, rows)
-        run, step = each_of_run(kf, data(50 * steps)), each_step(kf.step, data(10 * steps))
+        theirs, run, step = side_by_side(
+            each_step(dense.step, rows),
+            each_of_run(kf, data(100 * steps)),
+            each_step(kf.step, data(10 * steps)),
+        )
         print(
             f"{side**2:6} {theirs * 1e6:7.0f} µs {run * 1e6:7.2f} µs {theirs / run:6.0f}× "
             f"{step * 1e6:7.2f} µs {theirs / step:6.0f}×   {difference:.0e}"
@@ -104,26 +110,26 @@ def compare() -> None:
 
 def with_a_watch() -> None:
     """ζ moves as on a rig. Each jump of a grid spacing would cost a copy of the map."""
-    us, _, ys = data(100_000)
+    us, _, ys = data(20_000)
     rows = us, 0.5 + 0.5 * np.sin(np.arange(len(us))[:, None] * [1e-3, 1.6e-3]), ys
     plain, watched = ours(5), ours(5, Watch(100, learn_residual=True))
-    run = each_of_run(watched, rows) / each_of_run(plain, rows)
-    step = each_step(watched.step, rows) / each_step(plain.step, rows)
+    run = np.divide(*side_by_side(each_of_run(watched, rows), each_of_run(plain, rows)))
+    step = np.divide(*side_by_side(each_step(watched.step, rows), each_step(plain.step, rows)))
     print(f"25 points: learning σ_r makes `run` {run:.2f}× as long, and `step` {step:.2f}×")
 
 
 def against_memory() -> None:
-    step = each_step(ours(50).step, data(100))
+    steps = each_step(ours(50).step, data(10))
     for name, size in (("the whole covariance", 2501**2), ("one triangle", 2501 * 2502 // 2)):
-        one_pass = best(_scaler(np.ones(size)), repeats=50)
+        step, one_pass = side_by_side(steps, _passes(np.ones(size)))
         print(
             f"2,500 points: a step takes {step * 1e3:.2f} ms, which is {step / one_pass:.2f} "
             f"in-place passes over {name}"
         )
 
 
-def _scaler(array: Array) -> Callable[[], object]:
-    return lambda: np.multiply(array, 1.000001, out=array)
+def _passes(array: Array) -> Job:
+    return Job(lambda: [np.multiply(array, 1.000001, out=array) for _ in range(10)], 10)
 
 
 def largest_in_real_time() -> None:

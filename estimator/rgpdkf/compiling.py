@@ -6,10 +6,12 @@ import stat
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core.dispatcher import Dispatcher
+from numba.extending import intrinsic, overload
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -23,6 +25,24 @@ def inlined(function: Function) -> Function:
     """A part of a kernel: called from compiled code only, and cached with its caller."""
     options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(no_cfunc_wrapper=True, **options)(function))
+
+
+def short_loop() -> None:
+    """Marks a loop of a few turns. Setting up SIMD or unrolling would take longer than it does."""
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _empty_instruction(_: object) -> object:
+    """The compiler may neither merge nor copy it, so it leaves the loop around it as it is."""
+
+    def emit(context: Any, builder: Any, *_: object) -> object:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        return context.get_dummy_value()
+
+    return numba.types.none(), emit
+
+
+overload(short_loop, inline="always")(lambda: lambda: _empty_instruction())
 
 
 def compiled(function: Function) -> Function:

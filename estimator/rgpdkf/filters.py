@@ -58,6 +58,7 @@ class _Filter:
         if not (states and outputs):
             raise ValueError("a filter needs at least one state and one output")
         self._outputs = outputs
+        self._rows = [np.empty((1, width)) for width in (self._inputs, self._axes, outputs)]
         self._width = 2 * (self._hidden + outputs + states + bool(watch))
         self._shape = self._hidden, outputs, states
         self._w = w = workspace.allocate(starts, states, self._inputs, outputs, watch)
@@ -122,8 +123,13 @@ class _Filter:
     def _step(
         self, u: ArrayLike | None, zeta: ArrayLike, y: ArrayLike, mode: int, dt: float
     ) -> Trace:
-        us = _row("u", u, self._inputs if self._linear else None)
-        zetas, ys = _row("zeta", zeta, self._axes), _row("y", y, self._outputs)
+        us, zetas, ys = self._rows
+        if self._linear:
+            _fill("u", us, u)
+        else:
+            us = _row("u", u, None)
+        _fill("zeta", zetas, zeta)
+        _fill("y", ys, y)
         _check_dt(dt)
         out = np.empty((1, self._width))
         if self._linear:
@@ -260,11 +266,18 @@ class PredictionEKF(_Filter):
         return self._run(us, zetas, ys, kernel.INDEPENDENT, dt)
 
 
+def _fill(name: str, table: Array, value: ArrayLike | None) -> None:
+    """As `_row`, in place. The usual arguments need no converting, which outlasts a small step."""
+    if type(value) is np.ndarray:
+        plain = value.dtype is table.dtype and value.ndim == 1 and value.size == table.size
+    else:
+        plain = isinstance(value, float) and table.size == 1
+    table[0] = value if plain else _row(name, value, table.size)[0]
+
+
 def _row(name: str, value: ArrayLike | None, width: int | None) -> Array:
     """One step's values as a table of one row."""
     array = numbers(name, value)
-    if array.shape == (width,):
-        return array[None]
     if array.ndim > 1 or (width is not None and array.size != width):
         raise ValueError(f"{name} must have shape ({width or 'n'},), not {array.shape}")
     return array.reshape(1, array.size)

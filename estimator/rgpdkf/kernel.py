@@ -14,7 +14,8 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from rgpdkf.arrays import Array
-from rgpdkf.compiling import compiled, inlined
+from rgpdkf.compiling import compiled, inlined, short_loop
+from rgpdkf.vectors import add, assign, dot, rescale, short_assign, short_dot
 from rgpdkf.watch import (
     AGE,
     INFORMATION,
@@ -102,36 +103,11 @@ class Workspace(NamedTuple):
 
 
 @inlined
-def _dot(a: Array, b: Array, count: int) -> float:
-    total = 0.0
-    for j in range(count):
-        total += a[uint64(j)] * b[uint64(j)]
-    return total
-
-
-@inlined
-def _add(target: Array, scale: float, source: Array, count: int) -> None:
-    for j in range(count):
-        target[uint64(j)] += scale * source[uint64(j)]
-
-
-@inlined
-def _set(target: Array, scale: float, source: Array, count: int) -> None:
-    for j in range(count):
-        target[uint64(j)] = scale * source[uint64(j)]
-
-
-@inlined
-def _scale(target: Array, scale: float, count: int) -> None:
-    for j in range(count):
-        target[uint64(j)] *= scale
-
-
-@inlined
 def _infer(w: Workspace, zeta: Array) -> None:
     """φ = S⁻¹ k(X, ζ) axis by axis, ẑ = m + φᵀ w, and r = σ_K² - φᵀ φ + σ_r²."""
     along, row = w.along, 0
     for g in range(len(w.priors)):
+        short_loop()
         first = w.layout[g, FIRST_WEIGHT]
         features = w.features[g][first:]
         features[0] = w.priors[g, STD]
@@ -141,19 +117,21 @@ def _infer(w: Workspace, zeta: Array) -> None:
             points = w.axis_points[a]
             position = (zeta[a] - w.axes[a, LOWER]) / w.axes[a, SPACING]
             for i in range(points):
+                short_loop()
                 along[i] = math.exp(sharpness * (position - i) ** 2)
             norm = 0.0
             for i in range(points):
-                value = (along[i] - _dot(w.factors[row:], along, i)) * w.factors[row + i]
+                short_loop()
+                value = (along[i] - short_dot(w.factors[row:], along, i)) * w.factors[row + i]
                 along[i] = value if abs(value) > _NEGLIGIBLE else 0.0
                 norm += value * value
                 row += i + 1
             for i in range(points - 1, 0, -1):
-                _set(features[i * size :], along[i], features, size)
-            _scale(features, along[0], size)
+                assign(features[i * size :], along[i], features, size)
+            rescale(features, along[0], size)
             size *= points
             explained *= norm
-        w.hidden[g, 0] = w.priors[g, MEAN] + _dot(features, w.weights[first:], size)
+        w.hidden[g, 0] = w.priors[g, MEAN] + dot(features, w.weights[first:], size)
         off_grid = w.priors[g, STD] ** 2 * max(1.0 - explained, 0.0)
         w.hidden[g, 1] = off_grid + w.priors[g, RESIDUAL] ** 2
 
@@ -227,10 +205,10 @@ def sweep(
             g += i == layout[g + 1, FIRST_WEIGHT]
             row, first = triangle[_start(i) :], layout[g, FIRST_WEIGHT]
             if forgetting[g] > 0:
-                _scale(row[first:], 1.0 - forgetting[g], i + 1 - first)
+                rescale(row[first:], 1.0 - forgetting[g], i + 1 - first)
                 row[i] += forgetting[g]
             for k in range(1, rank[0]):
-                _add(row, -downdate[k, i], downdate[k], i + 1)
+                add(row, -downdate[k, i], downdate[k], i + 1)
         if bottom - top == 4:
             _fuse_four_rows(triangle, top, change, phi, out)
         else:
@@ -238,8 +216,8 @@ def sweep(
                 _fuse_row(triangle[_start(i) :], i, change, phi, out)
         for other in range(1, hidden):
             for i in range(top, bottom):
-                _add(spread[other], features[other, i], triangle[_start(i) :], i)
-                spread[other, i] = _dot(triangle[_start(i) :], features[other], i + 1)
+                add(spread[other], features[other, i], triangle[_start(i) :], i)
+                spread[other, i] = dot(triangle[_start(i) :], features[other], i + 1)
     rank[0] = 0
     change[:] = forgetting[:] = 0.0
 
@@ -252,30 +230,37 @@ def _predict(w: Workspace, mode: int, dt: float) -> None:
     both = states + hidden
     joint, transition = w.joint, w.transition
     for i in range(states):
+        short_loop()
         for j in range(states):
+            short_loop()
             joint[i, j] = w.state_cov[i, j]
     for g in range(hidden):
+        short_loop()
         z = states + g
         for i in range(states):
-            joint[i, z] = joint[z, i] = _dot(w.cross_cov[i], w.features[g], size)
+            short_loop()
+            joint[i, z] = joint[z, i] = dot(w.cross_cov[i], w.features[g], size)
         for other in range(g + 1):
-            value = _dot(w.spread[g], w.features[other], size)
+            value = dot(w.spread[g], w.features[other], size)
             joint[z, states + other] = joint[states + other, z] = value
         joint[z, z] = max(joint[z, z], 0.0) + w.hidden[g, 1]
     for i in range(states):
+        short_loop()
         for j in range(both):
-            w.product[i, j] = _dot(transition[i], joint[j], both)
+            short_loop()
+            w.product[i, j] = short_dot(transition[i], joint[j], both)
         for j in range(i + 1):
-            value = _dot(w.product[i], transition[j], both)
+            value = short_dot(w.product[i], transition[j], both)
             value += w.process_cov[i, j] * dt + w.step_cov[i, j]
             w.predicted_cov[i, j] = w.predicted_cov[j, i] = value
         if mode != INDEPENDENT:
             cross = w.predicted_cross[i]
-            _set(cross, transition[i, 0], w.cross_cov[0], size)
+            assign(cross, transition[i, 0], w.cross_cov[0], size)
             for j in range(1, states):
-                _add(cross, transition[i, j], w.cross_cov[j], size)
+                add(cross, transition[i, j], w.cross_cov[j], size)
             for g in range(hidden):
-                _add(cross, transition[i, states + g], w.spread[g], size)
+                short_loop()
+                add(cross, transition[i, states + g], w.spread[g], size)
 
 
 @inlined
@@ -290,25 +275,28 @@ def _whiten(w: Workspace, report: Array) -> int:
     for output in range(outputs):
         row, observation = whitened[count], w.observation[output]
         for i in range(states):
-            row[i] = _dot(observation, w.predicted_cov[i], states)
+            short_loop()
+            row[i] = short_dot(observation, w.predicted_cov[i], states)
             row[states + i] = observation[i]
         row[2 * states] = w.innovation[output]
-        variance = _dot(row, observation, states) + w.measurement_cov[output, output]
+        variance = short_dot(row, observation, states) + w.measurement_cov[output, output]
         report[2 * output] = w.innovation[output]
         report[2 * output + 1] = math.sqrt(max(variance, 0.0))
         if math.isnan(w.innovation[output]):
             continue
         for k in range(count):
             earlier = w.measured[k]
-            value = _dot(row, w.observation[earlier], states) + w.measurement_cov[output, earlier]
-            root[count, k] = (value - _dot(root[count], root[k], k)) / root[k, k]
-        remaining = variance - _dot(root[count], root[count], count)
+            value = (
+                short_dot(row, w.observation[earlier], states) + w.measurement_cov[output, earlier]
+            )
+            root[count, k] = (value - short_dot(root[count], root[k], k)) / root[k, k]
+        remaining = variance - short_dot(root[count], root[count], count)
         if not remaining > 1e-15 * abs(variance):
             return -1
         root[count, count] = math.sqrt(remaining)
         for k in range(count):
-            _add(row, -root[count, k], whitened[k], len(row))
-        _scale(row, 1.0 / root[count, count], len(row))
+            add(row, -root[count, k], whitened[k], len(row))
+        short_assign(row, 1.0 / root[count, count], row, len(row))
         w.measured[count] = output
         count += 1
     return count
@@ -319,28 +307,32 @@ def _update(w: Workspace, count: int, mode: int, dt: float) -> None:
     """(4a) or (4b), from the predicted mean and covariance. Both treat the state rows alike."""
     states, size = w.cross_cov.shape
     for i in range(states):
+        short_loop()
         w.state[i] = w.next_state[i]
-        _set(w.state_cov[i], 1.0, w.predicted_cov[i], states)
-        _set(w.cross_cov[i], 1.0, w.predicted_cross[i], size)
+        short_assign(w.state_cov[i], 1.0, w.predicted_cov[i], states)
+        assign(w.cross_cov[i], 1.0, w.predicted_cross[i], size)
     for k in range(count):
         gain, map_gain = w.whitened[k], w.downdate[k] if mode == LEARN else w.spread[0]
         innovation = gain[2 * states]
-        _set(map_gain, gain[states], w.predicted_cross[0], size)
+        assign(map_gain, gain[states], w.predicted_cross[0], size)
         for i in range(1, states):
-            _add(map_gain, gain[states + i], w.predicted_cross[i], size)
+            add(map_gain, gain[states + i], w.predicted_cross[i], size)
         for j in range(size):
             value = map_gain[uint64(j)]
             map_gain[uint64(j)] = value if abs(value) > _NEGLIGIBLE else 0.0
         for i in range(states):
+            short_loop()
             w.state[i] += gain[i] * innovation
             for j in range(i + 1):
+                short_loop()
                 w.state_cov[i, j] = w.state_cov[j, i] = w.state_cov[i, j] - gain[i] * gain[j]
-            _add(w.cross_cov[i], -gain[i], map_gain, size)
+            add(w.cross_cov[i], -gain[i], map_gain, size)
         if mode == LEARN:
-            _add(w.weights, innovation, map_gain, size)
+            add(w.weights, innovation, map_gain, size)
     if mode == LEARN:
         w.rank[0] = count
         for g in range(len(w.priors)):
+            short_loop()
             w.forgetting[g] = min(dt * (w.priors[g, DRIFT] / w.priors[g, STD]) ** 2, 1.0)
 
 
@@ -362,15 +354,15 @@ def _score_forecast(w: Workspace, zeta: Array, recent: float) -> None:
     for a in range(axes):
         renew |= abs(zeta[a] - w.forecast[a]) > w.axes[a, SPACING]
     if renew:
-        _set(w.forecast, 1.0, zeta, axes)
-        _set(weights, 1.0, w.weights, size)
-        _set(triangle, 1.0, w.triangle, len(w.triangle))
+        assign(w.forecast, 1.0, zeta, axes)
+        assign(weights, 1.0, w.weights, size)
+        assign(triangle, 1.0, w.triangle, len(w.triangle))
         w.misses[SCORED] = 0.0
     variance = w.hidden[0, 1] - w.priors[0, RESIDUAL] ** 2
     for i in range(size):
         row = triangle[_start(i) :]
-        variance += phi[i] * (2 * _dot(row, phi, i) + row[i] * phi[i])
-    miss = recent - w.priors[0, MEAN] - _dot(phi, weights, size)
+        variance += phi[i] * (2 * dot(row, phi, i) + row[i] * phi[i])
+    miss = recent - w.priors[0, MEAN] - dot(phi, weights, size)
     note_miss(w.misses, miss, max(variance, 0.0), w.priors[0, RESIDUAL])
 
 
@@ -398,6 +390,7 @@ def _advance(w: Workspace, zeta: Array, mode: int, dt: float, report: Array) -> 
     sweep(w.triangle, w.layout, w.forgetting, w.downdate, w.rank, w.features, w.spread)
     _predict(w, mode, dt)
     for i in range(states):
+        short_loop()
         if not (math.isfinite(w.next_state[i]) and math.isfinite(w.predicted_cov[i, i])):
             return NOT_FINITE
     count = _whiten(w, report[2 * hidden :])
@@ -410,10 +403,12 @@ def _advance(w: Workspace, zeta: Array, mode: int, dt: float, report: Array) -> 
         _watch(w, zeta, count, mode, dt, report)
     _update(w, count, mode, dt)
     for g in range(hidden):
+        short_loop()
         report[2 * g] = w.hidden[g, 0]
         report[2 * g + 1] = math.sqrt(w.joint[states + g, states + g])
     first = 2 * (hidden + len(w.innovation))
     for i in range(states):
+        short_loop()
         report[first + 2 * i] = w.state[i]
         report[first + 2 * i + 1] = math.sqrt(max(w.state_cov[i, i], 0.0))
     return OK
@@ -424,12 +419,14 @@ def _linearize(w: Workspace, u: Array, y: Array) -> None:
     """The terms that change from step to step in a `LinearModel`."""
     states = len(w.state)
     for i in range(states):
-        value = _dot(w.transition[i], w.state, states) + _dot(w.input_gain[i], u, len(u))
+        short_loop()
+        value = short_dot(w.transition[i], w.state, states) + short_dot(w.input_gain[i], u, len(u))
         for g in range(len(w.priors)):
+            short_loop()
             value += w.transition[i, states + g] * w.hidden[g, 0]
         w.next_state[i] = value
     for output in range(len(y)):
-        w.innovation[output] = y[output] - _dot(w.observation[output], w.next_state, states)
+        w.innovation[output] = y[output] - short_dot(w.observation[output], w.next_state, states)
 
 
 # What `run` does with each row.
