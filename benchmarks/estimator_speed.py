@@ -113,9 +113,12 @@ def with_a_watch() -> None:
     us, _, ys = data(20_000)
     rows = us, 0.5 + 0.5 * np.sin(np.arange(len(us))[:, None] * [1e-3, 1.6e-3]), ys
     plain, watched = ours(5), ours(5, Watch(100, learn_residual=True))
-    run = np.divide(*side_by_side(each_of_run(watched, rows), each_of_run(plain, rows)))
-    step = np.divide(*side_by_side(each_step(watched.step, rows), each_step(plain.step, rows)))
-    print(f"25 points: learning σ_r makes `run` {run:.2f}× as long, and `step` {step:.2f}×")
+    run = side_by_side(each_of_run(watched, rows), each_of_run(plain, rows))
+    step = side_by_side(each_step(watched.step, rows), each_step(plain.step, rows))
+    print(
+        f"25 points: learning σ_r makes `run` {run[0] / run[1]:.2f}× as long, and "
+        f"`step` {step[0] / step[1]:.2f}×"
+    )
 
 
 def against_memory() -> None:

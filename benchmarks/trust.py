@@ -6,7 +6,6 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from examples.paper_scenario import CASES, GP, SCORED_FROM, hidden, simulate
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.drift import Drift
 from kalpha.evaporator.pipeline import Pipeline, named
@@ -15,6 +14,7 @@ from kalpha.learned import Array, Learned
 from kalpha.simulator.faults import Fault
 from kalpha.simulator.plant import Truth, true_kalpha
 from kalpha.simulator.rig import CYCLE, PROFILE_CYCLES, SimulatedRig, as_frames
+from paper_scenario import CASES, GP, SCORED_FROM, hidden, simulate
 from rgpdkf import GPMap, RGPdKF, monotonic
 from tests.support.rigs import DEMO, rig_of
 
@@ -95,7 +95,7 @@ def frost(seed: int, reference: Learned) -> Scores:
     drift, alarms = Drift(reference.map(RIG.gp), RIG.alarms.drift), []
     for first in range(0, round((onset + 90) / CYCLE), chunk):
         column = named(pipeline.process(as_frames(simulated.take(chunk)[0], RIG, first)))
-        times = (first + np.arange(chunk)) * CYCLE
+        times = np.linspace(first * CYCLE, (first + chunk - 1) * CYCLE, chunk)
         turns = drift.add(times, column["point"], column["recent_kalpha"])
         alarms += [time - onset for time, change in turns if change]
     return {

@@ -51,6 +51,8 @@ FIRST_AXIS, FIRST_WEIGHT = range(2)
 
 # Smaller terms change no result, and their products would be subnormal, which is slow.
 _NEGLIGIBLE = 1e-40
+# Rows of the triangle up to this length are quicker without SIMD.
+_SHORT_ROW = 32
 
 
 class Workspace(NamedTuple):
@@ -127,8 +129,9 @@ def _infer(w: Workspace, zeta: Array) -> None:
                 norm += value * value
                 row += i + 1
             for i in range(points - 1, 0, -1):
-                assign(features[i * size :], along[i], features, size)
-            rescale(features, along[0], size)
+                short_loop()
+                short_assign(features[i * size :], along[i], features, size)
+            short_assign(features, along[0], features, size)
             size *= points
             explained *= norm
         w.hidden[g, 0] = w.priors[g, MEAN] + dot(features, w.weights[first:], size)
@@ -146,6 +149,8 @@ def _fuse_row(row: Array, i: int, change: Array, phi: Array, out: Array) -> None
     """row -= change[i] change, and the row's two shares of out = C_w φ."""
     scale, weight, total = change[i], phi[i], 0.0
     for index in range(i + 1):
+        if i < _SHORT_ROW:
+            short_loop()
         j = uint64(index)
         row[j] = value = row[j] - scale * change[j]
         total += value * phi[j]
@@ -154,7 +159,9 @@ def _fuse_row(row: Array, i: int, change: Array, phi: Array, out: Array) -> None
 
 
 @inlined
-def _fuse_four_rows(triangle: Array, i: int, change: Array, phi: Array, out: Array) -> None:
+def _fuse_four_rows(
+    triangle: Array, i: int, change: Array, phi: Array, out: Array, short: bool
+) -> None:
     """As `_fuse_row` for rows i to i + 3, which share each load of the three vectors."""
     r0, r1 = triangle[_start(i) :], triangle[_start(i + 1) :]
     r2, r3 = triangle[_start(i + 2) :], triangle[_start(i + 3) :]
@@ -163,6 +170,8 @@ def _fuse_four_rows(triangle: Array, i: int, change: Array, phi: Array, out: Arr
     p0, p1, p2, p3 = phi[i0], phi[i1], phi[i2], phi[i3]
     t0 = t1 = t2 = t3 = 0.0
     for index in range(i):
+        if short:
+            short_loop()
         j = uint64(index)
         c, p = change[j], phi[j]
         v0, v1, v2, v3 = r0[j] - c0 * c, r1[j] - c1 * c, r2[j] - c2 * c, r3[j] - c3 * c
@@ -181,25 +190,20 @@ def _fuse_four_rows(triangle: Array, i: int, change: Array, phi: Array, out: Arr
     out[i3] = t3 + v30 * p0 + v31 * p1 + v32 * p2 + v33 * p3
 
 
-@compiled
-def sweep(
-    triangle: Array,
-    layout: Ints,
-    forgetting: Array,
-    downdate: Array,
-    rank: Ints,
-    features: Array,
-    spread: Array,
-) -> None:
+@inlined
+def _sweep(w: Workspace) -> None:
     """Apply the pending change to C_w and set spread = C_w φ, in one pass over the triangle.
 
     The first row of `downdate` and of `features` is fused into the main loop. Drift, further
     outputs and further hidden functions work on the same four rows while they are in the cache.
     """
+    triangle, layout, forgetting, rank = w.triangle, w.layout, w.forgetting, w.rank
+    downdate, features, spread = w.downdate, w.features, w.spread
     hidden, size = features.shape
     change, phi, out = downdate[0], features[0], spread[0]
     plain, g = hidden == 1 and rank[0] <= 1 and forgetting[0] == 0, 0
     for top in range(0, size, 4):
+        short_loop()
         bottom = min(top + 4, size)
         for i in range(top, top if plain else bottom):
             g += i == layout[g + 1, FIRST_WEIGHT]
@@ -209,8 +213,10 @@ def sweep(
                 row[i] += forgetting[g]
             for k in range(1, rank[0]):
                 add(row, -downdate[k, i], downdate[k], i + 1)
-        if bottom - top == 4:
-            _fuse_four_rows(triangle, top, change, phi, out)
+        if bottom - top == 4 and top < _SHORT_ROW:  # two calls, so that it is compiled both ways
+            _fuse_four_rows(triangle, top, change, phi, out, True)
+        elif bottom - top == 4:
+            _fuse_four_rows(triangle, top, change, phi, out, False)
         else:
             for i in range(top, bottom):
                 _fuse_row(triangle[_start(i) :], i, change, phi, out)
@@ -219,7 +225,10 @@ def sweep(
                 add(spread[other], features[other, i], triangle[_start(i) :], i)
                 spread[other, i] = dot(triangle[_start(i) :], features[other], i + 1)
     rank[0] = 0
-    change[:] = forgetting[:] = 0.0
+    change[:] = 0.0
+    for g in range(hidden):
+        short_loop()
+        forgetting[g] = 0.0
 
 
 @inlined
@@ -312,6 +321,7 @@ def _update(w: Workspace, count: int, mode: int, dt: float) -> None:
         short_assign(w.state_cov[i], 1.0, w.predicted_cov[i], states)
         assign(w.cross_cov[i], 1.0, w.predicted_cross[i], size)
     for k in range(count):
+        short_loop()
         gain, map_gain = w.whitened[k], w.downdate[k] if mode == LEARN else w.spread[0]
         innovation = gain[2 * states]
         assign(map_gain, gain[states], w.predicted_cross[0], size)
@@ -385,9 +395,8 @@ def _watch(w: Workspace, zeta: Array, count: int, mode: int, dt: float, report: 
 
 @inlined
 def _advance(w: Workspace, zeta: Array, mode: int, dt: float, report: Array) -> int:
-    """One step, given the features and the model's terms. `report` is a row of a `Trace`."""
+    """The rest of a step, after the sweep and the model's terms. `report` is a row of a `Trace`."""
     states, hidden = len(w.state), len(w.priors)
-    sweep(w.triangle, w.layout, w.forgetting, w.downdate, w.rank, w.features, w.spread)
     _predict(w, mode, dt)
     for i in range(states):
         short_loop()
@@ -433,6 +442,7 @@ def _linearize(w: Workspace, u: Array, y: Array) -> None:
 WHOLE = 0  # a step of a `LinearModel`
 INFER = 1  # ẑ alone, which a model in Python needs before it can give its terms
 ADVANCE = 2  # the rest of that step
+SETTLE = 3  # no step: only the pending change is applied
 
 
 @compiled
@@ -441,17 +451,22 @@ def run(
 ) -> tuple[int, int]:
     """Take a step for each row of `out`. Returns how the last one ended, and its index."""
     for k in range(len(out)):
-        if part != ADVANCE:
+        if part < ADVANCE:
             for value in us[k]:
+                short_loop()
                 if not math.isfinite(value):
                     return NOT_FINITE, k
             for value in zetas[k]:
+                short_loop()
                 if not math.isfinite(value):
                     return NOT_FINITE, k
             _infer(w, zetas[k])
         if part == WHOLE:
             _linearize(w, us[k], ys[k])
-        if part != INFER:
+        if part == INFER:
+            continue
+        _sweep(w)
+        if part != SETTLE:
             status = _advance(w, zetas[k], modes[k], dt, out[k])
             if status != OK:
                 return status, k

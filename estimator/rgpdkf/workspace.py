@@ -85,7 +85,8 @@ def allocate(
 
 def settle(w: kernel.Workspace) -> None:
     """Apply the pending change now. It is the next step's own pass, so no later bit differs."""
-    kernel.sweep(w.triangle, w.layout, w.forgetting, w.downdate, w.rank, w.features, w.spread)
+    table = np.empty((1, 0))
+    runner()(w, kernel.SETTLE, table, table, table, w.rank, 1.0, table)
 
 
 @cache
@@ -93,7 +94,6 @@ def runner() -> Callable[..., tuple[int, int]]:
     """`kernel.run`, compiled or loaded from the cache. Its arguments' types are not checked."""
     w = allocate([GridGP([Axis(0, 1, 2)], prior_std=1, length_scale=1)], 1, 1, 1)
     table = np.empty((0, 0))
-    settle(w)
     return entry_point(kernel.run, w, kernel.WHOLE, table, table, table, w.rank, 1.0, table)
 
 

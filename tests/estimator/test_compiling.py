@@ -12,10 +12,10 @@ from rgpdkf import kernel
 gp = rgpdkf.GridGP([rgpdkf.Axis(0, 1, 3)], prior_std=1, length_scale=1)
 rgp = rgpdkf.RGP(gp, measurement_std=1)
 def compilations():
-    return [sum(k.stats.cache_misses.values()) for k in (kernel.run, kernel.sweep)]
+    return sum(kernel.run.stats.cache_misses.values())
 before = compilations()
 rgp.step(0.5, 1.0), rgp.run([0.5], [1.0]), rgp.map
-print(rgpdkf.__file__, sum(before), compilations() == before)
+print(rgpdkf.__file__, before, compilations() == before)
 """
 
 
@@ -36,4 +36,4 @@ def test_it_compiles_before_the_first_step_and_only_once_where_nothing_is_writab
         for _ in range(2)
     ]
     module = str(package / "__init__.py")
-    assert outputs == [[module, "2", "True"], [module, "0", "True"]]
+    assert outputs == [[module, "1", "True"], [module, "0", "True"]]
