@@ -1,8 +1,10 @@
 """Routes of the past: a rig's recording, and the event log."""
 
+import asyncio
 import csv
 import io
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Literal
 
@@ -30,6 +32,8 @@ from kalpha.trends import Trend
 router = APIRouter(tags=["history"])
 
 _MEDIA_TYPES = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet"}
+# Allocators keep tens of MB for each thread that has ever read a segment.
+_READER = ThreadPoolExecutor(1)
 
 
 def _range(start: TimeQuery = None, end: TimeQuery = None) -> tuple[int, int]:
@@ -55,11 +59,12 @@ Wanted = Annotated[Filter, Depends(_filter)]
 
 
 @router.get("/rigs/{rig}/history")
-def read_history(
+async def read_history(
     rig: TheRig, moments: Range, points: Annotated[int, Query(ge=1, le=10_000)] = 1000
 ) -> Trend:
     """The trends from the recording, by default of the last ten minutes. Thinning keeps spikes."""
-    return history.thinned(rig.recording, series_of(rig.config), *moments, points)
+    job = _READER.submit(history.thinned, rig.recording, series_of(rig.config), *moments, points)
+    return await asyncio.wrap_future(job)
 
 
 @router.get(
