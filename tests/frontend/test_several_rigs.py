@@ -42,6 +42,7 @@ def test_a_day_at_the_wall_screen(browser, serve, kalpha, tmp_path):
             service.post("restore", f"of{inputs}", snapshot=number).raise_for_status()
         page.goto(f"{service.url}/#/events")
         expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
+        expect(page.get_by_role("link", name="Trends")).to_be_hidden()
         assert serious_findings(page) == []
         sign_in(page, viewer)
         expect(page.locator("#alarms")).to_contain_text("Check that the PLC is on")
