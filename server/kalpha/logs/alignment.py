@@ -82,14 +82,13 @@ def _of_table(
         if np.sum(times[1:] < times[:-1]) > 0.9 * (len(times) - 1) > 0:
             request.notes.append("The newest row is first, so the rows were taken from the bottom.")
             times, columns = times[::-1], {name: values[::-1] for name, values in columns.items()}
-        if (still := np.flatnonzero(times[1:] <= times[:-1])).size > len(times) / 10 + 1 or not len(
-            times
-        ):
+        still = np.flatnonzero(times[1:] <= times[:-1])
+        if still.size > len(times) / 10 + 1 or not len(times):
             if "time" in rig.signals:
                 raise request.error(
                     f"time stands still or runs backwards in {still.size:,} of {len(times):,} "
-                    "rows. Sort "
-                    "them by time, or remove the `time` signal to take them as one `cycle` apart."
+                    "rows. Sort them by time, or remove the `time` signal to take them as one "
+                    "`cycle` apart."
                 )
             times = None
     if times is None:

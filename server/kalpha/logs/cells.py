@@ -125,8 +125,7 @@ class Collected:
             if self._mark not in doubtful:
                 raise self._request.error(
                     f"has {doubtful!r}, which may be a decimal or a thousand. Give the decimal "
-                    "mark "
-                    "with --decimal."
+                    "mark with --decimal."
                 )
 
     def _numbers(self, cells: Sequence[str], lines: Sequence[int], name: str) -> Array:

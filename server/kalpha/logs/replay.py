@@ -65,8 +65,7 @@ class Replay:
         if health := self._meter.health:
             lines.append(
                 f"{health.inside_band:.0%} of the short-memory Kα lay inside the map's ±2σ, and "
-                "the "
-                f"innovations were {health.innovation_size:.2f} times their expected size."
+                f"the innovations were {health.innovation_size:.2f} times their expected size."
             )
         return lines + self.notes
 
