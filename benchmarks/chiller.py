@@ -13,15 +13,15 @@ from CoolProp.CoolProp import PropsSI
 from numpy.typing import NDArray
 
 from benchmarks.trust import learn
-from kalpha import modelfile
 from kalpha.config.loading import load
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.drift import Drift
 from kalpha.evaporator.pipeline import Pipeline, named
 from kalpha.frames import Frame
-from kalpha.learned import Array, Learned, predict
 from kalpha.logs.channels import Request
-from kalpha.logs.sources import Source
+from kalpha.maps import modelfile
+from kalpha.maps.learned import Array, Learned, predict
+from kalpha.offline.sources import Source
 from tests.support.running import Running, Service
 
 

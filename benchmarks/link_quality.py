@@ -18,8 +18,8 @@ import numpy as np
 from asyncua import Client
 
 from kalpha.frames import Frame
-from kalpha.rig.messages import Progress, Stop
-from kalpha.rig.worker import Worker
+from kalpha.worker.messages import Progress, Stop
+from kalpha.worker.process import Worker
 from tests.support.plc import Plc, node
 from tests.support.rigs import DEMO, demo_tags, rig_of
 

@@ -10,7 +10,7 @@ from kalpha.config.schema import RigConfig
 from kalpha.evaporator.drift import Drift
 from kalpha.evaporator.pipeline import Pipeline, named
 from kalpha.frames import Frame
-from kalpha.learned import Array, Learned
+from kalpha.maps.learned import Array, Learned
 from kalpha.simulator.faults import Fault
 from kalpha.simulator.plant import Truth, true_kalpha
 from kalpha.simulator.rig import CYCLE, PROFILE_CYCLES, SimulatedRig, as_frames

@@ -11,8 +11,8 @@ from kalpha.config import estimator, opcua, operation, schema, signals
 from kalpha.config.fields import Table
 from kalpha.evaporator.conditions import Reason
 from kalpha.export import FORMATS
-from kalpha.rig.ring import RingReader
-from kalpha.rig.timeline import Loss, Timeline
+from kalpha.plc.ring import RingReader
+from kalpha.plc.timeline import Loss, Timeline
 from kalpha.service.alarms import AlarmKind
 from tests.support.structured_text import Block
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from kalpha import modelfile
 from kalpha.export import FORMATS
-from kalpha.learned import predict
+from kalpha.maps import modelfile
+from kalpha.maps.learned import predict
 from tests.support.browser import plotted, serious_findings, watched
 from tests.support.proxy import Proxy
 from tests.support.rigs import learned_model

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 
-from kalpha import modelfile
+from kalpha.maps import modelfile
 
 STORED = Path(__file__).parents[1] / "stored"
 

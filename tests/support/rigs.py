@@ -9,7 +9,7 @@ from CoolProp.CoolProp import PropsSI
 
 from kalpha.config.schema import Config
 from kalpha.evaporator.pipeline import Pipeline
-from kalpha.modelfile import ModelFile
+from kalpha.maps.modelfile import ModelFile
 from kalpha.resources import TEMPLATE
 from kalpha.simulator import rig as simulated
 

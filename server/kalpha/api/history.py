@@ -24,10 +24,10 @@ from kalpha.api.dependencies import (
 from kalpha.errors import KalphaError
 from kalpha.recording import history
 from kalpha.recording.segments import moment_of, series_of, time_of
+from kalpha.recording.trends import Trend
 from kalpha.store import events
 from kalpha.store.events import Event, Filter, Kind
 from kalpha.store.queries import Page
-from kalpha.trends import Trend
 
 router = APIRouter(tags=["history"])
 

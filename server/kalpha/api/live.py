@@ -14,10 +14,10 @@ import numpy as np
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic_core import to_json
 
-from kalpha import trends
 from kalpha.api import maps
 from kalpha.api.access import secret_of
-from kalpha.learned import Array, Learned
+from kalpha.maps.learned import Array, Learned
+from kalpha.recording import trends
 from kalpha.recording.segments import series_of
 from kalpha.service.rig import Rig
 

@@ -7,12 +7,12 @@ import numpy as np
 from fastapi import Query
 from pydantic import BaseModel, Field
 
-from kalpha import learned
 from kalpha.api.dependencies import Body
 from kalpha.config.estimator import GPConfig
 from kalpha.errors import KalphaError
-from kalpha.learned import Array
-from kalpha.modelfile import ModelFile
+from kalpha.maps import learned
+from kalpha.maps.learned import Array
+from kalpha.maps.modelfile import ModelFile
 from kalpha.service.rig import Rig
 from rgpdkf import GPMap
 

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import ConfigDict, Field, JsonValue
 
-from kalpha import modelfile
 from kalpha.api import maps
 from kalpha.api.dependencies import (
     Actor,
@@ -24,7 +23,8 @@ from kalpha.config.estimator import EvaporatorConfig, FilterConfig, GPConfig
 from kalpha.errors import KalphaError
 from kalpha.export import FORMATS, format_named
 from kalpha.files import decode
-from kalpha.modelfile import MEANING, ModelFile, Origin
+from kalpha.maps import modelfile
+from kalpha.maps.modelfile import MEANING, ModelFile, Origin
 from kalpha.service import commands
 from kalpha.store import snapshots
 from kalpha.store.queries import Page

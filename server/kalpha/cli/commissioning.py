@@ -15,9 +15,9 @@ from kalpha.files import write_bytes
 from kalpha.resources import TEMPLATE
 
 if TYPE_CHECKING:
+    from kalpha.commissioning.listening import Heard
     from kalpha.config.opcua import OpcUaConfig
     from kalpha.config.schema import RigConfig
-    from kalpha.rig.listening import Heard
 
 
 def init(
@@ -52,8 +52,8 @@ def browse(
     from kalpha.config.loading import load, pick_rig
     from kalpha.config.opcua import OpcUaConfig, check_endpoint, check_node
     from kalpha.config.schema import ServerConfig
-    from kalpha.rig.browsing import Variable, variables
-    from kalpha.rig.session import Session
+    from kalpha.plc.browsing import Variable, variables
+    from kalpha.plc.session import Session
 
     settings = load(config) if config else None
     link = pick_rig(config, settings, rig)[1].opcua if config and settings else None
@@ -102,10 +102,10 @@ def check(
     data_dir: DataDir = None,
 ) -> None:
     """Listen to the PLC, show what arrives, and look for the usual mistakes."""
+    from kalpha.commissioning.diagnosis import Finding, diagnose
+    from kalpha.commissioning.listening import listen
     from kalpha.config.loading import load, pick_rig, require_link
     from kalpha.config.messages import mistake
-    from kalpha.evaporator.diagnosis import Finding, diagnose
-    from kalpha.rig.listening import listen
 
     settings = load(config)
     name, chosen = pick_rig(config, settings, rig)
@@ -126,8 +126,8 @@ def check(
 
 
 def _trust(link: "OpcUaConfig", data_dir: Path, expected: str) -> None:
-    from kalpha.rig import security
-    from kalpha.rig.session import FAILURES, Session
+    from kalpha.plc import security
+    from kalpha.plc.session import FAILURES, Session
 
     if not link.server_certificate:
         raise KalphaError("--trust saves to opcua.server_certificate. Set that and opcua.security.")

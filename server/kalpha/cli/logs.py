@@ -34,7 +34,7 @@ def inspect(
     sheet: shared.Sheet = None,
 ) -> None:
     """Show what a log holds, and how it was understood."""
-    from kalpha.logs.sources import contents
+    from kalpha.offline.sources import contents
 
     request = _request(log, encoding, separator, decimal, date_order, sheet)
     with progress("Reading") as request.progress:
@@ -94,12 +94,12 @@ def replay(
     sheet: shared.Sheet = None,
 ) -> None:
     """Learn a map from a log, or reproduce a live run from its recording."""
-    from kalpha import modelfile
     from kalpha.cli import reports
     from kalpha.config.loading import load, pick_rig
     from kalpha.export import FORMATS
-    from kalpha.logs.replay import Replay
-    from kalpha.logs.sources import Source
+    from kalpha.maps import modelfile
+    from kalpha.offline.replay import Replay
+    from kalpha.offline.sources import Source
 
     out = out or (None if against else Path("model.json"))
     shared.keep_inputs([out, report], log, config, against)
@@ -163,8 +163,8 @@ def tune(
     from kalpha.cli import reports
     from kalpha.config.loading import load, pick_rig
     from kalpha.config.rewriting import rewrite
-    from kalpha.logs import tuning
-    from kalpha.logs.sources import Source
+    from kalpha.offline import tuning
+    from kalpha.offline.sources import Source
 
     shared.keep_inputs([out, report], log, config)
     name, settings = pick_rig(config, load(config), rig)

@@ -20,9 +20,9 @@ def predict(
     decimal: shared.Decimal = None,
 ) -> None:
     """Print the points with the map's mean and std added. Inputs are clamped to the grid."""
-    from kalpha import learned, modelfile
     from kalpha.logs.channels import Request
     from kalpha.logs.points import read_points
+    from kalpha.maps import learned, modelfile
 
     stored = modelfile.read(model)
     request = Request(points, [axis.signal for axis in stored.gp.inputs], encoding, None, decimal)
@@ -56,8 +56,8 @@ def export(
     database_url: shared.DatabaseUrl = None,
 ) -> None:
     """Write a map in the form that a controller, a simulation or a reader needs."""
-    from kalpha import modelfile
     from kalpha.export import format_named
+    from kalpha.maps import modelfile
 
     form = format_named(name)
     shared.keep_inputs([out], Path(model), config)
@@ -85,7 +85,7 @@ def experiment(
     """The paper's rig experiment on the simulator: learn, freeze, deploy, and run again."""
     from kalpha.cli import reports
     from kalpha.config.loading import load
-    from kalpha.modelfile import ModelFile
+    from kalpha.maps.modelfile import ModelFile
     from kalpha.simulator import experiment as rig_experiment
 
     shared.keep_inputs([out])

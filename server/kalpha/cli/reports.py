@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kalpha.export import html, page
-from kalpha.learned import Array
-from kalpha.modelfile import ModelFile
+from kalpha.maps.learned import Array
+from kalpha.maps.modelfile import ModelFile
 
 if TYPE_CHECKING:
-    from kalpha.logs.tuning import Tuned
+    from kalpha.offline.tuning import Tuned
     from kalpha.simulator.experiment import Outcome
 
 _TIME = page.axis("Rig time (s)")

@@ -114,7 +114,7 @@ def simulate(
         raise KalphaError("--fault is for the simulated rig. A log is played as it is.")
     if log and config:
         from kalpha.logs.channels import Request
-        from kalpha.logs.sources import Source
+        from kalpha.offline.sources import Source
 
         name, settings = pick_rig(config, load(config), rig)
         link = require_link(config, name, settings)

@@ -10,7 +10,7 @@ from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import Config, RigConfig, ServerConfig
 from kalpha.errors import KalphaError, suggest
 from kalpha.files import read_text
-from kalpha.refrigerant import Refrigerant
+from kalpha.fluids.refrigerant import Refrigerant
 
 
 def load(path: Path) -> Config:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import FLOWS
-from kalpha.refrigerant import Refrigerant, Saturation
+from kalpha.fluids.refrigerant import Refrigerant, Saturation
 
 # Sensor error that is put up with before a state counts as impossible, in K.
 _LIQUID_SLACK = 1.0

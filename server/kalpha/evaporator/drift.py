@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from kalpha.learned import Array
+from kalpha.maps.learned import Array
 from rgpdkf import GPMap
 
 # How many σ a mean over k grid points must be off: the first, plus the second over k.

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.pipeline import named
-from kalpha.learned import Array
+from kalpha.maps.learned import Array
 
 _WINDOW = 60.0  # s
 _LEAST_FRAMES = 100

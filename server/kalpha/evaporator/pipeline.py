@@ -12,7 +12,7 @@ from kalpha.evaporator import stepping
 from kalpha.evaporator.conditions import REJECTIONS, FrameReader, Pause, Reason
 from kalpha.evaporator.stepping import ESTIMATES, FIRST_INPUT, POINT, REASONS
 from kalpha.frames import Frame
-from kalpha.learned import Array, Learned
+from kalpha.maps.learned import Array, Learned
 from rgpdkf import Watch, kernel, workspace
 from rgpdkf.compiling import entry_point
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from kalpha.evaporator.conditions import Reason
 from kalpha.evaporator.model import Inputs, euler_is_stable, linearize, outlet_enthalpy, start
-from kalpha.learned import Array
+from kalpha.maps.learned import Array
 from rgpdkf.compiling import compiled, inlined
 from rgpdkf.kernel import (
     ADVANCE,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from kalpha.errors import KalphaError
 from kalpha.export import csv, html, json, mat, modelica, source
-from kalpha.modelfile import ModelFile
+from kalpha.maps.modelfile import ModelFile
 
 
 class Format(NamedTuple):

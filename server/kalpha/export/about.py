@@ -5,7 +5,7 @@ import textwrap
 import unicodedata
 
 from kalpha.config.estimator import InputConfig
-from kalpha.modelfile import ModelFile
+from kalpha.maps.modelfile import ModelFile
 
 _SPELT = str.maketrans(
     {"α": "alpha", "σ": "sigma", "°": "deg", "µ": "u", "ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"}

@@ -6,7 +6,7 @@ import numpy as np
 
 from kalpha.export.about import comment, harmless
 from kalpha.export.mesh import tabulate
-from kalpha.modelfile import ModelFile
+from kalpha.maps.modelfile import ModelFile
 
 
 def render(model: ModelFile) -> bytes:

@@ -4,7 +4,7 @@ import numpy as np
 
 from kalpha.export import page
 from kalpha.export.about import axis_label, facts
-from kalpha.modelfile import ModelFile
+from kalpha.maps.modelfile import ModelFile
 
 
 def render(model: ModelFile, *more: str) -> bytes:

@@ -1,6 +1,6 @@
 """The model file itself: complete, and exact to the last bit."""
 
-from kalpha.modelfile import ModelFile
+from kalpha.maps.modelfile import ModelFile
 
 
 def render(model: ModelFile) -> bytes:

@@ -7,7 +7,7 @@ from scipy.io import savemat
 
 from kalpha.export.about import comment, harmless
 from kalpha.export.mesh import tabulate
-from kalpha.modelfile import ModelFile
+from kalpha.maps.modelfile import ModelFile
 
 # In place of SciPy's, which holds the time of day.
 _HEADER = b"MATLAB 5.0 MAT-file, made by kalpha".ljust(116)

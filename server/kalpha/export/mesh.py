@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpha.errors import KalphaError
-from kalpha.learned import Array
-from kalpha.modelfile import ModelFile
+from kalpha.maps.learned import Array
+from kalpha.maps.modelfile import ModelFile
 
 TOLERANCE = 1e-3
 MAX_ENTRIES = 2_000_000

@@ -7,7 +7,7 @@ import numpy as np
 from kalpha.errors import KalphaError
 from kalpha.export.about import comment
 from kalpha.export.mesh import tabulate
-from kalpha.modelfile import ModelFile
+from kalpha.maps.modelfile import ModelFile
 
 
 def render(model: ModelFile) -> bytes:

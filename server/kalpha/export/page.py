@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from kalpha.learned import Array
+from kalpha.maps.learned import Array
+from kalpha.recording.trends import with_nulls
 from kalpha.resources import plotly_script
-from kalpha.trends import with_nulls
 
 Trace = dict[str, Any]
 

@@ -7,10 +7,10 @@ from string import Template
 
 import numpy as np
 
-from kalpha import coefficients
 from kalpha.export.about import comment
-from kalpha.learned import predict
-from kalpha.modelfile import ModelFile
+from kalpha.maps import coefficients
+from kalpha.maps.learned import predict
+from kalpha.maps.modelfile import ModelFile
 
 # Test vectors, as shares of each input's range. The last two are beyond it.
 _SHARES = (0.0, 1.0, 0.5, 0.31, 0.83, -0.5, 1.7)

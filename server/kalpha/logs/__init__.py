@@ -1,1 +1,1 @@
-"""Log files: reading them, learning a map from them, and tuning on them."""
+"""Read log files into channels, and channels into frames."""

@@ -10,9 +10,9 @@ from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import SignalConfig
 from kalpha.frames import Frame
-from kalpha.learned import Array
 from kalpha.logs.channels import Channel, Request, position
 from kalpha.logs.reading import WITH_OWN_TIMES, read_log
+from kalpha.maps.learned import Array
 
 _CHUNK = 5000
 # Times that are this close, in seconds, are the same.

@@ -10,9 +10,9 @@ from itertools import islice
 
 import numpy as np
 
-from kalpha.learned import Array
 from kalpha.logs.channels import Request
 from kalpha.logs.dates import Moments, is_moment
+from kalpha.maps.learned import Array
 
 Row = tuple[int, Sequence[str]]
 """A line's number, and its cells."""

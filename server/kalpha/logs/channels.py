@@ -9,7 +9,7 @@ from typing import Literal
 
 from kalpha.config import units
 from kalpha.errors import KalphaError, suggest
-from kalpha.learned import Array
+from kalpha.maps.learned import Array
 
 _WITH_UNIT = re.compile(r"(.*\S)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _TIME = re.compile(r"(?:rig|elapsed|relative)?(?:time|t|zeit|timestamp|elapsed)(s|ms|min)?")

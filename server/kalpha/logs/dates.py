@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from dateutil import parser
 
-from kalpha.learned import Array
 from kalpha.logs.channels import Request
+from kalpha.maps.learned import Array
 
 DAY = 86400.0
 

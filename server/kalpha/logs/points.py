@@ -7,13 +7,13 @@ import numpy as np
 
 from kalpha.config import units
 from kalpha.config.estimator import InputConfig
-from kalpha.learned import Array
 from kalpha.logs import layout as layouts
 from kalpha.logs.cells import Collected, tidy
 from kalpha.logs.channels import Request, position
 from kalpha.logs.formats.table import data_rows
 from kalpha.logs.reading import as_text
 from kalpha.logs.text import Text
+from kalpha.maps.learned import Array
 
 
 class Points(NamedTuple):

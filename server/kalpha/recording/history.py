@@ -12,10 +12,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from kalpha import trends
 from kalpha.errors import NotFound
-from kalpha.learned import Array
-from kalpha.recording import segments
+from kalpha.maps.learned import Array
+from kalpha.recording import segments, trends
 from kalpha.recording.segments import Segment
 
 

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.stepping import REASONS
-from kalpha.learned import Array, Learned
-from kalpha.modelfile import ModelFile
+from kalpha.maps.learned import Array, Learned
+from kalpha.maps.modelfile import ModelFile
 from kalpha.recording import segments
 from kalpha.recording.segments import CONTINUE, Segment
 

@@ -9,16 +9,16 @@ from typing import NamedTuple
 from sqlalchemy.orm import Session
 
 from kalpha.errors import KalphaError, Unavailable
-from kalpha.learned import Learned
-from kalpha.modelfile import MEANING, ModelFile
+from kalpha.maps.learned import Learned
+from kalpha.maps.modelfile import MEANING, ModelFile
 from kalpha.recording.segments import time_of
-from kalpha.rig.messages import Capture, Command, Progress, Replace, SetLearning
 from kalpha.service.alarms import Alarm, AlarmKind
 from kalpha.service.rig import Rig
 from kalpha.store import events, snapshots
 from kalpha.store.events import Kind, NewEvent
 from kalpha.store.snapshots import Snapshot, label
 from kalpha.store.tables import RigRow
+from kalpha.worker.messages import Capture, Command, Progress, Replace, SetLearning
 
 log = logging.getLogger(__name__)
 

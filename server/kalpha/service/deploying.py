@@ -5,15 +5,15 @@ import logging
 
 import numpy as np
 
-from kalpha import coefficients
 from kalpha.errors import KalphaError, Unavailable
-from kalpha.modelfile import ModelFile
-from kalpha.rig.messages import Deploy
+from kalpha.maps import coefficients
+from kalpha.maps.modelfile import ModelFile
 from kalpha.service.commands import comparable, turn
 from kalpha.service.rig import Rig
 from kalpha.store import deployments
 from kalpha.store.deployments import Deployment
 from kalpha.store.events import Kind
+from kalpha.worker.messages import Deploy
 
 log = logging.getLogger(__name__)
 

@@ -11,12 +11,12 @@ from sqlalchemy.orm import Session
 
 from kalpha.config.schema import RigConfig
 from kalpha.errors import Unavailable
-from kalpha.modelfile import ModelFile
-from kalpha.rig.messages import Progress
+from kalpha.maps.modelfile import ModelFile
 from kalpha.store import events, rigs, snapshots
 from kalpha.store.database import Database
 from kalpha.store.events import NewEvent
 from kalpha.store.tables import RigRow
+from kalpha.worker.messages import Progress
 
 log = logging.getLogger(__name__)
 

@@ -6,12 +6,12 @@ from pydantic import BaseModel, Field
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.drift import Drift, describe
 from kalpha.evaporator.stepping import GRID_MARGIN
-from kalpha.learned import Array
-from kalpha.modelfile import ModelFile
+from kalpha.maps.learned import Array
+from kalpha.maps.modelfile import ModelFile
+from kalpha.plc.timeline import Loss
 from kalpha.recording.segments import series_of
-from kalpha.rig.status import WorkerStatus
-from kalpha.rig.timeline import Loss
 from kalpha.service.alarms import Alarm, AlarmKind, Alarms
+from kalpha.worker.status import WorkerStatus
 
 
 class DriftStatus(BaseModel):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from kalpha.config.schema import RigConfig
 from kalpha.errors import Unavailable
-from kalpha.modelfile import MEANING
+from kalpha.maps.modelfile import MEANING
 from kalpha.recording.segments import folder_of
 from kalpha.service.keeper import Keeper
 from kalpha.service.monitor import DriftStatus, Monitor

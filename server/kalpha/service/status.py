@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
-from kalpha.rig.status import WorkerStatus
 from kalpha.service.alarms import Alarm
 from kalpha.service.monitor import DriftStatus
 from kalpha.store.deployments import Deployment
+from kalpha.worker.status import WorkerStatus
 
 
 class RigStatus(WorkerStatus):

@@ -12,10 +12,11 @@ from pathlib import Path
 from kalpha import processes
 from kalpha.config.schema import RigConfig
 from kalpha.errors import Unavailable
-from kalpha.learned import Array
-from kalpha.rig.messages import Command, Progress, Report, Stop
-from kalpha.rig.status import LinkState, Quality, WorkerStatus, describe
-from kalpha.rig.timeline import Loss
+from kalpha.maps.learned import Array
+from kalpha.plc.status import LinkState, describe
+from kalpha.plc.timeline import Loss
+from kalpha.worker.messages import Command, Progress, Report, Stop
+from kalpha.worker.status import Quality, WorkerStatus
 
 log = logging.getLogger(__name__)
 
@@ -112,7 +113,7 @@ class Supervisor:
 
     async def _run_worker(self) -> str:
         process, pipe = processes.start(
-            "kalpha.rig.worker:main", self.name, self.rig, self._data_dir, self.progress
+            "kalpha.worker.process:main", self.name, self.rig, self._data_dir, self.progress
         )
         self._pipe, ended = pipe, asyncio.Event()
         loop = asyncio.get_running_loop()

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from kalpha import coefficients
-from kalpha.refrigerant import Refrigerant
+from kalpha.fluids.refrigerant import Refrigerant
+from kalpha.maps import coefficients
 from kalpha.simulator import plant
 
 _SMOOTHING = 0.3  # s

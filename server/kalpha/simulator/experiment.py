@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalpha import coefficients
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.pipeline import Pipeline
-from kalpha.learned import Array, Learned
+from kalpha.maps import coefficients
+from kalpha.maps.learned import Array, Learned
 from kalpha.simulator.rig import STAGE_CYCLES, SimulatedRig, Stages, as_frames
 
 SET_POINT = 7.0  # kJ/kg

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from kalpha.refrigerant import Refrigerant
+from kalpha.fluids.refrigerant import Refrigerant
 
 Value = TypeVar("Value", float, NDArray[np.float64])
 

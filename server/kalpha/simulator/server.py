@@ -11,8 +11,8 @@ from datetime import UTC, datetime, timedelta
 from asyncua import Server, ua
 from asyncua.common.callback import CallbackType
 
-from kalpha import ringslot
 from kalpha.errors import KalphaError
+from kalpha.plc import ringslot
 from kalpha.simulator.controller import Controller
 
 NODE = "nsu=urn:kalpha:simulator;s={}"

@@ -20,9 +20,9 @@ from sqlalchemy import Connection, func, select, text
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
-from kalpha import modelfile
 from kalpha.errors import KalphaError, Unavailable
-from kalpha.modelfile import ModelFile
+from kalpha.maps import modelfile
+from kalpha.maps.modelfile import ModelFile
 from kalpha.store.database import Database
 from kalpha.store.tables import RigRow
 

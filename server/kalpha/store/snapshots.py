@@ -6,9 +6,9 @@ from pydantic import Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from kalpha import modelfile
 from kalpha.errors import NotFound
-from kalpha.modelfile import ModelFile, Origin
+from kalpha.maps import modelfile
+from kalpha.maps.modelfile import ModelFile, Origin
 from kalpha.store import events, queries
 from kalpha.store.database import Database
 from kalpha.store.events import Kind, NewEvent

@@ -14,11 +14,11 @@ from prometheus_client.parser import text_string_to_metric_families
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from kalpha import modelfile
 from kalpha.api.guard import MAX_BODY
 from kalpha.api.live import MAX_CLIENTS
 from kalpha.export import FORMATS
-from kalpha.learned import predict
+from kalpha.maps import modelfile
+from kalpha.maps.learned import predict
 from kalpha.simulator.plant import true_kalpha
 from tests.support.rigs import DEMO, learned_model, write
 from tests.support.running import until

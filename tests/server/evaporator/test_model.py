@@ -6,7 +6,7 @@ from scipy.linalg import expm
 
 from kalpha.evaporator import model
 from kalpha.evaporator.model import Inputs, linearize
-from kalpha.refrigerant import Refrigerant
+from kalpha.fluids.refrigerant import Refrigerant
 from rgpdkf import Axis, GridGP, workspace
 
 MASS, FLOW, INLET, HEAT, KALPHA, NOISE = 0.3, 0.03, 240e3, 4000.0, 1.2, 70.0

@@ -7,12 +7,12 @@ from CoolProp.CoolProp import PropsSI
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kalpha import modelfile
 from kalpha.evaporator.conditions import FrameReader
 from kalpha.evaporator.pipeline import Pipeline, named
 from kalpha.frames import Frame
-from kalpha.learned import predict
-from kalpha.modelfile import ModelFile
+from kalpha.maps import modelfile
+from kalpha.maps.learned import predict
+from kalpha.maps.modelfile import ModelFile
 from tests.support.rigs import DEMO, PLAIN, profile, rig_of, steady
 
 SIGNALS = "[rigs.lab.signals]\n"

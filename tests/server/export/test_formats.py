@@ -13,11 +13,11 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 from scipy.io import loadmat
 
-from kalpha import coefficients
 from kalpha.errors import KalphaError
 from kalpha.export import FORMATS
-from kalpha.learned import predict
-from kalpha.modelfile import Origin
+from kalpha.maps import coefficients
+from kalpha.maps.learned import predict
+from kalpha.maps.modelfile import Origin
 from tests.support.rigs import learned_model
 from tests.support.running import missing
 from tests.support.structured_text import Block

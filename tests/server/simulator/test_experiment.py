@@ -2,7 +2,7 @@ from itertools import islice
 
 import pytest
 
-from kalpha import coefficients
+from kalpha.maps import coefficients
 from kalpha.simulator.rig import SimulatedRig
 from tests.support.rigs import learned_model
 

@@ -14,8 +14,9 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
-from kalpha import modelfile, resources
+from kalpha import resources
 from kalpha.errors import KalphaError
+from kalpha.maps import modelfile
 from kalpha.store import deployments, events, rigs, snapshots, tokens
 from kalpha.store.database import Database, default_url
 from kalpha.store.events import Filter, Kind

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from kalpha.learned import Array
 from kalpha.logs.cells import Collected, Row, is_value, tidy
 from kalpha.logs.channels import Channel, split_heading
 from kalpha.logs.dates import DAY, clock_seconds
 from kalpha.logs.text import Text
+from kalpha.maps.learned import Array
 
 _TIME = "X_Value"
 

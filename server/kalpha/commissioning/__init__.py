@@ -1,0 +1,1 @@
+"""Check a configuration against the rig that it describes."""

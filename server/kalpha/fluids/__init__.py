@@ -1,0 +1,1 @@
+"""Refrigerants and their properties."""

@@ -1,0 +1,1 @@
+"""What was learned: the map, its file, and the PLC's coefficients."""

@@ -1,0 +1,1 @@
+"""Learning from stored data: replay and tuning."""

@@ -1,0 +1,134 @@
+"""Run frames through the pipeline, exactly as a worker does, and keep what a report needs."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from kalpha.errors import KalphaError
+from kalpha.evaporator.conditions import Reason
+from kalpha.evaporator.drift import Drift, describe
+from kalpha.evaporator.health import HealthMeter
+from kalpha.evaporator.pipeline import Pipeline, named
+from kalpha.frames import Frame
+from kalpha.maps.learned import Array
+from kalpha.maps.modelfile import MEANING, ModelFile
+from kalpha.offline.sources import Named, Source
+from kalpha.recording import trends
+
+SERIES = ("kalpha", "kalpha_std", "recent_kalpha")
+_BUCKETS = 2000
+
+
+class Replay:
+    def __init__(
+        self,
+        rig: Named | None,
+        *,
+        start: ModelFile | None = None,
+        against: ModelFile | None = None,
+        fresh: bool = False,
+    ) -> None:
+        """With `fresh` or a `start`, a recording's own maps are not used; with `fresh`, nor are
+        its switches. With `against`, drift from that map is judged."""
+        self.notes: list[str] = []
+        self.frames, self.paused = 0, Counter[Reason]()
+        self.alarms: list[tuple[float, float | None]] = []
+        self.buckets = np.empty((0, 1 + 2 * len(SERIES)))
+        """Of `SERIES`, by the rig time that has been replayed."""
+        self._start, self._against, self._fresh = start, against, fresh
+        self._rig = rig
+        self._pipeline: Pipeline | None = None
+        self._details: dict[Reason, str] = {}
+        self._elapsed, self._last_time, self._step = 0.0, math.nan, 0.0
+        if rig:
+            self._begin(rig, start)
+
+    def run(self, source: Source, progress: Callable[[float], None]) -> ModelFile:
+        for piece in source.pieces():
+            if piece.start and piece.rig:
+                self._restart(piece.start, piece.rig)
+            else:
+                self._take(piece.frames, piece.learning or self._fresh)
+            progress(piece.done)
+        if not (self._rig and self._pipeline and self.frames):
+            raise KalphaError("The recording has no frames.")
+        return ModelFile.of(*self._rig, self._pipeline.learned())
+
+    def summary(self) -> list[str]:
+        lines = [f"Learned from {self.frames - self.paused.total():,} of {self.frames:,} frames."]
+        lines += [
+            f"{count:>9,} skipped, {reason} (as in: {self._details[reason]})"
+            for reason, count in self.paused.most_common()
+        ]
+        if health := self._meter.health:
+            lines.append(
+                f"{health.inside_band:.0%} of the short-memory Kα lay inside the map's ±2σ, and "
+                f"the innovations were {health.innovation_size:.2f} times their expected size."
+            )
+        return lines + self.notes
+
+    def verdict(self, reference: object) -> list[str]:
+        if not self._drift or self._drift.overall is None:
+            return [f"Drift was not judged: no frame lies where {reference} knows the map."]
+        lines = [
+            f"  at {time:,.0f} s: {f'{describe(change)} it' if change else 'the alarm ended'}"
+            for time, change in self.alarms
+        ]
+        overall = f"Over the whole log, Kα differs by {self._drift.overall:+.1%}."
+        headline = f"{'DRIFT' if self.alarms else 'No drift'} from {reference}. {overall}"
+        return [headline, *lines[:20], *[f"  and {len(lines) - 20} more"] * (len(lines) > 20)]
+
+    def _begin(self, rig: Named, start: ModelFile | None) -> None:
+        for model, keys, flag in (start, (), "--from"), (self._against, (MEANING,), "--against"):
+            if model and (differences := model.differences(rig[1], *keys)):
+                raise KalphaError(
+                    f"The map of {flag} does not fit the rig {rig[0]!r}: {differences}."
+                )
+        if self._pipeline is None or rig != self._rig:
+            self._meter = HealthMeter(rig[1], frames=math.inf)
+            self._drift = self._against and Drift(self._against.map, rig[1].alarms.drift)
+        self._rig, self._pipeline = (
+            rig,
+            Pipeline(rig[1], start.learned if start else None, learning=True),
+        )
+
+    def _restart(self, recorded: ModelFile, rig: Named) -> None:
+        if self._fresh or self._start:
+            if rig != self._rig:
+                self._begin(rig, self._start)
+        elif differences := recorded.differences(rig[1]):
+            if (
+                note := f"The recording's own maps were not used: {differences}."
+            ) not in self.notes:
+                self.notes.append(note)
+        else:
+            self._begin(rig, recorded)
+
+    def _take(self, frames: list[Frame], learning: bool) -> None:
+        pipeline = self._pipeline
+        assert pipeline and self._rig, "a recording begins with its configuration"
+        pipeline.learning = learning
+        pipeline.paused.clear()
+        estimates = pipeline.process(frames)
+        self.frames += len(frames)
+        self.paused += pipeline.paused
+        self._details |= pipeline.details
+        self._meter.add(estimates)
+        column, times = named(estimates), self._clock(frames)
+        if self._drift:
+            self.alarms += self._drift.add(times, column["point"], column["recent_kalpha"])
+        self._step = max(
+            self._step or self._rig[1].cycle,
+            2 ** math.ceil(math.log2(self._elapsed / _BUCKETS + 1e-9)),
+        )
+        new = trends.single(times, np.column_stack([column[name] for name in SERIES]))
+        self.buckets = trends.merge(np.concatenate([self.buckets, new]), self._step)
+
+    def _clock(self, frames: list[Frame]) -> Array:
+        """Seconds from the first frame. Rig time may jump back where a PLC restarted."""
+        times = np.array([self._last_time, *(frame.time for frame in frames)])
+        elapsed: Array = self._elapsed + np.fmax(np.diff(times), 0).cumsum()
+        self._elapsed, self._last_time = float(elapsed[-1]), float(times[-1])
+        return elapsed

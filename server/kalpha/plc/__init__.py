@@ -1,0 +1,1 @@
+"""The link to a PLC over OPC UA: frames out of it, and maps into it."""

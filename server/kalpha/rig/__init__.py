@@ -1,1 +1,0 @@
-"""The link to a PLC, and the worker process that turns it into estimates."""

@@ -1,0 +1,72 @@
+"""What people are shown of the frames: trends, health, and each signal's state."""
+
+import math
+import time
+from collections import deque
+
+import numpy as np
+
+from kalpha.config.schema import RigConfig
+from kalpha.evaporator.health import HealthMeter
+from kalpha.evaporator.pipeline import named
+from kalpha.maps.learned import Array
+from kalpha.recording import trends
+from kalpha.recording.recorder import Batch
+from kalpha.worker.status import Estimate, Quality, Signal
+
+_UNSENT_BUCKETS = 600
+
+
+class Digest:
+    def __init__(self, rig: RigConfig) -> None:
+        self.meter = HealthMeter(rig)
+        self._rig = rig
+        self._last: Batch | None = None
+        self._changed = np.full(len(rig.measured), math.nan)
+        self._buckets: deque[Array] = deque(maxlen=_UNSENT_BUCKETS)
+
+    def add(self, batch: Batch) -> None:
+        times = batch.moments / 1e6
+        self.meter.add(batch.estimates)
+        self._buckets.append(trends.merge(trends.single(times, batch.series), math.inf))
+        before = self._last.values[-1] if self._last else math.nan
+        self._changed[(batch.values != before).any(axis=0)] = times[-1]
+        self._last = batch
+
+    def take_buckets(self) -> list[Array]:
+        return [self._buckets.popleft() for _ in range(len(self._buckets))]
+
+    def estimate(self) -> Estimate | None:
+        if not self._last:
+            return None
+        row = {name: value.tolist() for name, value in named(self._last.estimates[-1]).items()}
+        if math.isnan(row["kalpha"]):
+            return None
+        time = self._last.moments[-1] / 1e6
+        return Estimate(frame=self._last.last_frame, time=time, learning=not row["pause"], **row)
+
+    def signals(self, connected: bool) -> list[Signal]:
+        raws = self._last.values[-1].tolist() if self._last else [math.nan] * len(self._changed)
+        signals = []
+        for (name, signal), raw, age in zip(
+            self._rig.measured.items(), raws, (time.time() - self._changed).tolist(), strict=True
+        ):
+            value, quality = signal.reading(raw), Quality.GOOD
+            if not (connected and self._last):
+                quality = Quality.STALE
+            elif not math.isfinite(value):
+                quality = Quality.BAD
+            elif signal.limits and not signal.limits[0] <= value <= signal.limits[1]:
+                quality = Quality.OUT_OF_LIMITS
+            elif signal.stuck_after and age > signal.stuck_after:
+                quality = Quality.STUCK
+            signals.append(
+                Signal(
+                    name=name,
+                    value=value if math.isfinite(value) else None,
+                    unit=signal.unit,
+                    age=max(age, 0.0) if self._last else None,
+                    quality=quality,
+                )
+            )
+        return signals

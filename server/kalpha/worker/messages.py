@@ -1,0 +1,84 @@
+"""What passes between the service and a worker. Commands are verbs, and answers are nouns."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+from kalpha.config.schema import RigConfig
+from kalpha.errors import KalphaError
+from kalpha.evaporator.conditions import Reason
+from kalpha.maps.learned import Array, Learned
+from kalpha.plc.timeline import Timeline
+from kalpha.worker.status import WorkerStatus
+
+
+@dataclass
+class Progress:
+    """All that a new worker needs to go on where another stopped."""
+
+    learned: Learned
+    learning: bool
+    timeline: Timeline
+    continued_from: int | None = None
+    """The snapshot that was last restored, unless there has been a reset since."""
+    frames: int = 0
+    mixed: int = 0
+    paused: Counter[Reason] = field(default_factory=Counter)
+    moment: int = 0
+    """When this was so, as the recording has it."""
+
+    @classmethod
+    def at_start(cls, rig: RigConfig) -> Self:
+        return cls(Learned.nothing(rig.gp), rig.learning, Timeline(rig.cycle))
+
+
+class SetLearning(NamedTuple):
+    enabled: bool
+
+    def __str__(self) -> str:
+        return f"learning {'on' if self.enabled else 'off'}"
+
+
+class Capture(NamedTuple):
+    """Change nothing: the answer alone is wanted."""
+
+    def __str__(self) -> str:
+        return "snapshot"
+
+
+class Replace(NamedTuple):
+    learned: Learned
+    snapshot: int | None
+
+    def __str__(self) -> str:
+        return f"restore {self.snapshot}" if self.snapshot else "reset"
+
+
+class Deploy(NamedTuple):
+    version: int
+    block: list[float]
+
+    def __str__(self) -> str:
+        return f"deploy {self.version}" if self.version else "withdraw"
+
+
+class Stop(NamedTuple):
+    def __str__(self) -> str:
+        return "stop"
+
+
+Command = SetLearning | Capture | Replace | Deploy | Stop
+
+
+class Report(NamedTuple):
+    """A worker's state between two frames. It is sent regularly, and after each command."""
+
+    status: WorkerStatus
+    progress: Progress | None
+    """Left out of some regular reports where the grid is large."""
+    buckets: list[Array]
+    """The trends since the last report."""
+    answers: int | None = None
+    """The number of the command that was just applied."""
+    refusal: KalphaError | None = None
+    """Why that command failed."""

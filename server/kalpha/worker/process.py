@@ -1,0 +1,211 @@
+"""One rig's process: the link and the estimator, with nothing of the web in it.
+
+Frames and commands are handled on one thread, so a command always falls between two frames.
+The pipe to the service and the recording are written by other threads, so neither a slow service
+nor a slow disk can hold up a frame.
+"""
+
+import asyncio
+import copy
+import gc
+import logging
+import queue
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from kalpha.config.schema import RigConfig
+from kalpha.errors import KalphaError
+from kalpha.evaporator.health import HealthMeter
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.frames import Frame
+from kalpha.maps.learned import Array
+from kalpha.plc.deployer import Deployer
+from kalpha.plc.link import Link
+from kalpha.processes import Pipe
+from kalpha.recording.recorder import Batch, Recorder
+from kalpha.recording.segments import folder_of
+from kalpha.worker.changes import ChangeLog
+from kalpha.worker.digest import Digest
+from kalpha.worker.messages import Command, Deploy, Progress, Replace, Report, SetLearning, Stop
+from kalpha.worker.status import Frames, Pause, WorkerStatus
+
+_REPORT_INTERVAL = 0.1
+# Regular reports are dropped while this many wait to be sent.
+_BACKLOG = 10
+# Entries of the map's covariance that may be copied for each regular report.
+_COPY_BUDGET = 40_000
+
+
+def main(pipe: Pipe, name: str, rig: RigConfig, data_dir: Path, progress: Progress) -> None:
+    asyncio.run(Worker(name, rig, data_dir, progress).run(pipe))
+
+
+class Worker:
+    def __init__(self, name: str, rig: RigConfig, data_dir: Path, progress: Progress) -> None:
+        self._name, self._rig, self._start = name, rig, progress
+        self._pipeline = Pipeline(rig, progress.learned, learning=progress.learning)
+        self._pipeline.frames, self._pipeline.paused = progress.frames, progress.paused
+        self._link = Link(rig, data_dir, progress.timeline, self._on_frame)
+        self._deployer = rig.deploy and Deployer(rig.deploy, self._link.session)
+        self._recorder = (
+            Recorder(folder_of(data_dir, name), name, rig) if rig.recording.enabled else None
+        )
+        self._digest = Digest(rig)
+        self._continued_from, self._moment = progress.continued_from, progress.moment
+        self._fresh: list[tuple[int, Frame, Array]] = []
+        self._outbox: queue.SimpleQueue[Report | None] = queue.SimpleQueue()
+        self._changes = ChangeLog(logging.getLogger(__name__), name)
+
+    async def run(self, pipe: Pipe) -> None:
+        gc.freeze()  # a full collection of the imported libraries would take several cycles
+        commands: asyncio.Queue[tuple[int, Command]] = asyncio.Queue()
+        loop = asyncio.get_running_loop()
+        threading.Thread(target=_receive, args=(pipe, loop, commands), daemon=True).start()
+        sender = threading.Thread(target=_send, args=(pipe, self._outbox), daemon=True)
+        sender.start()
+        self._tick()
+        jobs = [self._link.run(), self._report_often()]
+        jobs += [self._deployer.watch()] if self._deployer else []
+        async with asyncio.TaskGroup() as tasks:
+            running = [tasks.create_task(job) for job in jobs]
+            command = None
+            while not isinstance(command, Stop):
+                number, command = await commands.get()
+                refusal = await self._apply(command)
+                report = self._status(), self._progress(), self._digest.take_buckets()
+                self._outbox.put(Report(*report, number, refusal))
+            for task in running:
+                task.cancel()
+            if self._recorder:
+                self._recorder.close(patience=1.5)
+        self._outbox.put(None)
+        sender.join(5)
+
+    async def _apply(self, command: Command) -> KalphaError | None:
+        pipeline, start, refusal = self._pipeline, None, None
+        if isinstance(command, Deploy):
+            assert self._deployer, "the service checks the configuration"
+            try:
+                await self._deployer.deploy(*command)
+            except KalphaError as error:
+                refusal = error
+        self._gather()
+        if isinstance(command, SetLearning):
+            pipeline.learning = command.enabled
+        elif isinstance(command, Replace):
+            pipeline.load(command.learned)
+            start, self._continued_from = pipeline.learned(), command.snapshot
+            self._digest.meter = HealthMeter(self._rig)
+        moment = self._now()
+        if self._recorder and not refusal:
+            self._recorder.mark(moment, pipeline.frames, str(command), start)
+        return refusal
+
+    def _now(self) -> int:
+        """Never the same twice, so that a time says exactly which frames came before it."""
+        self._moment = max(time.time_ns() // 1000, self._moment + 1)
+        return self._moment
+
+    def _on_frame(self, frame: Frame) -> None:
+        self._fresh.append((self._now(), frame, self._pipeline.process([frame])))
+
+    def _gather(self) -> None:
+        """Pass on the frames since the last call. As a batch they take far less time each."""
+        if not self._fresh:
+            return
+        moments, frames, estimates = zip(*self._fresh, strict=True)
+        self._fresh.clear()
+        names = list(self._rig.measured)
+        batch = Batch(
+            moments=np.array(moments),
+            last_frame=self._pipeline.frames,
+            rig_times=np.array([frame.time for frame in frames], dtype=np.float64),
+            restarts=np.array([frame.restart for frame in frames]),
+            learning=self._pipeline.learning,
+            values=np.array([[f.values[name] for name in names] for f in frames], dtype=np.float64),
+            estimates=np.concatenate(estimates),
+        )
+        self._digest.add(batch)
+        if self._recorder:
+            self._recorder.add(batch)
+
+    def _tick(self) -> None:
+        self._gather()
+        if self._recorder:
+            self._recorder.renew(self._now(), self._pipeline.frames, self._pipeline.learned)
+
+    async def _report_often(self) -> None:
+        stride, count = 1 + len(self._start.learned.weights) ** 2 // _COPY_BUDGET, 0
+        while True:
+            self._tick()
+            status = self._status()
+            self._changes.note(status, time.monotonic())
+            if self._outbox.qsize() < _BACKLOG:
+                progress = None if count % stride else self._progress()
+                self._outbox.put(Report(status, progress, self._digest.take_buckets()))
+                count += 1
+            await asyncio.sleep(_REPORT_INTERVAL)
+
+    def _progress(self) -> Progress:
+        pipeline = self._pipeline
+        return Progress(
+            learned=pipeline.learned(),
+            learning=pipeline.learning,
+            timeline=copy.deepcopy(self._start.timeline),
+            continued_from=self._continued_from,
+            frames=pipeline.frames,
+            mixed=self._start.mixed + self._link.source.mixed,
+            paused=pipeline.paused.copy(),
+            moment=self._moment,
+        )
+
+    def _status(self) -> WorkerStatus:
+        pipeline, lost = self._pipeline, self._start.timeline.lost
+        state, connection = self._link.report()
+        rejected, connected = pipeline.rejected, state == "connected"
+        return WorkerStatus(
+            name=self._name,
+            link=state,
+            learning=pipeline.learning,
+            pause=Pause(**pipeline.pause._asdict()) if connected and pipeline.pause else None,
+            frames=Frames(
+                processed=pipeline.frames - sum(rejected.values()),
+                lost=lost.total(),
+                rejected=sum(rejected.values()),
+                mixed=self._start.mixed + self._link.source.mixed,
+                lost_by_cause={str(cause): count for cause, count in lost.items()},
+                rejected_by_cause=rejected,
+                paused_by_reason={k: n for k, n in pipeline.paused.items() if k not in rejected},
+            ),
+            cycle=self._rig.cycle,
+            connection=connection,
+            inputs=list(self._rig.gp.inputs),
+            signals=self._digest.signals(connected),
+            estimate=self._digest.estimate() if connected else None,
+            health=self._digest.meter.health,
+            learned_seconds=pipeline.learned_seconds,
+            residual_std=pipeline.residual_std,
+            continued_from=self._continued_from,
+            recording_failure=self._recorder.failure if self._recorder else None,
+            plc_version=self._deployer.active if self._deployer else None,
+        )
+
+
+def _receive(
+    pipe: Pipe, loop: asyncio.AbstractEventLoop, commands: asyncio.Queue[tuple[int, Command]]
+) -> None:
+    with suppress(RuntimeError):  # the loop has closed
+        with suppress(EOFError, OSError):
+            while True:
+                loop.call_soon_threadsafe(commands.put_nowait, pipe.recv())
+        loop.call_soon_threadsafe(commands.put_nowait, (0, Stop()))  # the service is gone
+
+
+def _send(pipe: Pipe, outbox: queue.SimpleQueue[Report | None]) -> None:
+    with suppress(OSError):
+        while report := outbox.get():
+            pipe.send(report)

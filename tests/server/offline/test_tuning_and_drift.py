@@ -1,0 +1,85 @@
+import re
+
+import numpy as np
+import pytest
+
+from kalpha.config.loading import load
+from kalpha.maps import modelfile
+from kalpha.maps.learned import predict
+from kalpha.store import snapshots
+from kalpha.store.database import Database, default_url
+from tests.support.rigs import DEMO, PLAIN, profile, rig_of, steady, write, write_log
+
+
+def test_tuning_finds_the_lag_and_the_noise_from_far_off(kalpha, tmp_path):
+    frames, truths = profile()
+    write_log(tmp_path / "log.csv", rig_of(DEMO), [frame.values for frame in frames])
+    write(tmp_path / "true.toml", DEMO)
+    write(
+        tmp_path / "off.toml",
+        DEMO,
+        ('"45 J/kg"', '"4500 J/kg"'),
+        ('"100 J/kg"', '"1 J/kg"'),
+        ('"2 s"', '"0 s"'),
+    )
+    said = kalpha(
+        "tune", "log.csv", "--config", "off.toml", "--out", "tuned.toml", "--report", "tuning.html"
+    ).out
+    assert "Used 27,000 of 27,000 frames" in said
+    assert "held out: negative log-likelihood" in (tmp_path / "tuning.html").read_text()
+    assert "# Kα multiplies area × alpha" in (tmp_path / "tuned.toml").read_text()
+    tuned = load(tmp_path / "tuned.toml").rigs["demo"]
+    assert tuned.evaporator.sensor_lag == pytest.approx(2, rel=0.3)
+    assert tuned.filter.measurement_std == pytest.approx(45, rel=0.2)
+
+    def error(config):
+        kalpha("replay", "log.csv", "--config", config)
+        points = [(truth.speed, truth.superheat_enthalpy / 1000) for truth in truths]
+        mean = predict(modelfile.read(tmp_path / "model.json").map, points).mean
+        return np.sqrt(np.mean((mean - [truth.kalpha for truth in truths]) ** 2))
+
+    assert error("tuned.toml") < 1.5 * error("true.toml") < error("off.toml")
+
+
+def test_tuning_adds_the_keys_that_a_file_lacks_and_refuses_too_little_data(kalpha, tmp_path):
+    write(tmp_path / "rig.toml", f'[server]\ndata_dir = "data"\n{PLAIN}')
+    rng = np.random.default_rng(0)
+    rows = [
+        steady(0.5 + speed / 100, speed) for speed in (35.0, 45.0, 55.0, 65.0) for _ in range(100)
+    ]
+    noisy = [
+        row | {"outlet_temperature": row["outlet_temperature"] + rng.normal(0, 0.5)} for row in rows
+    ]
+    write_log(tmp_path / "log.csv", rig_of(PLAIN), noisy)
+    (tmp_path / "other").mkdir()
+    assert kalpha("tune", "log.csv", "--config", "rig.toml", "--out", "other/tuned.toml").code == 0
+    tuned = load(tmp_path / "other" / "tuned.toml")
+    said = kalpha("replay", "log.csv", "--config", "other/tuned.toml").out
+    assert float(re.search(r"were ([\d.]+) times", said)[1]) == pytest.approx(1, abs=0.2)
+    assert tuned.rigs["lab"].filter != rig_of(PLAIN).filter
+    assert (tuned.rigs["lab"].gp.inputs[0].range, tuned.server.data_dir) == (
+        (35, 65),
+        tmp_path / "data",
+    )
+    write_log(tmp_path / "log.csv", rig_of(PLAIN), rows[:50])
+    assert "needs 200 usable frames" in kalpha("tune", "log.csv", "--config", "rig.toml").err
+
+
+def test_replay_judges_a_log_against_a_model_reports_and_stores(kalpha, tmp_path):
+    write(tmp_path / "rig.toml", PLAIN + "residual_std = 0.02")
+    for name, kalpha_value in (("healthy", 1.2), ("frosted", 1.08)):
+        write_log(tmp_path / name, rig_of(PLAIN), [steady(kalpha_value)] * 200)
+    options = ("--config", "rig.toml", "--snapshot", "Yesterday", "--report", "report.html")
+    assert "It is snapshot 1" in kalpha("replay", "healthy", *options).out
+    stored, model = snapshots.get(Database(default_url(tmp_path / "kalpha-data")), 1)
+    assert (stored.name, model.weights) == (
+        "Yesterday",
+        modelfile.read(tmp_path / "model.json").weights,
+    )
+    assert "Learned from 199 of 200 frames" in (tmp_path / "report.html").read_text()
+    healthy, frosted = (
+        kalpha("replay", log, *options[:2], "--against", "model.json")
+        for log in ("healthy", "frosted")
+    )
+    assert (healthy.code, "No drift" in healthy.out) == (0, True)
+    assert (frosted.code, "Kα is 10 % below it" in frosted.out) == (3, True)
