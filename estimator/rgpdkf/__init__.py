@@ -1,7 +1,7 @@
 """Learn an unmeasured function inside a state-space model: RGP-dKF.
 
 The method is by Husmann, Weishaupt and Aschemann (arXiv 2506.06065). The names
-in ``__all__`` are the public interface; the modules behind them are not.
+in ``__all__``, here and in `rgpdkf.jit`, are the public interface; other modules are not.
 """
 
 from rgpdkf.baselines import rgp_b, rgp_kf

@@ -46,7 +46,7 @@ overload(short_loop, inline="always")(lambda: lambda: _empty_instruction())
 
 
 def compiled(function: Function) -> Function:
-    """A kernel that Python calls.
+    """A kernel that Python calls. It may not allocate arrays.
 
     Numba caches it beside the source, or else in the user's cache folder. A service account
     may be able to write to neither; then it goes to a private temporary folder.

@@ -84,10 +84,11 @@ class _Filter:
         w = self._w
         workspace.settle(w)
         return tuple(
-            GPMap._trusted(
+            GPMap(
                 gp._with_residual(float(residual)),
                 w.weights[first : first + gp.size].copy(),
                 workspace.weight_cov(w, first, gp.size),
+                check=False,
             )
             for gp, first, residual in zip(
                 self._gps,

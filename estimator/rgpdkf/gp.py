@@ -128,12 +128,15 @@ class GridGP:
             kernel = _correlation(distance, self.length_scale)
         return solve_triangular(self._factors[index], kernel, lower=True).T
 
-    def _features(self, points: Array) -> Array:
-        """φ for each point, of shape (n, N): a Kronecker product over the axes."""
+    def features(self, points: ArrayLike) -> Array:
+        """φ for each point, of shape (n, N). A map's mean there is `prior_mean + φ @ weights`."""
+        points = finite("points", rows("points", points, len(self.axes)))
         features = np.full((len(points), 1), float(self.prior_std))
         for index, values in enumerate(points.T):
             along = self._along(index, values)
-            features = (along[:, :, None] * features[:, None, :]).reshape(len(points), -1)
+            features = (along[:, :, None] * features[:, None, :]).reshape(
+                len(points), features.shape[1] * along.shape[1]
+            )
         return features
 
 
@@ -141,17 +144,25 @@ class GPMap:
     """What is known of a hidden function at one moment. It never changes.
 
     `GPMap(gp)` is the prior. `GPMap(gp, m.weights, m.weight_cov)` rebuilds a map `m`
-    exactly, so those two arrays are what to store.
+    exactly, so those two arrays are what to store. Checking them takes O(N³); with
+    `check=False` they are taken on trust, without a copy, and made read-only.
     """
 
     def __init__(
-        self, gp: GridGP, weights: ArrayLike | None = None, weight_cov: ArrayLike | None = None
+        self,
+        gp: GridGP,
+        weights: ArrayLike | None = None,
+        weight_cov: ArrayLike | None = None,
+        *,
+        check: bool = True,
     ) -> None:
         size = gp.size
         if (weights is None) != (weight_cov is None):
             raise ValueError("give both weights and weight_cov, or neither")
         if weights is None:
             mean, cov = np.zeros(size), np.eye(size)
+        elif not check:
+            mean, cov = np.asarray(weights, np.float64), np.asarray(weight_cov, np.float64)
         else:
             mean = finite("weights", shaped("weights", weights, size))
             cov = finite("weight_cov", shaped("weight_cov", weight_cov, size, size))
@@ -162,13 +173,6 @@ class GPMap:
             if not is_semidefinite(np.eye(size) - cov):
                 raise ValueError("weight_cov must not exceed the prior's, which is the identity")
         self._gp, self._weights, self._weight_cov = gp, frozen(mean), frozen(cov)
-
-    @classmethod
-    def _trusted(cls, gp: GridGP, weights: Array, weight_cov: Array) -> "GPMap":
-        """Wrap a filter's own arrays, without the O(N³) checks."""
-        self = cls.__new__(cls)
-        self._gp, self._weights, self._weight_cov = gp, frozen(weights), frozen(weight_cov)
-        return self
 
     @property
     def gp(self) -> GridGP:
@@ -209,7 +213,7 @@ class GPMap:
         stride = max(1, _BLOCK // gp.size)
         for start in range(0, len(table), stride):
             block = slice(start, start + stride)
-            features = gp._features(table[block])
+            features = gp.features(table[block])
             mean[block] = gp.prior_mean + features @ self._weights
             learned = np.einsum("ij,ij->i", features @ self._weight_cov, features)
             off_grid = gp.prior_std**2 - np.einsum("ij,ij->i", features, features)

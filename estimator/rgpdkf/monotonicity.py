@@ -36,7 +36,7 @@ def monotonic(gp_map: GPMap, directions: Sequence[Direction | None]) -> GPMap:
     # What the grid cannot represent may also go the wrong way.
     softness = max(gp.residual_std, 0.001 * gp.prior_std) / gp.length_scale
     shape = [axis.points for axis in gp.axes]
-    features = gp._features(gp.points).reshape([*shape, gp.size], order="F") / softness
+    features = gp.features(gp.points).reshape([*shape, gp.size], order="F") / softness
     # A row a for each pair of neighbouring grid points, such that a w should be positive.
     rises = [
         _SIGNS[direction] * np.diff(features, axis=index).reshape(-1, gp.size)
@@ -46,7 +46,7 @@ def monotonic(gp_map: GPMap, directions: Sequence[Direction | None]) -> GPMap:
     shift = _undo_falls(np.concatenate(rises), gp_map.weights, gp_map.weight_cov)
     moved = np.abs(features.reshape(gp.size, gp.size, order="F") @ shift) * softness
     excess = np.max(moved / np.maximum(2 * gp_map.evaluate(gp.points)[1], 1e-300))
-    return GPMap._trusted(gp, gp_map.weights + shift / max(excess, 1), gp_map.weight_cov)
+    return GPMap(gp, gp_map.weights + shift / max(excess, 1), gp_map.weight_cov, check=False)
 
 
 def _undo_falls(rows: Array, weights: Array, cov: Array) -> Array:

@@ -159,7 +159,7 @@ def tune(
     date_order: shared.DateOrder = None,
     sheet: shared.Sheet = None,
 ) -> None:
-    """Choose the grid's ranges, the hyperparameters, the noise levels and the sensor's lag."""
+    """Choose the grid's ranges, the prior and the noise levels, and judge the map they give."""
     from kalpha.cli import reports
     from kalpha.config.loading import load, pick_rig
     from kalpha.config.rewriting import rewrite

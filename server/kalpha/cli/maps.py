@@ -81,18 +81,20 @@ def experiment(
     out: Annotated[Path, Option(help="The HTML report, with the first run's plots.")] = Path(
         "experiment.html"
     ),
+    plant: shared.Plant = "lumped",
 ) -> None:
     """The paper's rig experiment on the simulator: learn, freeze, deploy, and run again."""
     from kalpha.cli import reports
     from kalpha.config.loading import load
     from kalpha.maps.modelfile import ModelFile
     from kalpha.simulator import experiment as rig_experiment
+    from kalpha.simulator.plants import BENCHES
 
     shared.keep_inputs([out])
     config, scores = load(TEMPLATE).rigs["demo"], []
     with shared.progress("Simulating") as advance:
         for seed in reversed(range(seeds)):
-            outcome = rig_experiment.run(config, seed)
+            outcome = rig_experiment.run(config, seed, BENCHES[plant])
             scores.append(outcome.scores)
             advance(len(scores) / seeds)
     rows = rig_experiment.table(scores)

@@ -29,6 +29,10 @@ DatabaseUrl = Annotated[
     Option(envvar="KALPHA_DATABASE_URL", help="For PostgreSQL; SQLite in the data folder."),
 ]
 Report = Annotated[Path | None, Option(help="Write an HTML report with plots to this file.")]
+Plant = Annotated[
+    Literal["lumped", "coil"],
+    Option(help="The simulated evaporator: a quick one, or a coil whose wall stores heat."),
+]
 
 # For a log that is ambiguous.
 LogFile = Annotated[Path, Argument(help="A log file, or a recording's folder.")]

@@ -37,9 +37,9 @@ def of_replay(model: ModelFile, summary: Sequence[str], buckets: Array) -> bytes
 def of_tuning(name: str, result: "Tuned", summary: Sequence[str]) -> bytes:
     parts = [page.paragraphs(summary), page.table(result.table())]
     for title, trial in ("Before", result.before), ("After", result.after):
-        frames = np.arange(len(trial.balance), dtype=np.float64)
+        frames = np.arange(len(trial.windows.balance), dtype=np.float64)
         traces = [
-            page.line("Energy balance", frames, trial.balance, page.ORANGE),
+            page.line("Energy balance, less storage", frames, trial.windows.balance, page.ORANGE),
             *page.band(frames, trial.mean, trial.std),
         ]
         plot = page.plot(traces, xaxis=page.axis("Held-out window"), yaxis=page.axis("Kα"))

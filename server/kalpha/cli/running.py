@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from typer import Option
 
 from kalpha import processes
-from kalpha.cli.options import ConfigFile, DatabaseUrl, DataDir, Port, RigName
+from kalpha.cli.options import ConfigFile, DatabaseUrl, DataDir, Plant, Port, RigName
 from kalpha.errors import KalphaError
 from kalpha.resources import TEMPLATE
 
@@ -18,11 +18,15 @@ _SIMULATOR_PORT = 4840
 
 Faults = Annotated[
     list[str] | None,
-    Option(help="frost, offset, spikes or stuck. frost=0.1@60 takes 10 % of Kα from 60 s on."),
+    Option(
+        help="frost, offset, spikes or stuck. frost=0.1@60 takes 10 % of the heat transfer from 60 s on."
+    ),
 ]
 
 
-def demo(port: Port = None, data_dir: DataDir = None, fault: Faults = None) -> None:
+def demo(
+    port: Port = None, data_dir: DataDir = None, fault: Faults = None, plant: Plant = "lumped"
+) -> None:
     """Run a simulated rig and the service together.
 
     Without --data-dir, every run starts from the prior; its snapshots are kept all the same.
@@ -30,12 +34,12 @@ def demo(port: Port = None, data_dir: DataDir = None, fault: Faults = None) -> N
     from kalpha.simulator import faults
 
     simulator, pipe = processes.start(
-        "kalpha.simulator.programs:run_for_demo", [faults.parse(f) for f in fault or ()]
+        "kalpha.simulator.programs:run_for_demo", plant, [faults.parse(f) for f in fault or ()]
     )
     try:
         from kalpha.cli.hosting import host_service
         from kalpha.config.loading import parse
-        from kalpha.simulator.plant import true_kalpha
+        from kalpha.simulator.plants import BENCHES
 
         # The template, with its commented deploy table switched on.
         head, mark, tail = TEMPLATE.read_text(encoding="utf-8").partition("# [rigs.demo.deploy]")
@@ -47,8 +51,10 @@ def demo(port: Port = None, data_dir: DataDir = None, fault: Faults = None) -> N
         rig = config.rigs["demo"]
         assert rig.opcua
         rigs = {"demo": rig.replace(opcua=rig.opcua.replace(endpoint=endpoint))}
-        server = config.server.override(port=port, data_dir=data_dir or Path("kalpha-data", "demo"))
-        host_service(rigs, server, resume=data_dir is not None, truth=true_kalpha)
+        # Each plant has a folder of its own, or the snapshots of two evaporators would mix.
+        folder = Path("kalpha-data", "demo" if plant == "lumped" else f"demo-{plant}")
+        server = config.server.override(port=port, data_dir=data_dir or folder)
+        host_service(rigs, server, resume=data_dir is not None, truth=BENCHES[plant].true_kalpha)
     finally:
         processes.stop(simulator)
 
@@ -102,6 +108,7 @@ def simulate(
     rig: RigName = None,
     host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
     fault: Faults = None,
+    plant: Plant = "lumped",
 ) -> None:
     """Run an OPC UA server: the simulated rig, or a log played back."""
     from kalpha.config.loading import load, pick_rig, require_link
@@ -110,8 +117,10 @@ def simulate(
 
     if not 0 < speed < math.inf:
         raise KalphaError(f"--speed must be a positive number, not {speed:g}.")
-    if log and fault:
-        raise KalphaError("--fault is for the simulated rig. A log is played as it is.")
+    if log and (fault or plant != "lumped"):
+        raise KalphaError(
+            f"{'--fault' if fault else '--plant'} is for the simulated rig. A log is played as it is."
+        )
     if log and config:
         from kalpha.logs.channels import Request
         from kalpha.offline.sources import Source
@@ -125,7 +134,7 @@ def simulate(
             "--log and --config go together: the configuration names the log's nodes."
         )
     else:
-        program = programs.simulation([faults.parse(f) for f in fault or ()])
+        program = programs.simulation(plant, [faults.parse(f) for f in fault or ()])
 
     def ready(endpoint: str) -> None:
         advice = f"{log} plays once a client listens" if log else "`kalpha init` fits it"

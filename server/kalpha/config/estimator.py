@@ -4,17 +4,20 @@ Model files embed these tables, so whatever they once accepted they must accept 
 """
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from kalpha.config.fields import KeyMistake, Number, Quantity, Range, Table
 from rgpdkf import Axis, GridGP
 
 # A map's covariance is copied to the service, stored and downloaded whole.
 MAX_GRID_POINTS = 1300
+MAX_INPUTS = 4
 # A monotonic map takes O(N³) each time that it is shown.
 MAX_MONOTONIC_POINTS = 256
+# A usual volume for an evaporator's α A, in m³ for each W/K. The map hardly depends on it.
+_VOLUME_PER_CONDUCTANCE = 5e-5
 
 
 class DerivedFlow(Table):
@@ -62,7 +65,7 @@ def _number_or_auto(value: object) -> object:
 
 
 class GPConfig(Table):
-    inputs: Annotated[tuple[InputConfig, ...], Field(min_length=1, max_length=4)]
+    inputs: Annotated[tuple[InputConfig, ...], Field(min_length=1, max_length=MAX_INPUTS)]
     prior_mean: Number = 1.0
     prior_std: Annotated[Number, Field(gt=0)] = 0.5
     length_scale: Annotated[Number, Field(gt=0)] = 1.41
@@ -102,7 +105,31 @@ class GPConfig(Table):
 
 
 class FilterConfig(Table):
+    method: Literal["adaptive", "paper"] = "adaptive"
     measurement_std: Annotated[float, Quantity("J/kg", "100 J/kg")] = 100.0
     process_std: Annotated[float, Quantity("J/kg", "100 J/kg", zero=True)] = 100.0
     memory: Annotated[float, Quantity("s", "1 s")] = 1.0
     gate: Annotated[Number, Field(ge=0)] = 8.0
+
+
+def with_defaults(rig: Any) -> Any:
+    """A rig's table as it was written, with the defaults that only the adaptive method has."""
+    tables = (
+        [rig.get(key, {}) for key in ("filter", "gp", "evaporator")]
+        if isinstance(rig, dict)
+        else []
+    )
+    if not tables or not all(isinstance(table, dict) for table in tables):
+        return rig
+    filter_, gp, evaporator = tables
+    if filter_.get("method") == "paper":
+        return rig
+    defaults = {"gp": {"residual_std": "auto"} | gp} if gp else {}
+    if evaporator and "volume" not in evaporator:
+        try:
+            sized = EvaporatorConfig.model_validate(evaporator | {"volume": "1 L"})
+            volume = f"{_VOLUME_PER_CONDUCTANCE * sized.area * sized.alpha:.3g} m^3"
+        except ValidationError:  # it will be reported, with its key
+            volume = "1 L"
+        defaults["evaporator"] = evaporator | {"volume": volume}
+    return rig | defaults

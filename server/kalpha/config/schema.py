@@ -7,7 +7,13 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from kalpha.config import units
-from kalpha.config.estimator import EvaporatorConfig, FilterConfig, GPConfig, InputConfig
+from kalpha.config.estimator import (
+    EvaporatorConfig,
+    FilterConfig,
+    GPConfig,
+    InputConfig,
+    with_defaults,
+)
 from kalpha.config.fields import BesideTheFile, Flag, KeyMistake, Quantity, Table
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.operation import AlarmConfig, DeployConfig, RecordingConfig
@@ -45,6 +51,11 @@ class RigConfig(Table):
         return units.to_si(
             axis.unit, si, difference=difference, ambient=self.ambient_pressure
         ).inverse()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_method(cls, data: object) -> object:
+        return with_defaults(data)
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:

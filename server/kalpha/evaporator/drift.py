@@ -2,10 +2,12 @@
 
 A map's error at one operating point is the same all day, so time spent there adds no evidence:
 the change must stand far out of the band by itself. A smaller change counts once it shows in the
-mean over the last few grid points that the rig has stayed near.
+mean over the last few grid points that the rig has stayed near. A transient counts as little as the
+error model says that it can be trusted.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -29,7 +31,7 @@ class Drift:
         self.change: float | None = None
         """The rig's Kα over the reference's, less 1. None until there are enough data."""
         self.std: float | None = None
-        """Of `change`, by the reference's own band."""
+        """Of `change`, by the reference's band and the error of the rig's own balance."""
         self._reference, self._least = reference, least
         self._time = -math.inf
         self._sums = np.zeros(3)  # faded: of 1, of 1 / σ², and of the departure / σ²
@@ -42,11 +44,12 @@ class Drift:
         """As `change`, over all the data so far."""
         return float(self._total[2] / self._total[1]) if self._total[1] else None
 
-    def add(self, times: Array, points: Array, recent: Array) -> list[tuple[float, float | None]]:
-        """Take the short-memory Kα at these times and points; NaN where there is none.
+    def add(self, times: Array, estimates: Mapping[str, Array]) -> list[tuple[float, float | None]]:
+        """Take estimates by column, as `pipeline.named` gives them; NaN where there is none.
 
         Returns each time at which the alarm changed: with the change, or None where it ended.
         """
+        points, recent = estimates["point"], estimates["recent_kalpha"]
         axes = self._reference.gp.axes
         cells = np.rint((points - [a.lower for a in axes]) / [a.spacing for a in axes])
         inside = ((cells >= 0) & (cells < [axis.points for axis in axes])).all(axis=1)
@@ -57,7 +60,8 @@ class Drift:
             weight = min(abs(times[k] - self._time) / _SMOOTHING, 1 / _SMOOTHING_SAMPLES)
             self._time, before = float(times[k]), self.alarm
             if mean > 2 * std > 0:
-                departure, precision = recent[k] / mean - 1, (mean / std) ** 2
+                variance = std**2 + estimates["recent_kalpha_std"][k] ** 2
+                departure, precision = recent[k] / mean - 1, mean**2 / variance
                 sample = weight * np.array([1, precision, precision * departure])
                 self._sums += sample - weight * self._sums
                 self._total += sample

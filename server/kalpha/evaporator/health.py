@@ -16,7 +16,9 @@ _LEAST_FRAMES = 100
 class Health(BaseModel):
     """Over the frames with an estimate; those older than a minute, or 100 frames, fade out."""
 
-    inside_band: float = Field(description="Share of the short-memory Kα inside the map's ±2σ.")
+    inside_band: float = Field(
+        description="Share of the short-memory Kα within 2σ of the map, counting the errors of both."
+    )
     innovation_size: float = Field(description="RMS innovation over its expected spread; about 1.")
     innovation_correlation: float = Field(description="From one frame to the next; 0 is white.")
     outside_grid: float = Field(description="Share of the frames outside the grid.")
@@ -33,7 +35,8 @@ class HealthMeter:
         column = named(estimates[np.isfinite(named(estimates)["kalpha"])])
         if not (count := len(column["kalpha"])):
             return
-        inside = np.abs(column["recent_kalpha"] - column["kalpha"]) <= 2 * column["kalpha_std"]
+        spread = np.hypot(column["kalpha_std"], column["recent_kalpha_std"])
+        inside = np.abs(column["recent_kalpha"] - column["kalpha"]) <= 2 * spread
         outside = ((column["point"] < self._lower) | (column["point"] > self._upper)).any(axis=1)
         scaled = column["innovation"] / column["innovation_std"]
         lagged = scaled[1:] @ scaled[:-1] + scaled[0] * self._last

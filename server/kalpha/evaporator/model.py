@@ -9,8 +9,8 @@ A lagging outlet sensor adds the state s, with τ ds/dt = h_out - s, and then s 
 import math
 from typing import NamedTuple
 
-from rgpdkf.compiling import inlined
-from rgpdkf.kernel import Workspace
+from kalpha.evaporator.records import Record
+from rgpdkf.jit import Core, inlined, restart
 
 W = 0.5
 # How far, in J/kg, the true outlet may be from a lagging sensor when the state starts.
@@ -34,17 +34,22 @@ def outlet_enthalpy(mean: float, inlet: float) -> float:
 
 
 @inlined
-def start(w: Workspace, inlet: float, outlet: float) -> None:
-    """Set the state and its covariance to what one measurement gives."""
-    noise = w.measurement_cov[0, 0]
-    w.cross_cov[:] = 0.0
-    w.recent[:] = 0.0
-    w.sensitivity[:] = 0.0
-    w.state[0], w.state_cov[0, 0] = W * outlet + (1 - W) * inlet, W**2 * noise
-    if len(w.state) == 2:
-        w.state[1], w.state_cov[1, 1] = outlet, noise
-        w.state_cov[0, 1] = w.state_cov[1, 0] = W * noise
-        w.state_cov[0, 0] += (W * _START_SPREAD) ** 2
+def density(conditions: Record, enthalpy: float) -> float:
+    """Of a homogeneous mixture of the two phases."""
+    latent = conditions.dew_enthalpy - conditions.bubble_enthalpy
+    quality = min(max((enthalpy - conditions.bubble_enthalpy) / latent, 0.0), 1.0)
+    return 1 / float(quality / conditions.dew_density + (1 - quality) / conditions.bubble_density)
+
+
+@inlined
+def start(core: Core, inlet: float, outlet: float, noise: float) -> None:
+    """Set the state and its covariance to what one measurement with this variance gives."""
+    restart(core)
+    core.state[0], core.state_cov[0, 0] = W * outlet + (1 - W) * inlet, W**2 * noise
+    if len(core.state) == 2:
+        core.state[1], core.state_cov[1, 1] = outlet, noise
+        core.state_cov[0, 1] = core.state_cov[1, 0] = W * noise
+        core.state_cov[0, 0] += (W * _START_SPREAD) ** 2
 
 
 @inlined
@@ -53,24 +58,26 @@ def euler_is_stable(u: Inputs, lag: float) -> bool:
 
 
 @inlined
-def linearize(w: Workspace, u: Inputs, lag: float, process_std: float, euler: bool) -> float:
-    """Set the step's terms for the Kα in `w.hidden`, and return the predicted measurement.
+def linearize(
+    core: Core, u: Inputs, kalpha: float, lag: float, process_std: float, euler: bool
+) -> float:
+    """Set the step's terms for this Kα, and return the predicted measurement.
 
     For held inputs the model is linear, and decays towards its steady state.
     """
     dt, rate, inlet = u.dt, u.mass_flow / (W * u.mass), u.inlet_enthalpy
     rise = u.nominal_heat / u.mass_flow  # ∂h_out/∂Kα in the steady state
-    steady_outlet = inlet + rise * w.hidden[0, 0]
+    steady_outlet = inlet + rise * kalpha
     steady_mean = W * steady_outlet + (1 - W) * inlet
-    away = w.state[0] - steady_mean
+    away = core.state[0] - steady_mean
     decay = 1 - rate * dt if euler else math.exp(-rate * dt)
-    w.next_state[0] = mean = steady_mean + decay * away
-    w.transition[0, 0], w.transition[0, -1] = decay, (1 - decay) * W * rise
+    core.next_state[0] = mean = steady_mean + decay * away
+    core.A[0, 0], core.e[0] = decay, (1 - decay) * W * rise
     # Exact noise is the stationary covariance P, less what is left of it: P - A P Aᵀ.
     p_xx = process_std**2 / (2 * rate)
-    w.step_cov[0, 0] = process_std**2 * dt if euler else -p_xx * math.expm1(-2 * rate * dt)
+    core.process_cov[0, 0] = process_std**2 * dt if euler else -p_xx * math.expm1(-2 * rate * dt)
     if not lag:
-        w.observation[0, 0] = 1 / W
+        core.H[0] = 1 / W
         return outlet_enthalpy(mean, u.next_inlet_enthalpy)
 
     speed = 1 / lag
@@ -82,10 +89,14 @@ def linearize(w: Workspace, u: Inputs, lag: float, process_std: float, euler: bo
         coupling = speed * dt * max(decay, fade) * ratio / W
         p_xs = p_xx * speed / (W * (rate + speed))
         p_ss = p_xs / W
-        w.step_cov[0, 1] = w.step_cov[1, 0] = p_xs - decay * (coupling * p_xx + fade * p_xs)
-        w.step_cov[1, 1] = p_ss - (coupling**2 * p_xx + 2 * coupling * fade * p_xs + fade**2 * p_ss)
-    sensor: float = steady_outlet + fade * (w.state[1] - steady_outlet) + coupling * away
-    w.next_state[1], w.observation[0, 1] = sensor, 1.0
-    w.transition[1, 0], w.transition[1, 1] = coupling, fade
-    w.transition[1, 2] = (1 - fade - coupling * W) * rise
+        core.process_cov[0, 1] = core.process_cov[1, 0] = p_xs - decay * (
+            coupling * p_xx + fade * p_xs
+        )
+        core.process_cov[1, 1] = p_ss - (
+            coupling**2 * p_xx + 2 * coupling * fade * p_xs + fade**2 * p_ss
+        )
+    sensor: float = steady_outlet + fade * (core.state[1] - steady_outlet) + coupling * away
+    core.next_state[1], core.H[1] = sensor, 1.0
+    core.A[1, 0], core.A[1, 1] = coupling, fade
+    core.e[1] = (1 - fade - coupling * W) * rise
     return sensor

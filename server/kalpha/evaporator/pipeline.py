@@ -2,21 +2,22 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from kalpha.config.estimator import InputConfig
+from kalpha.config.estimator import MAX_INPUTS, InputConfig
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator import stepping
 from kalpha.evaporator.conditions import REJECTIONS, FrameReader, Pause, Reason
-from kalpha.evaporator.stepping import ESTIMATES, FIRST_INPUT, POINT, REASONS
+from kalpha.evaporator.learner import Learner
+from kalpha.evaporator.records import CONDITIONS, ESTIMATES, REASONS, Records
 from kalpha.frames import Frame
 from kalpha.maps.learned import Array, Learned
-from rgpdkf import Watch, kernel, workspace
-from rgpdkf.compiling import entry_point
 
 _CODES = {reason: code for code, reason in enumerate(REASONS)}
+_WIDTH = CONDITIONS.itemsize // 8
+_FIRST_INPUT = 1 + len(ESTIMATES)
 _DETAILS = {
     Reason.STARTING: "the state estimate starts afresh from this frame",
     Reason.SWITCHED_OFF: "learning is switched off",
@@ -39,41 +40,16 @@ class Pipeline:
         self._rig = rig
         self._reader = FrameReader(rig)
         self._inputs = [(axis.signal, *rig.to_axis(axis)) for axis in rig.gp.inputs]
-        self._width = POINT + 2 * len(self._inputs)
         self._may_stick = [(n, s.stuck_after) for n, s in rig.measured.items() if s.stuck_after]
-        self._settings = stepping.Settings(
-            cycle=rig.cycle,
-            volume=rig.evaporator.volume,
-            lag=float(rig.evaporator.sensor_lag),
-            process_std=rig.filter.process_std,
-            euler=rig.evaporator.discretization == "euler",
-            gate=float(rig.filter.gate),
-        )
         self.load(learned or Learned.nothing(rig.gp))
-        # Compiled now, so that the first frame is as quick as any.
-        example = *self._arguments(), *np.empty((2, 1, 1))
-        self._run: Callable[..., None] = entry_point(stepping.run, *example)
-        workspace.settle(self._w)
 
     def load(self, learned: Learned) -> None:
         """Go on from this map, and from its state if the next frame follows its last."""
-        rig, states = self._rig, 2 if self._rig.evaporator.sensor_lag else 1
-        watch = Watch(rig.filter.memory, learn_residual=rig.gp.residual_std == "auto")
-        self._w = w = workspace.allocate([learned.by_data(rig.gp)], states, 0, 1, watch)
-        w.measurement_cov[0, 0] = rig.filter.measurement_std**2
-        self._memory = stepping.Memory(np.zeros(4), *np.zeros((3, self._width)))
+        self._learner = Learner(self._rig, learned)
         self._changed = np.zeros((len(self._may_stick), 2))  # each one's value, and since when
-        self._seconds, self._learned_frames = learned.seconds.copy(), learned.frames
-        report = np.zeros((1, 2 * (3 + states)))
-        self._scratch = np.zeros((1, len(self._inputs))), report, np.zeros(1, dtype=np.int64)
-        whole = True
-        for name, array in self._carried().items():
-            stored = learned.memory.get(name)
-            if stored is not None and stored.size == array.size:
-                array[...] = stored.reshape(array.shape)
-            else:
-                whole = False
-        self._memory.clock[stepping.RUNNING] *= whole
+        stored = learned.memory.get("last_changes")
+        if stored is not None and stored.size == self._changed.size:
+            self._changed[:] = stored.reshape(self._changed.shape)
 
     @property
     def rejected(self) -> dict[str, int]:
@@ -81,85 +57,62 @@ class Pipeline:
 
     @property
     def learned_seconds(self) -> float:
-        return float(self._seconds.sum())
+        return self._learner.seconds
 
     @property
     def residual_std(self) -> float:
-        return float(self._w.priors[0, kernel.RESIDUAL])
+        return self._learner.residual_std
 
     def learned(self) -> Learned:
-        w = self._w
-        workspace.settle(w)
-        return Learned(
-            w.weights.copy(),
-            workspace.weight_cov(w, 0, len(w.weights)),
-            self._seconds.copy(),
-            self._learned_frames,
-            self.residual_std if self._rig.gp.residual_std == "auto" else None,
-            {name: array.copy() for name, array in self._carried().items()},
-        )
+        learned = self._learner.learned()
+        return replace(learned, memory={**learned.memory, "last_changes": self._changed.copy()})
 
     def process(self, frames: Iterable[Frame]) -> Array:
-        """A row for each frame, as `stepping.ESTIMATES` describes."""
+        """A row for each frame: the pause's code, `ESTIMATES`, and the GP's inputs. See `named`."""
         return self.advance(self.read(frames))
 
-    def read(self, frames: Iterable[Frame]) -> Array:
-        """The conditions of each frame. They do not depend on the filter or the grid's size."""
+    def read(self, frames: Iterable[Frame]) -> Records:
+        """The `CONDITIONS` of each frame. They do not depend on the filter or the grid's size."""
         rows, read, learning = [], self._reader.read, self.learning
+        unused = [0.0] * (MAX_INPUTS - len(self._inputs))
         for time, values, restart, _ in frames:
             now = (self._may_stick and self._stuck(time, values)) or read(values)
             if isinstance(now, Pause):
                 self.details[now.reason] = now.detail
-                rows.append(
-                    [time, restart, learning, _CODES[now.reason], *[0.0] * (self._width - 4)]
-                )
+                rows.append([time, restart, learning, _CODES[now.reason], *[0.0] * (_WIDTH - 4)])
                 continue
-            _, bubble_enthalpy, bubble_density, _, dew_enthalpy, dew_density = now.saturation
-            row = [time, restart, learning, 0.0, bubble_enthalpy, dew_enthalpy, bubble_density]
-            row += dew_density, now.superheat, now.heat_capacity, now.mass_flow, now.nominal_heat
-            row += now.inlet_enthalpy, now.outlet_enthalpy
-            slopes = []
+            ends, point, slopes = now.saturation, [], []
             for name, factor, offset in self._inputs:
                 value, slope = now.value(name)
-                row.append(min(max(value * factor + offset, -1e100), 1e100))
+                point.append(min(max(value * factor + offset, -1e100), 1e100))
                 slopes.append(slope * factor)
-            rows.append(row + slopes)
-        return np.array(rows, dtype=np.float64).reshape(-1, self._width)
+            row = [time, restart, learning, _CODES[None]]
+            row += ends.bubble_enthalpy, ends.dew_enthalpy, ends.bubble_density, ends.dew_density
+            row += now.superheat, now.heat_capacity, now.mass_flow, now.nominal_heat
+            row += now.inlet_enthalpy, now.outlet_enthalpy
+            row += now.evaporation_temperature, now.temperature_difference
+            rows.append([*row, *point, *unused, *slopes, *unused])
+        return np.array(rows, dtype=np.float64).reshape(-1).view(CONDITIONS)
 
-    def advance(self, conditions: Array) -> Array:
-        estimates = np.empty((len(conditions), FIRST_INPUT + len(self._inputs)))
-        self._run(*self._arguments(), conditions, estimates)
+    def advance(self, conditions: Records) -> Array:
+        table = (
+            self._learner.advance(conditions)
+            .view(np.float64)
+            .reshape(-1, _FIRST_INPUT + MAX_INPUTS)
+        )
+        estimates = table[:, : _FIRST_INPUT + len(self._inputs)]
         codes = estimates[:, 0].tolist()
         self.frames += len(codes)
         for code, count in Counter(codes).items():
             if reason := REASONS[int(code)]:
                 self.paused[reason] += count
                 last = len(codes) - 1 - codes[::-1].index(code)
-                if not conditions[last, stepping.PAUSE]:
+                if not conditions["pause"][last]:
                     self.details[reason] = _DETAILS.get(reason) or self._outside(estimates[last])
-            else:
-                self._learned_frames += count
         if codes:
             reason = REASONS[int(codes[-1])]
             self.pause = reason and Pause(reason, self.details.get(reason, ""))
         return estimates
-
-    def _arguments(self) -> tuple[object, ...]:
-        return self._w, self._settings, self._memory, self._seconds, self._scratch
-
-    def _carried(self) -> dict[str, Array]:
-        w = self._w
-        of_residual = {name: getattr(w, name) for name in ("residuals", "misses", "forecast")}
-        return {
-            "state": w.state,
-            "state_cov": w.state_cov,
-            "cross_cov": w.cross_cov,
-            "recent": w.recent,
-            "sensitivity": w.sensitivity,
-            "changed": self._changed,
-            **self._memory._asdict(),
-            **(of_residual if self._rig.gp.residual_std == "auto" else {}),
-        }
 
     def _stuck(self, time: float, values: Mapping[str, float]) -> Pause | None:
         pause = None
@@ -175,7 +128,7 @@ class Pipeline:
             value, ((lower, upper), points) = pair[0], (pair[1].range, pair[1].points)
             return max(lower - value, value - upper) * (points - 1) / (upper - lower)
 
-        pairs = zip(estimate[FIRST_INPUT:], self._rig.gp.inputs, strict=True)
+        pairs = zip(estimate[_FIRST_INPUT:], self._rig.gp.inputs, strict=True)
         value, axis = max(pairs, key=spacings_outside)
         shown = f"{axis.signal} {value:.4g} {axis.unit}".rstrip()
         return f"{shown} is outside the grid's {axis.range[0]:g} to {axis.range[1]:g}"
@@ -184,4 +137,4 @@ class Pipeline:
 def named(estimates: Array) -> dict[str, Array]:
     """A table of estimates by column, with "pause" for the codes and "point" for the inputs."""
     columns = dict(zip(("pause", *ESTIMATES), estimates.T, strict=False))
-    return columns | {"point": estimates[..., FIRST_INPUT:]}
+    return columns | {"point": estimates[..., _FIRST_INPUT:]}

@@ -1,183 +1,198 @@
-"""The compiled loop from a table of conditions to a table of estimates, a row a frame."""
+"""The compiled loop from conditions to estimates: a step of RGP-dKF for each frame."""
 
 import math
 from typing import NamedTuple
 
+from kalpha.config.estimator import MAX_INPUTS
+from kalpha.evaporator.blocks import Collector, collect, pass_time
 from kalpha.evaporator.conditions import Reason
-from kalpha.evaporator.model import Inputs, euler_is_stable, linearize, outlet_enthalpy, start
+from kalpha.evaporator.model import (
+    Inputs,
+    density,
+    euler_is_stable,
+    linearize,
+    outlet_enthalpy,
+    start,
+)
+from kalpha.evaporator.records import NO_PAUSE, REASONS, Record, Records
+from kalpha.evaporator.screening import STARTING, Limits, Screen, judge, step_length
+from kalpha.evaporator.storage import (
+    Sizes,
+    Trust,
+    bridge,
+    follow,
+    noise_density,
+    passing_variance,
+    released,
+)
 from kalpha.maps.learned import Array
-from rgpdkf.compiling import compiled, inlined
-from rgpdkf.kernel import (
-    ADVANCE,
-    FROZEN,
-    INFER,
-    LEARN,
-    LOWER,
-    OK,
-    SPACING,
-    Ints,
-    Workspace,
-    nearest_point,
-)
-from rgpdkf.kernel import run as filter_step
+from rgpdkf.jit import Core, advance, compiled, infer, inlined
 
-# A row of conditions, in SI. From POINT on come the GP's inputs as measured, in their axes' units,
-# and then their slopes by the outlet enthalpy. The gate looks at FLOW up to the last input.
-TIME, RESTART, LEARNING, PAUSE = range(4)
-BUBBLE_ENTHALPY, DEW_ENTHALPY, BUBBLE_DENSITY, DEW_DENSITY, SUPERHEAT, HEAT_CAPACITY = range(4, 10)
-FLOW, HEAT, INLET, OUTLET, POINT = range(10, 15)
-
-# A row of estimates: the pause's code, these, then the GP's inputs. NaN where there was no step.
-ESTIMATES = (
-    "kalpha",
-    "kalpha_std",
-    "innovation",
-    "innovation_std",
-    "recent_kalpha",
-    "superheat",
-    "superheat_estimate",
-)
-FIRST_INPUT = 1 + len(ESTIMATES)
-
-# A pause's code is its place here. Zero means that the map learned.
-REASONS = (None, *Reason)
-_BAD_VALUE, _IMPLAUSIBLE = REASONS.index(Reason.BAD_VALUE), REASONS.index(Reason.IMPLAUSIBLE)
-_WILD_VALUE, _OUTSIDE_GRID = REASONS.index(Reason.WILD_VALUE), REASONS.index(Reason.OUTSIDE_GRID)
-_STARTING, _SWITCHED_OFF = REASONS.index(Reason.STARTING), REASONS.index(Reason.SWITCHED_OFF)
+_IMPLAUSIBLE = REASONS.index(Reason.IMPLAUSIBLE)
+_OUTSIDE_GRID = REASONS.index(Reason.OUTSIDE_GRID)
+_SWITCHED_OFF = REASONS.index(Reason.SWITCHED_OFF)
 _STEP_TOO_LONG = REASONS.index(Reason.STEP_TOO_LONG)
 
-# Entries of `Memory.clock`.
-RUNNING, _LAST_TIME, _LAST_DT, _HELD = range(4)
-
-# A step is a gap if it is longer than this, and than three cycles, and than three of the last step.
-_MIN_GAP = 2.0
-_GAP_STEPS = 3
 # Data up to this many spacings beyond the grid still teach the map its edge.
 GRID_MARGIN = 0.5
-# A jump that lasts this long is a change, not a wild value.
-_LASTING = 0.3
-# The least that counts as a usual step: of a flow or heat as its share, of an input in spacings.
-_USUAL_SHARE = 0.006
-_USUAL_SPACINGS = 0.03
-_USUAL_FRAMES = 200
+# The most seconds that the filter learns by itself before the blocks are weighed anew. For that
+# long, it takes the lasting error as one and the same.
+LONGEST_ALONE = 300.0
+
+
+class Grid(NamedTuple):
+    lower: Array
+    spacing: Array
+    points: Array
 
 
 class Settings(NamedTuple):
-    cycle: float
-    volume: float
-    lag: float
-    process_std: float
+    adaptive: bool
     euler: bool
-    gate: float
+    measurement_std: float
+    process_std: float
+    grid: Grid
+    limits: Limits
+    sizes: Sizes
 
 
 class Memory(NamedTuple):
     """What the loop carries from frame to frame, besides the filter."""
 
-    clock: Array  # (4,)
-    previous: Array  # the row that the state belongs to
-    last: Array  # the last row, also if it was gated
-    usual: Array  # the mean square of each column's change from frame to frame
-
-
-@inlined
-def _is_wild(w: Workspace, memory: Memory, row: Array, gate: float) -> bool:
-    """Whether a value is `gate` usual steps away from the last frame that was taken."""
-    wild = False
-    for column in range(FLOW, POINT + len(w.axes)):
-        if column < INLET:
-            least = _USUAL_SHARE * memory.previous[column]
-        elif column < POINT:
-            least = math.sqrt(w.measurement_cov[0, 0])
-        else:
-            least = _USUAL_SPACINGS * w.axes[column - POINT, SPACING]
-        limit = gate * max(math.sqrt(memory.usual[column]), least)
-        wild |= abs(row[column] - memory.previous[column]) > limit
-        # A sensor that is read less often than every frame repeats itself, which says nothing.
-        change = min(abs(row[column] - memory.last[column]), limit)
-        if change > 0:
-            memory.usual[column] += (change**2 - memory.usual[column]) / _USUAL_FRAMES
-    return wild
-
-
-@inlined
-def _density(row: Array, enthalpy: float) -> float:
-    """Of a homogeneous mixture of the two phases."""
-    share = (enthalpy - row[BUBBLE_ENTHALPY]) / (row[DEW_ENTHALPY] - row[BUBBLE_ENTHALPY])
-    quality: float = min(max(share, 0.0), 1.0)
-    return 1 / float(quality / row[DEW_DENSITY] + (1 - quality) / row[BUBBLE_DENSITY])
-
-
-@inlined
-def _copy(target: Array, source: Array) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
+    screen: Screen
+    storage: Records
+    collector: Collector
+    seconds: Array
+    """Learned from, by the nearest grid point."""
 
 
 @compiled
 def run(
-    w: Workspace,
-    settings: Settings,
-    memory: Memory,
-    seconds: Array,
-    scratch: tuple[Array, Array, Ints],
-    rows: Array,
-    out: Array,
-) -> None:
-    """Take each row. `scratch` is one row for ζ, one for the filter's report, and one mode."""
-    zetas, reports, modes = scratch
-    clock, previous, report, inputs = memory.clock, memory.previous, reports[0], len(w.axes)
-    for k in range(len(rows)):
-        row, estimate = rows[k], out[k]
-        estimate[:] = math.nan
-        # In whole microseconds, or the size of a clock's reading would show in the result.
-        dt = math.floor((row[TIME] - previous[TIME]) * 1e6 + 0.5) / 1e6
-        longest = max(_MIN_GAP, _GAP_STEPS * max(settings.cycle, clock[_LAST_DT]))
-        if row[RESTART] or not 0 < dt <= longest:
-            clock[RUNNING] = 0
-        clock[_LAST_DT], clock[_LAST_TIME] = row[TIME] - clock[_LAST_TIME], row[TIME]
-        if row[PAUSE]:
-            # A wrong frame is stepped over. Any other pause is a state that the model lacks.
-            clock[RUNNING] *= row[PAUSE] == _BAD_VALUE or row[PAUSE] == _IMPLAUSIBLE
-            estimate[0] = row[PAUSE]
+    core: Core, settings: Settings, trust: Trust, memory: Memory, frames: Records, out: Records
+) -> int:
+    """Take frames until one has filled a block, or all of them. Returns how many it took."""
+    screen, clock = memory.screen, memory.screen.clock[0]
+    for index in range(len(frames)):
+        now, estimate = frames[index], out[index]
+        pause = judge(screen, settings.limits, now)
+        if pause != NO_PAUSE and pause != STARTING:
+            estimate.pause = pause
             continue
-        wild = clock[RUNNING] and settings.gate and _is_wild(w, memory, row, settings.gate)
-        _copy(memory.last, row)
-        if wild and (not clock[_HELD] or dt <= _LASTING):
-            clock[_HELD], estimate[0] = 1, _WILD_VALUE
-            continue
-        clock[_HELD], pause = 0, _STARTING if wild or not clock[RUNNING] else 0
+        dt = step_length(screen, now)
+        pass_time(memory.collector, dt)
+        if pause == NO_PAUSE:
+            pause = _step(core, settings, trust, memory, now, estimate)
+        estimate.pause = pause
+        if pause in (STARTING, _STEP_TOO_LONG, _IMPLAUSIBLE):
+            start(core, now.inlet_enthalpy, now.outlet_enthalpy, settings.measurement_std**2)
+            # After a step that failed, the storage has followed it already, and starts afresh.
+            gap = math.inf if pause == _IMPLAUSIBLE else dt
+            bridge(memory.storage, settings.sizes, screen.taken[0], now, gap, clock.running != 0)
+        clock.running = pause != _IMPLAUSIBLE
+        screen.taken[0] = now
+        if pause == NO_PAUSE:
+            memory.seconds[_nearest_point(settings.grid, estimate.point)] += dt
+            step, spacing = memory.storage[0], settings.grid.spacing
+            if settings.adaptive and collect(memory.collector, step, dt, spacing):
+                return index + 1
+    return len(frames)
 
-        mass = settings.volume * _density(previous, w.state[0])
-        u = Inputs(dt, mass, previous[FLOW], previous[INLET], previous[HEAT], row[INLET])
-        if not pause and settings.euler and not euler_is_stable(u, settings.lag):
-            pause = _STEP_TOO_LONG
-        if not pause:
-            # Superheat comes from the filtered state, not from the noisy measurement.
-            error = outlet_enthalpy(w.state[0], previous[INLET]) - previous[OUTLET]
-            for a in range(inputs):
-                zetas[0, a] = previous[POINT + a] + previous[POINT + inputs + a] * error
-                position = (zetas[0, a] - w.axes[a, LOWER]) / w.axes[a, SPACING]
-                if not -GRID_MARGIN <= position <= w.axis_points[a] - 1 + GRID_MARGIN:
-                    pause = _OUTSIDE_GRID
-            pause = pause if row[LEARNING] else _SWITCHED_OFF
-            modes[0] = FROZEN if pause else LEARN
-            status, _ = filter_step(w, INFER, zetas, zetas, zetas, modes, dt, reports)
-            if status == OK:
-                output = linearize(w, u, settings.lag, settings.process_std, settings.euler)
-                w.innovation[0] = row[OUTLET] - output
-                status, _ = filter_step(w, ADVANCE, zetas, zetas, zetas, modes, dt, reports)
-            if status != OK:
-                pause = _IMPLAUSIBLE
-        estimate[0], clock[RUNNING] = pause, pause != _IMPLAUSIBLE
-        _copy(previous, row)
-        if pause in (_STARTING, _STEP_TOO_LONG, _IMPLAUSIBLE):
-            start(w, row[INLET], row[OUTLET])
-            continue
-        if not pause:
-            seconds[nearest_point(w, zetas[0])] += dt
-        error = outlet_enthalpy(w.state[0], row[INLET]) - row[OUTLET]
-        _copy(estimate[1:], report[:4])
-        estimate[5], estimate[6] = report[-2], row[SUPERHEAT]
-        estimate[7] = row[SUPERHEAT] + error / row[HEAT_CAPACITY]
-        _copy(estimate[FIRST_INPUT:], zetas[0])
+
+@inlined
+def _step(
+    core: Core, settings: Settings, trust: Trust, memory: Memory, now: Record, estimate: Record
+) -> int:
+    """From the last frame that was taken to this one. Returns the pause's code."""
+    before, own, sizes = memory.screen.taken[0], memory.storage[0], settings.sizes
+    inputs = Inputs(
+        dt=step_length(memory.screen, now),
+        mass=sizes.volume * density(before, core.state[0]),
+        mass_flow=before.mass_flow,
+        inlet_enthalpy=before.inlet_enthalpy,
+        nominal_heat=before.nominal_heat,
+        next_inlet_enthalpy=now.inlet_enthalpy,
+    )
+    if settings.euler and not euler_is_stable(inputs, sizes.sensor_lag):
+        return _STEP_TOO_LONG
+    zeta, from_storage, discount = estimate.point, 0.0, 1.0
+    if settings.adaptive:
+        from_storage = released(trust, own.rates)
+        discount = _discount(settings, trust, own, inputs)
+        follow(memory.storage, sizes, before, now, inputs.dt)
+        # As measured: a wrong map would move the filter's own superheat off the grid.
+        for axis in range(MAX_INPUTS):
+            zeta[axis] = own.point[axis]
+    else:
+        error = outlet_enthalpy(core.state[0], before.inlet_enthalpy) - before.outlet_enthalpy
+        for axis in range(MAX_INPUTS):
+            zeta[axis] = before.point[axis] + before.point_slope[axis] * error
+    pause = NO_PAUSE
+    if not now.learning:
+        pause = _SWITCHED_OFF
+    elif not _is_on_the_grid(settings.grid, zeta):
+        pause = _OUTSIDE_GRID
+
+    offset = 0.0
+    if settings.adaptive:
+        offset = own.recent_balance - released(trust, own.recent_rates)
+        offset -= infer(core, own.recent_point)
+    kalpha = infer(core, zeta) + from_storage
+    process_std = settings.process_std * math.sqrt(discount)
+    predicted = linearize(core, inputs, kalpha, sizes.sensor_lag, process_std, settings.euler)
+    innovation = now.outlet_enthalpy - predicted
+    noise = settings.measurement_std**2 * discount
+    step = advance(core, zeta, innovation, noise, pause == NO_PAUSE, inputs.dt)
+    if not step.ok:
+        return _IMPLAUSIBLE
+
+    error = outlet_enthalpy(core.state[0], now.inlet_enthalpy) - now.outlet_enthalpy
+    estimate.kalpha, estimate.kalpha_std = step.hidden_mean, step.hidden_std
+    estimate.innovation = innovation
+    estimate.innovation_std = step.innovation_std / math.sqrt(discount)
+    estimate.superheat = now.superheat
+    estimate.superheat_estimate = now.superheat + error / now.heat_capacity
+    if settings.adaptive:
+        span = max(2 * sizes.memory * own.recent_weight, inputs.dt)
+        variance = passing_variance(trust, own) + noise_density(trust, own) / span
+        estimate.recent_kalpha = step.hidden_mean + offset
+        estimate.recent_kalpha_std = math.sqrt(variance)
+    else:
+        estimate.recent_kalpha, estimate.recent_kalpha_std = step.recent_mean, step.recent_std
+    return pause
+
+
+@inlined
+def _discount(settings: Settings, trust: Trust, own: Record, inputs: Inputs) -> float:
+    """How many frames are worth what the paper takes one to be worth.
+
+    Over long times, an error of variance v that lasts for τ weighs like white noise of density
+    2 v τ. Both of the filter's noises are raised until they say so. That leaves its gain on the
+    state as it is, and divides what the map learns.
+    """
+    long_run = (
+        noise_density(trust, own)
+        + 2 * passing_variance(trust, own) * trust.passing_life
+        + 2 * trust.lasting**2 * max(LONGEST_ALONE, inputs.dt)
+    )
+    assumed = (settings.process_std * inputs.mass / inputs.nominal_heat) ** 2
+    return max(long_run / assumed, 1.0)
+
+
+@inlined
+def _is_on_the_grid(grid: Grid, point: Array) -> bool:
+    for axis in range(len(grid.lower)):
+        position = (point[axis] - grid.lower[axis]) / grid.spacing[axis]
+        if not -GRID_MARGIN <= position <= grid.points[axis] - 1 + GRID_MARGIN:
+            return False
+    return True
+
+
+@inlined
+def _nearest_point(grid: Grid, point: Array) -> int:
+    """Its index, with the first axis varying fastest."""
+    index, stride = 0, 1
+    for axis in range(len(grid.lower)):
+        position = (point[axis] - grid.lower[axis]) / grid.spacing[axis]
+        index += stride * int(min(max(position, 0), grid.points[axis] - 1) + 0.5)
+        stride *= int(grid.points[axis])
+    return index

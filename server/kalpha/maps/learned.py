@@ -7,10 +7,34 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kalpha.config.estimator import GPConfig
+from kalpha.config.estimator import MAX_INPUTS, GPConfig
+from kalpha.config.schema import RigConfig
+from kalpha.maps.errormodel import TERMS, ErrorModel
 from rgpdkf import GPMap, monotonic
 
 Array = NDArray[np.float64]
+
+
+def record(*scalars: str, **vectors: int) -> np.dtype[np.void]:
+    """A row of floats with named fields, for NumPy and compiled code alike."""
+    return np.dtype(
+        [(name, np.float64) for name in scalars]
+        + [(name, np.float64, (length,)) for name, length in vectors.items()]
+    )
+
+
+# Means over some seconds of frames that the map learned from, weighted by the driving difference.
+BLOCK = record(
+    "end",  # in seconds of a clock that never goes back
+    "seconds",
+    "weight",  # the driving difference's integral, in K s
+    "balance",  # Kα by the paper's dynamics
+    "activity",  # how fast the temperatures moved; see `ErrorModel`
+    "unseen",  # how fast they may have moved before the data began
+    "travel",  # how far the inputs moved, in grid spacings
+    point=MAX_INPUTS,
+    rates=len(TERMS),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +46,15 @@ class Learned:
     """Rig time learned from, by the nearest grid point."""
     frames: int
     residual_std: float | None = None
-    """σ_r, where it is learned."""
+    """σ_r, unless the configuration gives a number."""
+    length_scale: float | None = None
+    """The one that the weights belong to, if it may not be the configured one."""
+    errors: ErrorModel | None = None
+    """None until the adaptive method has learned from a frame."""
+    blocks: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, BLOCK))
+    """What the adaptive method weighs anew when its error model changes."""
+    first_guess: Array | None = None
+    """Kα at the grid points by the paper's method, where the adaptive one went on from that."""
     memory: Mapping[str, Array] = field(default_factory=dict)
     """The rest of the pipeline's state, with which it goes on as if it had never stopped."""
     _maps: dict[GPConfig, GPMap] = field(default_factory=dict, init=False, repr=False)
@@ -31,8 +63,28 @@ class Learned:
     def nothing(cls, gp: GPConfig) -> Self:
         return cls(np.zeros(gp.size), np.eye(gp.size), np.zeros(gp.size), 0)
 
+    @property
+    def is_by_the_paper(self) -> bool:
+        """Whether its band takes the paper's dynamics as exact."""
+        return self.frames > 0 and self.errors is None
+
+    def takeover_note(self, rig: RigConfig) -> str:
+        """What a rig will do with this map, if that needs saying."""
+        if not (self.is_by_the_paper and rig.filter.method == "adaptive"):
+            return ""
+        return (
+            "The map was learned by the paper's method, whose band is too narrow where an "
+            "evaporator stores heat. Once learning goes on, it serves only as a first guess, and "
+            "the band starts wide again."
+        )
+
+    def basis(self, gp: GPConfig) -> GPConfig:
+        """The rig's GP, with the length scale of these weights."""
+        return gp.replace(length_scale=self.length_scale or gp.length_scale)
+
     def by_data(self, gp: GPConfig) -> GPMap:
-        return GPMap._trusted(gp.build(self.residual_std), self.weights, self.weight_cov)
+        prior = self.basis(gp).build(self.residual_std)
+        return GPMap(prior, self.weights, self.weight_cov, check=False)
 
     def map(self, gp: GPConfig) -> GPMap:
         """The map that is shown, stored and exported."""

@@ -6,7 +6,17 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError, model_validator
+from numpy.typing import NDArray
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    JsonValue,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
 from pydantic_core import from_json
 
 from kalpha.config.estimator import EvaporatorConfig, FilterConfig, GPConfig
@@ -16,11 +26,13 @@ from kalpha.config.schema import RIG_NAME, RigConfig
 from kalpha.errors import KalphaError
 from kalpha.files import read_text
 from kalpha.fluids.refrigerant import plain_name
-from kalpha.maps.learned import Learned
+from kalpha.maps import version1
+from kalpha.maps.errormodel import ErrorModel
+from kalpha.maps.learned import BLOCK, Learned
 from rgpdkf import GPMap
 
 FORMAT = "kalpha-model"
-VERSION = 1
+VERSION = 2
 
 # The settings that say what Kα is, and those that say what a map's weights are.
 MEANING = ("refrigerant", "area", "alpha", "derived_flow", "signals")
@@ -61,6 +73,12 @@ class Resume(_Part):
     memory: dict[str, list[float]] = Field(
         default={}, description="The filter's state after its last frame."
     )
+    blocks: dict[str, list[float]] = Field(
+        default={}, description="Means over the data that were learned from, by column."
+    )
+    first_guess: list[float] | None = Field(
+        default=None, description="Kα at the grid points, of a map by the paper's method."
+    )
 
 
 class Origin(_Part):
@@ -78,7 +96,7 @@ class ModelFile(_Part):
     """A Kα map. In every flat list over the grid, the first input varies fastest."""
 
     format: Literal["kalpha-model"]
-    version: Literal[1]
+    version: Literal[1, 2]
     rig: str = Field(pattern=f"^{RIG_NAME}$")
     snapshot: Origin | None = None
     imported_from: Origin | None = Field(default=None, description="In another database.")
@@ -87,8 +105,11 @@ class ModelFile(_Part):
     )
     evaporator: EvaporatorConfig
     filter: FilterConfig
-    gp: GPConfig
+    gp: GPConfig = Field(description="With the length scale that the weights belong to.")
     residual_std: float = Field(ge=0, description="σ_r of this map, configured or learned.")
+    errors: ErrorModel | None = Field(
+        default=None, description="Null for a map by the paper's method, and for the prior."
+    )
     data: Data
     grid_values: GridValues
     weights: Weights
@@ -102,19 +123,22 @@ class ModelFile(_Part):
         source = {"cycle": True, "ambient_pressure": True, "signals": True, "opcua": {"endpoint"}}
         return cls(
             format="kalpha-model",
-            version=1,
+            version=2,
             rig=name,
             source=rig.model_dump(mode="json", include=source, exclude_none=True),  # type: ignore[arg-type]
             evaporator=rig.evaporator,
             filter=rig.filter,
-            gp=rig.gp,
+            gp=learned.basis(rig.gp),
             residual_std=gp_map.gp.residual_std,
+            errors=learned.errors,
             data=Data(frames=learned.frames, seconds=learned.seconds.tolist()),
             grid_values=GridValues(mean=mean.tolist(), std=std.tolist()),
             weights=Weights(mean=gp_map.weights.tolist(), covariance=gp_map.weight_cov.tolist()),
             resume=Resume(
                 mean=learned.weights.tolist() if held else None,
                 memory={key: array.ravel().tolist() for key, array in learned.memory.items()},
+                blocks={name: learned.blocks[name].ravel().tolist() for name in BLOCK.names or ()},
+                first_guess=None if learned.first_guess is None else learned.first_guess.tolist(),
             ),
         )
 
@@ -125,13 +149,20 @@ class ModelFile(_Part):
 
     @cached_property
     def learned(self) -> Learned:
+        resume, memory = self.resume, self.resume.memory
+        if self.version == 1:
+            memory = version1.memory(memory, len(self.gp.inputs))
         return Learned(
-            np.array(self.resume.mean or self.weights.mean),
-            self.map.weight_cov,
-            np.array(self.data.seconds),
-            self.data.frames,
-            self.residual_std if self.gp.residual_std == "auto" else None,
-            {key: np.array(values) for key, values in self.resume.memory.items()},
+            weights=np.array(resume.mean or self.weights.mean),
+            weight_cov=self.map.weight_cov,
+            seconds=np.array(self.data.seconds),
+            frames=self.data.frames,
+            residual_std=self.residual_std,
+            length_scale=self.gp.length_scale,
+            errors=self.errors,
+            blocks=_blocks(resume.blocks),
+            first_guess=np.array(resume.first_guess) if resume.first_guess else None,
+            memory={key: np.array(values) for key, values in memory.items()},
         )
 
     def differences(
@@ -142,11 +173,33 @@ class ModelFile(_Part):
         there = "the rig" if isinstance(other, RigConfig) else "the other"
         if "grid" in keys:  # it names the signals too
             keys = tuple(key for key in keys if key != "signals")
+        if other.filter.method == "adaptive":  # it finds its own
+            keys = tuple(key for key in keys if key != "length_scale")
         return "; ".join(
             f"{key} is {ours[key]} in the map, {theirs[key]} in {there}"
             for key in keys
             if ours[key] != theirs[key]
         )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_version_1(cls, data: Any) -> Any:
+        old = isinstance(data, dict) and data.get("version") == 1
+        return version1.with_its_method(data) if old else data
+
+    @model_serializer(mode="wrap")
+    def _write_version_1(self, write: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """As it was read, so that the release that made it can read it too.
+
+        With a return type, pydantic would put that in the place of the model's schema.
+        """
+        data = write(self)
+        if self.version == 1:
+            data.pop("errors", None)
+            data.get("filter", {}).pop("method", None)
+            for key in ("blocks", "first_guess"):
+                data.get("resume", {}).pop(key, None)
+        return data
 
     @model_validator(mode="after")
     def _fits_its_grid(self) -> Self:
@@ -154,10 +207,26 @@ class ModelFile(_Part):
             self.map  # noqa: B018
         except ValueError as error:
             raise KeyMistake("weights", f"{error}. The file is damaged; export it again") from None
-        for key, values in ("data.seconds", self.data.seconds), ("resume.mean", self.resume.mean):
+        _blocks(self.resume.blocks)
+        for key, values in {
+            "data.seconds": self.data.seconds,
+            "resume.mean": self.resume.mean,
+            "resume.first_guess": self.resume.first_guess,
+        }.items():
             if values is not None and len(values) != self.gp.size:
                 raise KeyMistake(key, f"must have {self.gp.size} entries, one for each grid point")
         return self
+
+
+def _blocks(columns: dict[str, list[float]]) -> NDArray[np.void]:
+    blocks = np.zeros(len(columns.get("end", ())), BLOCK)
+    for name in BLOCK.names or ():
+        values = np.array(columns.get(name, ()))
+        least = 1e-9 if name in ("seconds", "weight") else -1e12
+        if values.size != blocks[name].size or not np.all((least < values) & (values < 1e12)):
+            raise KeyMistake(f"resume.blocks.{name}", "is damaged. Export the model again")
+        blocks[name] = values.reshape(blocks[name].shape)
+    return blocks
 
 
 def _settings(side: RigConfig | ModelFile) -> dict[str, object]:

@@ -89,6 +89,8 @@ class Replay:
         if self._pipeline is None or rig != self._rig:
             self._meter = HealthMeter(rig[1], frames=math.inf)
             self._drift = self._against and Drift(self._against.map, rig[1].alarms.drift)
+        if start and (note := start.learned.takeover_note(rig[1])) and note not in self.notes:
+            self.notes.append(note)
         self._rig, self._pipeline = (
             rig,
             Pipeline(rig[1], start.learned if start else None, learning=True),
@@ -118,7 +120,7 @@ class Replay:
         self._meter.add(estimates)
         column, times = named(estimates), self._clock(frames)
         if self._drift:
-            self.alarms += self._drift.add(times, column["point"], column["recent_kalpha"])
+            self.alarms += self._drift.add(times, column)
         self._step = max(
             self._step or self._rig[1].cycle,
             2 ** math.ceil(math.log2(self._elapsed / _BUCKETS + 1e-9)),

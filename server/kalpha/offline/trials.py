@@ -1,4 +1,4 @@
-"""Try settings on a log: fit on three quarters of it, and judge on the rest."""
+"""Try settings on a log: learn from three quarters of it, and judge on the rest."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.pipeline import Pipeline, named
-from kalpha.evaporator.stepping import FLOW, HEAT, INLET, LEARNING, OUTLET, PAUSE, POINT, TIME
+from kalpha.evaporator.records import NO_PAUSE, Records
 from kalpha.maps.learned import Array, Learned, predict
 
 _BLOCKS = 48
@@ -18,6 +18,14 @@ _OUTLIER = 4.0
 _WINDOW = 10.0
 
 
+class Windows(NamedTuple):
+    """Kα by the energy balance, less what the evaporator stored or gave up meanwhile."""
+
+    points: Array
+    balance: Array
+    std: Array
+
+
 class Trial(NamedTuple):
     """Settings, their map, and how it does on the held-out frames."""
 
@@ -26,79 +34,82 @@ class Trial(NamedTuple):
     loss: float
     """The mean negative log-likelihood of the measured outlet enthalpy."""
     innovation_size: float
-    balance: Array
-    """Kα by the steady energy balance, which depends on no setting."""
+    windows: Windows
     mean: Array
     std: Array
 
     @property
     def rmse(self) -> float:
-        return _rms(self.mean - self.balance)
+        return _rms_miss(self.windows, self.mean)
 
     @property
     def inside(self) -> float:
-        return float(np.mean(np.abs(self.mean - self.balance) < 2 * self.std))
+        spread = np.hypot(self.std, self.windows.std)
+        return float(np.mean(np.abs(self.mean - self.windows.balance) < 2 * spread))
 
 
-def balance_of(conditions: Array) -> Array:
-    return (
-        conditions[:, FLOW] * (conditions[:, OUTLET] - conditions[:, INLET]) / conditions[:, HEAT]
-    )
+def balance_of(conditions: Records) -> Array:
+    rise = conditions["outlet_enthalpy"] - conditions["inlet_enthalpy"]
+    return np.asarray(conditions["mass_flow"] * rise / conditions["nominal_heat"])
 
 
-def hold_out(conditions: Array) -> None:
+def with_method(rig: RigConfig, method: str) -> RigConfig:
+    return rig.replace(filter=rig.filter.replace(method=method))
+
+
+def hold_out(conditions: Records) -> None:
     """Switch learning off in the held-out blocks, which are spread over the usable frames."""
-    usable = np.cumsum(conditions[:, PAUSE] == 0)
-    conditions[:, LEARNING] = usable * _BLOCKS // (usable[-1] + 1) % _HELD_OUT != _HELD_OUT - 2
+    usable = np.cumsum(conditions["pause"] == NO_PAUSE)
+    conditions["learning"] = usable * _BLOCKS // (usable[-1] + 1) % _HELD_OUT != _HELD_OUT - 2
 
 
-def fit(rig: RigConfig, conditions: Array) -> tuple[float, float]:
+def learn(rig: RigConfig, conditions: Records) -> tuple[Learned, dict[str, Array]]:
+    """The map, and the estimates of a second pass in which it is frozen."""
+    pipeline, frozen = Pipeline(rig, learning=True), conditions.copy()
+    pipeline.advance(conditions)
+    frozen["learning"] = False
+    return pipeline.learned(), named(pipeline.advance(frozen))
+
+
+def windows(conditions: Records, estimates: dict[str, Array], chosen: np.ndarray) -> Windows:
+    """Of the chosen frames. The estimates are the adaptive method's."""
+    chosen = chosen & np.isfinite(estimates["recent_kalpha"])
+    firsts = np.flatnonzero(np.diff(conditions["time"][chosen] // _WINDOW, prepend=np.nan) != 0)
+    columns = [estimates[name][chosen] for name in ("point", "recent_kalpha", "recent_kalpha_std")]
+    sums = np.add.reduceat(np.column_stack(columns), firsts)
+    means = sums / np.diff(firsts, append=chosen.sum())[:, None]
+    return Windows(points=means[:, :-2], balance=means[:, -2], std=means[:, -1])
+
+
+def fit(rig: RigConfig, conditions: Records, fitted: Windows) -> tuple[float, float]:
     """The loss and the RMSE on the fitted frames.
 
     Each frame is predicted before it is learned from, so the loss is the marginal likelihood.
     """
-    pipeline, fitted = Pipeline(rig, learning=True), conditions[:, LEARNING] > 0
-    loss = _loss(pipeline.advance(conditions)[fitted])
-    balance, mean, _ = _against_balance(rig, pipeline.learned(), conditions[fitted])
-    return loss, _rms(mean - balance)
+    pipeline = Pipeline(rig, learning=True)
+    loss = _loss(named(pipeline.advance(conditions)), conditions["learning"] > 0)
+    return loss, _rms_miss(fitted, predict(pipeline.learned().map(rig.gp), fitted.points).mean)
 
 
-def judge(rig: RigConfig, conditions: Array) -> Trial:
-    pipeline, held = Pipeline(rig, learning=True), conditions[:, LEARNING] == 0
-    pipeline.advance(conditions)
-    learned, frozen = pipeline.learned(), conditions.copy()
-    frozen[:, LEARNING] = 0
-    estimates = pipeline.advance(frozen)[held]
-    scaled = named(estimates)["innovation"] / named(estimates)["innovation_std"]
-    size = _rms(scaled[np.isfinite(scaled)])
-    return Trial(
-        rig, learned, _loss(estimates), size, *_against_balance(rig, learned, conditions[held])
-    )
+def judge(rig: RigConfig, conditions: Records, held_out: Windows) -> Trial:
+    (learned, estimates), held = learn(rig, conditions), conditions["learning"] == 0
+    scaled = (estimates["innovation"] / estimates["innovation_std"])[held]
+    size = math.sqrt(np.nanmean(scaled**2))
+    mean, std, _ = predict(learned.map(rig.gp), held_out.points)
+    return Trial(rig, learned, _loss(estimates, held), size, held_out, mean, std)
 
 
-def _against_balance(
-    rig: RigConfig, learned: Learned, conditions: Array
-) -> tuple[Array, Array, Array]:
-    """For each window: the balance, and the map's mean and std at the measured inputs."""
-    rows = conditions[conditions[:, PAUSE] == 0]
-    windows = np.floor(rows[:, TIME] / _WINDOW)
-    firsts = np.flatnonzero(np.diff(windows, prepend=np.nan) != 0)
-    table = np.column_stack([balance_of(rows), rows[:, POINT : POINT + len(rig.gp.inputs)]])
-    means = np.add.reduceat(table, firsts) / np.diff(firsts, append=len(rows))[:, None]
-    mean, std, _ = predict(learned.map(rig.gp), means[:, 1:])
-    return means[:, 0], mean, std
+def _rms_miss(windows: Windows, mean: Array) -> float:
+    """A window in a transient counts for as little as its balance can be trusted."""
+    weights = 1 / (windows.std**2 + np.median(windows.std) ** 2)
+    return math.sqrt(np.average((mean - windows.balance) ** 2, weights=weights))
 
 
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2))) if len(values) else math.nan
-
-
-def _loss(estimates: Array) -> float:
-    column = named(estimates)
-    stepped = np.isfinite(column["innovation"])
+def _loss(estimates: dict[str, Array], chosen: np.ndarray) -> float:
+    stepped = chosen & np.isfinite(estimates["innovation"])
     if not stepped.any():
         return math.inf
-    spread = column["innovation_std"][stepped]
-    size = np.abs(column["innovation"][stepped]) / spread
+    spread = estimates["innovation_std"][stepped]
+    size = np.abs(estimates["innovation"][stepped]) / spread
     capped = np.minimum(size, _OUTLIER)
     return float(np.mean(np.log(spread) + capped * (size - capped / 2))) + math.log(2 * math.pi) / 2

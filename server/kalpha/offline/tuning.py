@@ -1,7 +1,9 @@
-"""Choose a rig's settings from a log, by the likelihood of its measurements.
+"""Choose a rig's settings from a log, and judge the map that they give on data held out of it.
 
-Likelihood looks one frame ahead. Where the model fits a rig badly, it can be raised by a long lag
-that smooths the data and ruins the map. So the map must also keep to the steady energy balance.
+The grid's ranges, the prior and the sensor's noise are read off the data. The rest is searched, by
+the likelihood of the measurements under the paper's dynamics, and only where those hold.
+Likelihood looks one frame ahead, so a long lag that smooths the data and ruins the map can raise
+it. The map must therefore also keep to the energy balance.
 """
 
 import math
@@ -17,11 +19,11 @@ from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
 from kalpha.evaporator.conditions import Reason
 from kalpha.evaporator.pipeline import Pipeline
-from kalpha.evaporator.stepping import OUTLET, PAUSE, POINT, REASONS, RESTART, TIME
+from kalpha.evaporator.records import NO_PAUSE, REASONS, Records
 from kalpha.maps.learned import Array
 from kalpha.offline import trials
 from kalpha.offline.sources import Source
-from kalpha.offline.trials import Trial
+from kalpha.offline.trials import Trial, Windows
 
 _LEAST_FRAMES = 200
 # Of a longer log, evenly spread pieces are kept: at most this many frames, and for the search
@@ -31,8 +33,11 @@ _TRIAL_SECONDS = 0.15
 _PIECE = 5000
 _EVALUATIONS = 160
 _LENGTH_SCALES = (0.9, 3.0)
-# Transients move the steady balance by about this share of Kα, so a map may be that far from it.
-_TRANSIENTS = 0.03
+# As shares of Kα: maps this near the balance are as good as each other, and one this far is poor.
+_NEAR_ENOUGH, _POOR_FIT = 0.02, 0.06
+_LEAST_INSIDE = 0.8
+# An evaporator that stores less than this many seconds beyond the paper's dynamics obeys them.
+_SHORT_STORAGE = 3.0
 _PENALTY = 30.0
 
 
@@ -70,40 +75,78 @@ def tune(
     source: Source, rig: RigConfig, keep_ranges: bool, progress: Callable[[float], None]
 ) -> Tuned:
     conditions, summary = _read(source, rig, lambda share: progress(0.3 * share))
-    start = _first_guess(rig, conditions[conditions[:, PAUSE] == 0], keep_ranges)
-    _set_wild_values_aside(start, conditions)
+    best = _first_guess(rig, conditions[conditions["pause"] == NO_PAUSE], keep_ranges)
+    _set_wild_values_aside(best, conditions)
     trials.hold_out(conditions)
-    seconds_a_frame = 1.4e-6 + 1.7e-10 * rig.gp.size**2
-    pieces = np.arange(len(conditions)) // _PIECE
-    sample = conditions[pieces % math.ceil(len(conditions) * seconds_a_frame / _TRIAL_SECONDS) == 0]
-    best = _search(rig, start, sample, lambda share: progress(0.3 + 0.65 * share))
+    learned, estimates = trials.learn(_ungated(trials.with_method(best, "adaptive")), conditions)
+    if not learned.errors:
+        raise KalphaError("\n".join([*summary, "No frame lies on the grid. Check its ranges."]))
+    as_the_paper = learned.errors.storage_time < _SHORT_STORAGE
+    if as_the_paper or rig.filter.method == "paper":
+        sample = _sample(conditions, rig)
+        fitted = trials.windows(conditions, estimates, sample & (conditions["learning"] > 0))
+        best = _search(
+            rig, best, conditions[sample], fitted, lambda part: progress(0.3 + 0.65 * part)
+        )
     if rig.gp.residual_std != "auto":
-        residual = trials.judge(_ungated(best), conditions).learned.residual_std
+        residual = trials.learn(_ungated(best), conditions)[0].residual_std
         best = best.replace(gp=best.gp.replace(residual_std=_rounded(residual or 0.0)))
+    held_out = trials.windows(conditions, estimates, conditions["learning"] == 0)
     before, after = (
-        trials.judge(_ungated(each), conditions)._replace(rig=each) for each in (rig, best)
+        trials.judge(_ungated(each), conditions, held_out)._replace(rig=each)
+        for each in (rig, best)
     )
     summary.append(
         "Three quarters were fitted. Every fourth of 48 blocks was held out, to judge by."
     )
-    if not (
-        after.loss < before.loss
-        and after.rmse <= max(before.rmse, _TRANSIENTS * best.gp.prior_mean)
-    ):
-        summary.append("Nothing better was found, so the settings stay as they are.")
-        return Tuned(before, before, summary)
-    if best.evaporator.sensor_lag == 0 and rig.cycle >= 1:
+    better = after.loss < before.loss or after.rmse < before.rmse
+    if not (better and after.rmse <= max(before.rmse, _NEAR_ENOUGH * best.gp.prior_mean)):
+        after = before
+    if faults := _faults(after, as_the_paper):
+        return Tuned(before, after, [*summary, *faults])
+    if after is before:
+        summary.append("The map fits, and nothing better was found. The settings stay as they are.")
+    elif best.evaporator.sensor_lag == 0 and rig.cycle >= 1:
         summary.append(
             "A sensor lag shorter than the time between frames cannot be seen in this log."
         )
     return Tuned(before, after, summary)
 
 
+def _faults(trial: Trial, as_the_paper: bool) -> list[str]:
+    """Why the best map that was found is no good, and what to do about it."""
+    level = abs(float(np.median(trial.windows.balance)))
+    if trial.rmse <= _POOR_FIT * level and trial.inside >= _LEAST_INSIDE:
+        return []
+    if trial.rig.filter.method == "paper" and not as_the_paper:
+        remedy = (
+            "This evaporator stores heat, which the paper's method learns as shape, whatever its "
+            'settings. Remove method = "paper" from the filter table.'
+        )
+    else:
+        remedy = (
+            "Kα may depend on a signal that is no input, or have changed during the log. Or the "
+            "rig was too short a time at each point."
+        )
+    return [
+        f"DO NOT RELY ON THIS MAP. It misses the held-out data by {trial.rmse / level:.1%} of Kα, "
+        f"and {trial.inside:.0%} of them lie inside its band. No setting mends that.",
+        remedy,
+    ]
+
+
+def _sample(conditions: Records, rig: RigConfig) -> np.ndarray:
+    """Which frames the search has time for: evenly spread pieces."""
+    seconds_a_frame = 1.4e-6 + 1.7e-10 * rig.gp.size**2
+    pieces = np.arange(len(conditions)) // _PIECE
+    return np.asarray(pieces % math.ceil(len(conditions) * seconds_a_frame / _TRIAL_SECONDS) == 0)
+
+
 def _read(
     source: Source, rig: RigConfig, progress: Callable[[float], None]
-) -> tuple[Array, list[str]]:
+) -> tuple[Records, list[str]]:
     pipeline, stride, total = Pipeline(rig, learning=True), 1, 0
-    kept: dict[int, Array] = {}
+    kept: dict[int, Records] = {}
     for piece in source.pieces():
         number, total = total // _PIECE, total + len(piece.frames)
         if number % stride == 0 and piece.frames:
@@ -114,7 +157,7 @@ def _read(
             kept = {number: table for number, table in kept.items() if number % stride == 0}
         progress(piece.done)
     conditions = np.concatenate([pipeline.read([]), *kept.values()])
-    codes, counts = np.unique(conditions[:, PAUSE].astype(int), return_counts=True)
+    codes, counts = np.unique(conditions["pause"].astype(int), return_counts=True)
     usable = int(counts[codes == 0].sum())
     summary = [f"Used {usable:,} of {total:,} frames."]
     if stride > 1:
@@ -136,10 +179,10 @@ def _read(
     return conditions, summary
 
 
-def _first_guess(rig: RigConfig, usable: Array, keep_ranges: bool) -> RigConfig:
+def _first_guess(rig: RigConfig, usable: Records, keep_ranges: bool) -> RigConfig:
     """From the data alone, so that the result does not depend on how wrong the settings were."""
     inputs = []
-    for axis, values in zip(rig.gp.inputs, usable[:, POINT:].T, strict=False):
+    for axis, values in zip(rig.gp.inputs, usable["point"].T, strict=False):
         lower, upper = np.percentile(values, [1, 99])
         if keep_ranges or upper - lower <= 1e-6 * abs(upper):
             inputs.append(axis)
@@ -149,24 +192,24 @@ def _first_guess(rig: RigConfig, usable: Array, keep_ranges: bool) -> RigConfig:
         ends = math.floor(lower / step) * step, math.ceil(upper / step) * step
         inputs.append(axis.replace(range=tuple(round(end, digits) for end in ends)))
     low, middle, high = np.percentile(trials.balance_of(usable), [2.5, 50, 97.5])
-    jumps = np.abs(np.diff(usable[:, OUTLET]))
+    jumps = np.abs(np.diff(usable["outlet_enthalpy"]))
     noise = max(float(np.sqrt(np.mean(np.minimum(jumps, np.percentile(jumps, 99)) ** 2) / 2)), 1.0)
     gp = rig.gp.replace(
         inputs=tuple(inputs),
         prior_mean=_rounded(middle),
         # A log shows only part of the map, and a narrower prior would be too sure of the rest.
         prior_std=_rounded(max((high - low) / 2, 0.15 * middle)),
-        length_scale=1.41,
         residual_std="auto",
     )
     return rig.replace(gp=gp, filter=rig.filter.replace(measurement_std=noise))
 
 
-def _set_wild_values_aside(rig: RigConfig, conditions: Array) -> None:
+def _set_wild_values_aside(rig: RigConfig, conditions: Records) -> None:
     """Once for all trials, which must be scored on the same frames."""
     codes = Pipeline(rig, learning=False).advance(conditions)[:, 0]
-    conditions[codes == REASONS.index(Reason.WILD_VALUE), PAUSE] = REASONS.index(Reason.BAD_VALUE)
-    conditions[codes == REASONS.index(Reason.STARTING), RESTART] = 1
+    conditions["pause"][codes == REASONS.index(Reason.WILD_VALUE)] = REASONS.index(Reason.BAD_VALUE)
+    if rig.filter.method == "paper":  # the adaptive method follows a jump that lasts
+        conditions["restart"][codes == REASONS.index(Reason.STARTING)] = True
 
 
 def _ungated(rig: RigConfig) -> RigConfig:
@@ -174,9 +217,16 @@ def _ungated(rig: RigConfig) -> RigConfig:
 
 
 def _search(
-    given: RigConfig, start: RigConfig, conditions: Array, progress: Callable[[float], None]
+    given: RigConfig,
+    start: RigConfig,
+    conditions: Records,
+    fitted: Windows,
+    progress: Callable[[float], None],
 ) -> RigConfig:
-    step = max(float(np.median(np.diff(conditions[:, TIME]))), 1e-4)
+    def fit(rig: RigConfig) -> tuple[float, float]:
+        return trials.fit(_ungated(trials.with_method(rig, "paper")), conditions, fitted)
+
+    step = max(float(np.median(np.diff(conditions["time"]))), 1e-4)
     noise, least_std = start.filter.measurement_std, start.gp.prior_std
     tried: dict[tuple[float, ...], tuple[float, float]] = {}
 
@@ -193,7 +243,7 @@ def _search(
         if (candidate := tuple(map(_rounded, np.exp(logarithms)))) not in tried:
             progress(len(tried) / (len(coarse) + _EVALUATIONS))
             try:
-                tried[candidate] = trials.fit(_ungated(settings(*candidate)), conditions)
+                tried[candidate] = fit(settings(*candidate))
             except ValueError:  # a length scale that is too long for the grid
                 tried[candidate] = math.inf, math.inf
         return tried[candidate]
@@ -205,8 +255,8 @@ def _search(
     lags = [step / 8, *(lag for lag in (0.3, 1.0, 3.0, 10.0, 30.0) if lag > step / 2)]
     processes = noise / math.sqrt(step) * np.array([0.01, 0.03, 0.1, 0.3, 1, 3])
     coarse = np.log([(noise, *pair, 1.41, least_std) for pair in product(processes, lags)])
-    nearest = min(trials.fit(_ungated(given), conditions)[1], *(scores(each)[1] for each in coarse))
-    allowed = max(nearest, _TRANSIENTS * start.gp.prior_mean)
+    nearest = min(fit(given)[1], *(scores(each)[1] for each in coarse))
+    allowed = max(nearest, _NEAR_ENOUGH * start.gp.prior_mean)
     first = min(coarse, key=loss)
     bounds = np.log([
         (noise / 30, noise * 3), (processes[0] / 10, processes[-1] * 10),
@@ -220,7 +270,8 @@ def _search(
         "initial_simplex": simplex,
     }
     found = minimize(loss, first, method="Nelder-Mead", bounds=bounds, options=options)  # type: ignore[call-overload]
-    return settings(*map(_rounded, np.exp(found.x)))
+    best = settings(*map(_rounded, np.exp(found.x)))
+    return best if given.filter.method == "paper" else best.replace(gp=start.gp)
 
 
 def _rounded(value: float) -> float:
@@ -230,6 +281,7 @@ def _rounded(value: float) -> float:
 def _settings(rig: RigConfig) -> dict[Key, object]:
     """As they are written in a configuration."""
     gp = rig.gp
+    scale = ["length_scale"] if rig.filter.method == "paper" else []  # or else it is learned
     return {
         **{
             ("gp", "inputs", index, "range"): list(axis.range)
@@ -237,7 +289,7 @@ def _settings(rig: RigConfig) -> dict[Key, object]:
         },
         **{
             ("gp", key): getattr(gp, key)
-            for key in ("prior_mean", "prior_std", "length_scale", "residual_std")
+            for key in ("prior_mean", "prior_std", *scale, "residual_std")
         },
         ("filter", "measurement_std"): f"{rig.filter.measurement_std:g} J/kg",
         ("filter", "process_std"): f"{rig.filter.process_std:g} J/kg",

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator.stepping import REASONS
+from kalpha.evaporator.records import REASONS
 from kalpha.maps.learned import Array, Learned
 from kalpha.maps.modelfile import ModelFile
 from kalpha.recording import segments

@@ -20,10 +20,11 @@ from pydantic import ValidationError
 from kalpha.config.messages import explain
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
-from kalpha.evaporator.stepping import ESTIMATES
+from kalpha.evaporator.records import ESTIMATES
+from kalpha.maps import version1
 
 FORMAT = "kalpha-recording"
-VERSION = 1
+VERSION = 2
 OPEN = "_open"  # pandas and pyarrow pass over a name that begins with an underscore
 # The first command of a segment that goes on from the one before. Any other starts from its model.
 CONTINUE = "continue"
@@ -131,7 +132,10 @@ def rig_of(schema: pa.Schema, source: Path) -> tuple[str, RigConfig] | None:
                 f"{source}: has format version {about['version']}, and this kalpha reads up to "
                 f"{VERSION}. Upgrade kalpha."
             )
-        return str(about["rig"]), RigConfig.model_validate(about["config"])
+        config = about["config"]
+        if about["version"] == 1:
+            config = version1.with_its_method(config)
+        return str(about["rig"]), RigConfig.model_validate(config)
     except ValidationError as error:
         raise explain(source, error) from None
     except (ValueError, LookupError, TypeError, AttributeError):

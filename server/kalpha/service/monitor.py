@@ -18,7 +18,9 @@ class DriftStatus(BaseModel):
     snapshot: int = Field(description="The reference: the chosen one, or else the deployed one.")
     chosen: bool
     change: float | None = Field(description="The rig's Kα over the reference's, less 1.")
-    std: float | None = Field(description="Of `change`, by the reference's own band.")
+    std: float | None = Field(
+        description="Of `change`, by the reference's band and the error model."
+    )
 
 
 class Monitor:
@@ -56,8 +58,8 @@ class Monitor:
         if buckets:
             table, names = np.concatenate(buckets), series_of(self._rig)
             middle = (table[:, 1 : 1 + len(names)] + table[:, 1 + len(names) :]) / 2
-            points = middle[:, -len(self._rig.gp.inputs) :]
-            self.drift.add(table[:, 0], points, middle[:, names.index("recent_kalpha")])
+            columns = dict(zip(names, middle.T, strict=True))
+            self.drift.add(table[:, 0], columns | {"point": middle[:, -len(self._rig.gp.inputs) :]})
         if not (self.drift.alarm and self.drift.change):
             return None
         return f"{describe(self.drift.change)} snapshot {self.reference}."

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from kalpha.fluids.refrigerant import Refrigerant
 from kalpha.maps import coefficients
-from kalpha.simulator import plant
+from kalpha.simulator import hardware, lumped
 
 _SMOOTHING = 0.3  # s
 # The integrator waits while the valve is this many dead bands behind its target.
@@ -22,10 +22,6 @@ class Gains(NamedTuple):
     """In valve steps."""
 
 
-# From benchmarks/controller_tuning.py.
-TUNED = Gains(2.0, 0.8, 5.0)
-
-
 class Controller:
     """With a deployed map, Kα = map(speed, set point) + integrator. Without, the map is 0."""
 
@@ -35,7 +31,7 @@ class Controller:
         self.kalpha = self._integrator = kalpha
         self.error = 0.0
         """Measured less wanted superheat enthalpy, in J/kg."""
-        self._fluid, self._gains = Refrigerant(plant.REFRIGERANT), gains
+        self._fluid, self._gains = Refrigerant(hardware.REFRIGERANT), gains
         self._map: Callable[[tuple[float, float]], float] = _no_map
         self._changed = False
         self._opening: float | None = None
@@ -57,12 +53,14 @@ class Controller:
         pressure, condenser = tags["EvaporatorPressure"] * 1e5, tags["CondenserPressure"] * 1e5
         saturation = self._fluid.saturation(pressure)
         dew = saturation.dew_temperature
-        temperature = max(tags["OutletTemperature"] + plant.ZERO_CELSIUS, dew)
+        temperature = max(tags["OutletTemperature"] + hardware.ZERO_CELSIUS, dew)
         outlet = self._fluid.vapour(temperature, pressure).enthalpy
-        liquid = tags["LiquidTemperature"] + plant.ZERO_CELSIUS
+        liquid = tags["LiquidTemperature"] + hardware.ZERO_CELSIUS
         inlet = self._fluid.liquid_enthalpy(liquid, condenser)
-        half_mass = plant.VOLUME * saturation.density((inlet + outlet) / 2) / 2
-        nominal_heat = plant.CONDUCTANCE * (tags["SourceTemperature"] + plant.ZERO_CELSIUS - dew)
+        half_mass = lumped.VOLUME * saturation.density((inlet + outlet) / 2) / 2
+        nominal_heat = hardware.CONDUCTANCE * (
+            tags["SourceTemperature"] + hardware.ZERO_CELSIUS - dew
+        )
 
         error = outlet - saturation.dew_enthalpy - set_point
         self.error = error
@@ -75,13 +73,13 @@ class Controller:
         heat = self.kalpha * nominal_heat + half_mass * self._gains.proportional * error
         mean_flow = heat / (outlet - inlet)
         valve_flow = 2 * mean_flow - tags["CompressorMassFlow"] / 1000
-        opening = plant.VALVE_STEPS * valve_flow / plant.valve_capacity(condenser, pressure)
+        opening = hardware.VALVE_STEPS * valve_flow / hardware.valve_capacity(condenser, pressure)
 
         smoothed = opening if self._opening is None else self._opening
         self._opening = smoothed + (opening - smoothed) * dt / _SMOOTHING
         if abs(self._opening - self._target) > self._gains.dead_band:
             self._target = round(self._opening)
-        return min(max(self._target, 0), plant.VALVE_STEPS)
+        return min(max(self._target, 0), hardware.VALVE_STEPS)
 
 
 def _no_map(_: tuple[float, float]) -> float:

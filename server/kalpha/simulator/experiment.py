@@ -9,7 +9,8 @@ from kalpha.config.schema import RigConfig
 from kalpha.evaporator.pipeline import Pipeline
 from kalpha.maps import coefficients
 from kalpha.maps.learned import Array, Learned
-from kalpha.simulator.rig import STAGE_CYCLES, SimulatedRig, Stages, as_frames
+from kalpha.simulator.plants import Bench
+from kalpha.simulator.rig import SimulatedRig, Stages, as_frames
 
 SET_POINT = 7.0  # kJ/kg
 # Both end where they begin, and rest there, so that every pass starts from the same state.
@@ -65,21 +66,21 @@ class Outcome(NamedTuple):
 
 def one_pass(rig: SimulatedRig) -> Pass:
     tags, rows = [], []
-    for row, truth in islice(rig, len(LEARNED) * STAGE_CYCLES):
+    for row, truth in islice(rig, len(LEARNED) * rig.stage_cycles):
         tags.append(row)
         true_error = truth.superheat_enthalpy - 1000 * row["SuperheatSetPoint"]
         rows.append((rig.controller.error, true_error, rig.controller.kalpha))
     return Pass(tags, *np.array(rows).T)
 
 
-def run(config: RigConfig, seed: int) -> Outcome:
+def run(config: RigConfig, seed: int, bench: Bench) -> Outcome:
     """The map takes the same way into the PLC's program as a deployed one, less the network."""
-    rig, pipeline = SimulatedRig(seed, stages=LEARNED), Pipeline(config, learning=True)
+    rig, pipeline = SimulatedRig(seed, stages=LEARNED, bench=bench), Pipeline(config, learning=True)
     before = one_pass(rig)
     pipeline.process(as_frames(before.tags, config))
     learned = pipeline.learned()
     block = coefficients.pack(learned.map(config.gp))
-    without, with_map = (SimulatedRig(seed + 1000, stages=UNSEEN) for _ in range(2))
+    without, with_map = (SimulatedRig(seed + 1000, stages=UNSEEN, bench=bench) for _ in range(2))
     for each in (rig, with_map):
         each.controller.offer(1, block, coefficients.checksum(1, block))
     passes = {

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from kalpha.errors import KalphaError
 
-# The usual size of each: Kα lost as a share, kelvin on the outlet sensor, a share of the frames.
+# The usual size of each: heat transfer lost as a share (on the coil, of its air side), kelvin on
+# the outlet sensor, a share of the frames.
 SIZES = {"frost": 0.1, "offset": 1.0, "spikes": 0.001, "stuck": 1.0}
 # Frost takes this many seconds to form.
 _FROST_TIME = 5.0
@@ -50,7 +51,7 @@ class Faults:
         self._chance = random.Random(f"faults {seed}")  # its own, so that the noise stays the same
         self._stuck_at: float | None = None
 
-    def kalpha_left(self, time: float) -> float:
+    def heat_left(self, time: float) -> float:
         left = 1.0
         for kind, size, start in self._faults:
             if kind == "frost" and time > start:

@@ -10,6 +10,7 @@ from kalpha.frames import Frame
 from kalpha.processes import Pipe
 from kalpha.simulator import rig
 from kalpha.simulator.faults import Fault
+from kalpha.simulator.plants import BENCHES
 from kalpha.simulator.server import NODE, Plc, Program
 
 _RING = (
@@ -24,8 +25,8 @@ _RING = (
 )
 
 
-def simulation(faults: Sequence[Fault]) -> Program:
-    source = rig.SimulatedRig(faults=faults)
+def simulation(plant: str, faults: Sequence[Fault]) -> Program:
+    source = rig.SimulatedRig(faults=faults, bench=BENCHES[plant])
     first, _ = next(iter(source))
     return Program(
         tags={name: NODE.format(name) for name in first},
@@ -63,6 +64,6 @@ def playback(log: Iterator[Frame], config: RigConfig) -> Program:
     )
 
 
-def run_for_demo(pipe: Pipe, faults: Sequence[Fault]) -> None:
+def run_for_demo(pipe: Pipe, plant: str, faults: Sequence[Fault]) -> None:
     """The demo's simulator process. It sends its endpoint up the pipe."""
-    asyncio.run(Plc(simulation(faults)).run("127.0.0.1", 0, 1.0, pipe.send))
+    asyncio.run(Plc(simulation(plant, faults)).run("127.0.0.1", 0, 1.0, pipe.send))

@@ -1,14 +1,17 @@
 """Plant, sensors and PLC together: the tags of each 10 ms cycle, as fast as they are asked for."""
 
 import random
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count, islice
+
+import numpy as np
 
 from kalpha.config.schema import RigConfig
 from kalpha.frames import Frame
-from kalpha.simulator.controller import TUNED, Controller, Gains
+from kalpha.simulator.controller import Controller
 from kalpha.simulator.faults import Fault, Faults
-from kalpha.simulator.plant import ZERO_CELSIUS, Plant, Truth, true_kalpha
+from kalpha.simulator.hardware import ZERO_CELSIUS, Truth
+from kalpha.simulator.plants import LUMPED, Bench
 
 CYCLE = 0.01
 
@@ -23,11 +26,10 @@ PROFILE: Stages = [
     *((speed, 7.0) for speed in _SPEEDS[3::-1]),
     (40.0, 7.0),
 ]
-_HOLD = 15.0  # s
 _SPEED_RATE = 1.0  # Hz/s
 _SET_POINT_RATE = 0.5  # kJ/kg/s
-STAGE_CYCLES = round(_HOLD / CYCLE)
-PROFILE_CYCLES = len(PROFILE) * STAGE_CYCLES
+PROFILE_CYCLES = round(len(PROFILE) * LUMPED.hold / CYCLE)
+"""Of the lumped plant."""
 
 
 class SimulatedRig:
@@ -39,11 +41,11 @@ class SimulatedRig:
         *,
         stages: Stages = PROFILE,
         faults: Sequence[Fault] = (),
-        gains: Gains = TUNED,
-        kalpha: Callable[[float, float], float] = true_kalpha,
+        bench: Bench = LUMPED,
     ) -> None:
-        self.controller = Controller(kalpha(*stages[-1]), gains)
-        self._cycles = self._run(random.Random(seed), stages, Faults(faults, seed), kalpha)
+        self.controller = Controller(float(bench.true_kalpha(*np.array(stages[-1]))), bench.gains)
+        self.stage_cycles = round(bench.hold / CYCLE)
+        self._cycles = self._run(random.Random(seed), stages, Faults(faults, seed), bench)
 
     def __iter__(self) -> Iterator[tuple[dict[str, float], Truth]]:
         return self._cycles
@@ -57,22 +59,24 @@ class SimulatedRig:
         noise: random.Random,
         stages: Stages,
         faults: Faults,
-        kalpha: Callable[[float, float], float],
+        bench: Bench,
     ) -> Iterator[tuple[dict[str, float], Truth]]:
-        (speed, set_point), time = stages[-1], 0.0
-        plant = Plant(speed, set_point * 1000, lambda *at: kalpha(*at) * faults.kalpha_left(time))
-        valve = plant.valve_position
+        speed, set_point = stages[-1]
+        plant = bench.plant(speed, set_point * 1000)
+        valve = plant.valve.position
         for cycle in count():
             time = cycle * CYCLE
-            speed_goal, set_point_goal = stages[cycle // STAGE_CYCLES % len(stages)]
+            speed_goal, set_point_goal = stages[cycle // self.stage_cycles % len(stages)]
             speed = _towards(speed, speed_goal, _SPEED_RATE)
             set_point = _towards(set_point, set_point_goal, _SET_POINT_RATE)
-            truth = plant.step(CYCLE, speed, valve)
+            truth = plant.step(CYCLE, speed, valve, faults.heat_left(time))
             tags = _sense(truth, noise)
             faults.spoil(time, tags)
-            tags |= {"SuperheatSetPoint": set_point, "ValvePosition": plant.valve_position}
+            tags |= {"SuperheatSetPoint": set_point, "ValvePosition": plant.valve.position}
             valve = self.controller.valve_target(CYCLE, tags, set_point * 1000)
-            yield tags | {"TrueKalpha": truth.kalpha}, truth
+            if truth.kalpha is not None:
+                tags["TrueKalpha"] = truth.kalpha
+            yield tags, truth
 
 
 def as_frames(cycles: Sequence[Mapping[str, float]], rig: RigConfig, first: int = 0) -> list[Frame]:
@@ -97,8 +101,8 @@ def _sense(truth: Truth, noise: random.Random) -> dict[str, float]:
         "ValveMassFlow": sensor(truth.valve_flow * 1000, 0.15, 2),  # g/s
         "CompressorMassFlow": sensor(truth.compressor_flow * 1000, 0.15, 2),
         "EvaporatorPressure": sensor(truth.pressure / 1e5, 0.003, 3),  # bar, absolute
-        "CondenserPressure": sensor(truth.condenser_pressure / 1e5, 0.01, 2),
+        "CondenserPressure": sensor(truth.around.condenser_pressure / 1e5, 0.01, 2),
         "OutletTemperature": sensor(truth.sensor_temperature - ZERO_CELSIUS, 0.05, 2),  # °C
-        "LiquidTemperature": sensor(truth.liquid_temperature - ZERO_CELSIUS, 0.05, 2),
-        "SourceTemperature": sensor(truth.source_temperature - ZERO_CELSIUS, 0.05, 2),
+        "LiquidTemperature": sensor(truth.around.liquid_temperature - ZERO_CELSIUS, 0.05, 2),
+        "SourceTemperature": sensor(truth.around.source_temperature - ZERO_CELSIUS, 0.05, 2),
     }

@@ -37,6 +37,7 @@ class Estimate(BaseModel):
     kalpha: float = Field(description="The map at `point`, before it learned from this frame.")
     kalpha_std: float
     recent_kalpha: float = Field(description="By the last `filter.memory` of data alone.")
+    recent_kalpha_std: float = Field(description="Its own error, which grows in a transient.")
     superheat: float = Field(description="Measured, in K.")
     superheat_estimate: float = Field(description="From the filter's state, in K.")
     innovation: float = Field(description="Measured less predicted outlet enthalpy, in J/kg.")

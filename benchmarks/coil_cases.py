@@ -1,0 +1,221 @@
+"""Logs of simulated coils, each with its own sizes, valve, sensors, test plan and configuration."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from kalpha.config.schema import RigConfig
+from kalpha.fluids.refrigerant import Refrigerant
+from kalpha.frames import Frame
+from kalpha.maps.learned import Array
+from kalpha.simulator import coil
+from kalpha.simulator.coil import Coil, Design, advance
+from kalpha.simulator.hardware import REFRIGERANT, ZERO_CELSIUS, Surroundings
+
+AROUND = Surroundings(
+    source_temperature=ZERO_CELSIUS + 20,
+    condenser_pressure=10e5,
+    liquid_temperature=ZERO_CELSIUS + 30,
+    inlet_enthalpy=Refrigerant(REFRIGERANT).liquid_enthalpy(ZERO_CELSIUS + 30, 10e5),
+)
+GRID = np.array([(speed, heat) for speed in range(30, 71, 5) for heat in range(4, 13, 2)], float)
+PLANS = ("matrix", "steps", "matrix", "steps", "night", "one point")
+
+# Each signal's unit, and the standard deviation of its noise.
+_SENSORS = {
+    "compressor": ("Hz", 0.02),
+    "mass_flow": ("g/s", 0.15),
+    "evaporator_pressure": ("bar", 0.003),
+    "condenser_pressure": ("bar", 0.01),
+    "outlet_temperature": ("degC", 0.05),
+    "liquid_temperature": ("degC", 0.05),
+    "source_temperature": ("degC", 0.05),
+}
+
+
+class Valve(NamedTuple):
+    """A PI controller on the measured superheat, which scales the flow that it lets in."""
+
+    gain: float = 0.015
+    """The share by which the flow rises for each K."""
+    reset_time: float = 40.0
+    feedforward: float = 0.6
+    """The flow follows the speed to this power."""
+    hunting: float = 0.0
+    """A swing of the flow as its share, as in a valve that sticks."""
+    hunting_period: float = 90.0
+
+
+class Case(NamedTuple):
+    stages: Array
+    """Rows of seconds, speed in Hz and superheat set point in K."""
+    design: Design = Design()
+    valve: Valve = Valve()
+    ramp: float = 2.0
+    """Of the speed, in Hz/s."""
+    source_swing: float = 0.0
+    """In K, with a period of 100 minutes."""
+    meter: str = "both"
+    """At the "valve", at the "compressor", or the mean of "both"."""
+    row: float = 1.0
+    volume_error: float = 1.0
+    lag_given: bool = True
+    frost: tuple[float, float] = (math.inf, 1.0)
+    """From this time on, the air side keeps this share of its heat transfer."""
+    seed: int = 0
+    plan: str = ""
+
+    @property
+    def truth(self) -> Array:
+        return coil.true_kalpha(self.design, AROUND, GRID)
+
+    def rig(self, method: str | None = None) -> RigConfig:
+        evaporator = {
+            "refrigerant": REFRIGERANT,
+            "volume": f"{self.design.volume * self.volume_error} m^3",
+            "area": "2.5 m^2",
+            "alpha": "100 W/m^2/K",
+        }
+        if self.lag_given:
+            evaporator["sensor_lag"] = f"{self.design.sensor_lag} s"
+        inputs = [
+            {"signal": "compressor", "unit": "Hz", "range": [30, 70], "points": 5},
+            {"signal": "superheat", "unit": "K", "range": [4, 12], "points": 5},
+        ]
+        return RigConfig.model_validate(
+            {
+                "cycle": f"{self.row} s",
+                "signals": {name: {"unit": unit} for name, (unit, _) in _SENSORS.items()},
+                "evaporator": evaporator,
+                "gp": {"inputs": inputs, "prior_std": 0.3, "length_scale": 2.0}
+                | {"residual_std": "auto"},
+                "filter": {"measurement_std": "45 J/kg"} | ({"method": method} if method else {}),
+            }
+        )
+
+    def columns(self) -> dict[str, Array]:
+        """The log, with "time" in seconds and the signals in the units of `rig`."""
+        start = coil.settled(self.design, AROUND, *self.stages[0, 1:])
+        speed, valve_flow, compressor_flow, pressure, outlet, source = _simulate(
+            start, self.stages, self.valve, self.ramp, self.source_swing, self.frost, self.row
+        ).T
+        flows = {"valve": valve_flow, "compressor": compressor_flow}
+        clean = {
+            "compressor": speed,
+            "mass_flow": 1000 * flows.get(self.meter, (valve_flow + compressor_flow) / 2),
+            "evaporator_pressure": pressure / 1e5,
+            "condenser_pressure": AROUND.condenser_pressure / 1e5,
+            "outlet_temperature": outlet - ZERO_CELSIUS,
+            "liquid_temperature": AROUND.liquid_temperature - ZERO_CELSIUS,
+            "source_temperature": source - ZERO_CELSIUS,
+        }
+        noise = np.random.default_rng(self.seed)
+        return {"time": np.arange(len(speed)) * self.row} | {
+            name: noise.normal(clean[name], std, len(speed)).round(3)
+            for name, (_, std) in _SENSORS.items()
+        }
+
+    def frames(self) -> Iterator[Frame]:
+        for row in np.column_stack(list(self.columns().values())):
+            time, *values = row.tolist()
+            yield Frame(time, dict(zip(_SENSORS, values, strict=True)))
+
+    def __str__(self) -> str:
+        return (
+            f"{self.plan:9} {self.stages[:, 0].sum() / 60:3.0f} min, {self.row:4g} s rows, "
+            f"{self.design.wall / 1000:4.1f} kJ/K, lag {self.design.sensor_lag:4.1f} s, "
+            f"{self.meter:10} {'hunts' if self.valve.hunting else ''}"
+        )
+
+
+def matrix(dwell: float = 400.0, superheats: tuple[float, ...] = (4, 8, 12)) -> Array:
+    return np.array([(dwell, speed, heat) for speed in (30, 50, 70) for heat in superheats], float)
+
+
+def steps(rng: np.random.Generator, count: int = 30, dwell: float = 60.0) -> Array:
+    return np.column_stack([np.full(count, dwell), rng.uniform((30, 4), (70, 12), (count, 2))])
+
+
+def draw(seed: int) -> Case:
+    """Plans, rows and meters take turns, so that any thirty seeds in a row have a fair share."""
+    rng = np.random.default_rng(seed)
+
+    def between(low: float, high: float) -> float:
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    plan, row = PLANS[seed % 6], (0.01, 0.1, 1.0, 2.0, 10.0)[seed % 5]
+    if plan == "steps":
+        stages = steps(rng, dwell=round(between(45, 150)))
+    elif plan == "one point":
+        stages = steps(rng, count=1, dwell=3600)
+    else:
+        stages = matrix(round(between(200, 600)))
+        stages = rng.permutation(stages) if rng.random() < 0.5 else stages
+    if plan == "night":
+        stages = np.vstack([stages, steps(rng, count=1, dwell=(1 if row < 0.1 else 8) * 3600)])
+    hunts = rng.random() < 0.3
+    return Case(
+        stages=stages,
+        design=Design(
+            wall=between(2000, 20_000),
+            air=between(340, 500),
+            boiling=between(1000, 2200),
+            vapour=between(150, 300),
+            volume=between(0.006, 0.02),
+            liquid=between(0.5, 2.0),
+            sensor_lag=between(1, 15),
+        ),
+        valve=Valve(
+            gain=between(0.008, 0.025),
+            reset_time=between(30, 90),
+            feedforward=rng.choice([0.0, 0.5, 0.7]),
+            hunting=between(0.02, 0.06) if hunts else 0.0,
+            hunting_period=between(50, 200),
+        ),
+        ramp=between(0.5, 4),
+        source_swing=1.5 if plan in ("night", "one point") else rng.choice([0.0, 0.5]),
+        meter=("both", "valve", "compressor")[seed // 6 % 3],
+        row=row,
+        volume_error=rng.choice([1 / 3, 1, 3]),
+        lag_given=rng.random() < 0.5,
+        seed=seed,
+        plan=plan,
+    )
+
+
+@njit  # type: ignore[untyped-decorator]
+def _simulate(
+    plant: Coil,
+    stages: Array,
+    valve: Valve,
+    ramp: float,
+    source_swing: float,
+    frost: tuple[float, float],
+    row: float,
+) -> Array:
+    dt, ends = min(row, 0.05), stages[:, 0].cumsum()
+    log, state = np.empty((round(ends[-1] / row), 6)), plant.state[0]
+    first_flow, speed, integral, opening = state.compressor_flow, stages[0, 1], 0.0, 0.0
+    for step in range(len(log) * round(row / dt)):
+        time = step * dt
+        _, goal, set_point = stages[np.searchsorted(ends, time, side="right")]
+        speed = min(max(goal, speed - ramp * dt), speed + ramp * dt)
+        error = state.sensor - state.saturation_temperature - set_point
+        integral += dt * error / valve.reset_time
+        wanted = valve.gain * (error + integral) + valve.feedforward * np.log(speed / stages[0, 1])
+        wanted += valve.hunting * np.sin(2 * np.pi * time / valve.hunting_period)
+        opening += (wanted - opening) * dt  # the valve follows within a second
+        flow = first_flow * np.exp(opening)
+        source = AROUND.source_temperature + source_swing * np.sin(2 * np.pi * time / 6000)
+        around = Surroundings(
+            source, AROUND.condenser_pressure, AROUND.liquid_temperature, AROUND.inlet_enthalpy
+        )
+        pressure = state.pressure
+        advance(plant, around, speed, flow, frost[1] if time >= frost[0] else 1.0, dt)
+        if step % round(row / dt) == 0:
+            values = speed, flow, state.compressor_flow, pressure, state.sensor, source
+            log[step // round(row / dt)] = values
+    return log

@@ -1,0 +1,53 @@
+"""The rows that go into the compiled loop and come out of it. Every field is a float."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kalpha.config.estimator import MAX_INPUTS
+from kalpha.evaporator.conditions import Reason
+from kalpha.maps.learned import record
+
+Records = NDArray[np.void]
+Record = Any
+"""One of `Records`. Compiled code reads its fields as attributes."""
+
+# A pause's code is its place here.
+REASONS = (None, *Reason)
+NO_PAUSE = 0
+
+# One frame's conditions in SI. After a pause's code, only what stands before it has a meaning.
+CONDITIONS = record(
+    "time",
+    "restart",
+    "learning",
+    "pause",
+    "bubble_enthalpy",
+    "dew_enthalpy",
+    "bubble_density",
+    "dew_density",
+    "superheat",
+    "heat_capacity",
+    "mass_flow",
+    "nominal_heat",
+    "inlet_enthalpy",
+    "outlet_enthalpy",
+    "evaporation_temperature",
+    "temperature_difference",
+    point=MAX_INPUTS,  # the GP's inputs as measured, in their axes' units
+    point_slope=MAX_INPUTS,  # by the outlet enthalpy
+)
+
+# What `worker.status.Estimate` describes. NaN where there was no step.
+ESTIMATES = (
+    "kalpha",
+    "kalpha_std",
+    "innovation",
+    "innovation_std",
+    "recent_kalpha",
+    "superheat",
+    "superheat_estimate",
+    "recent_kalpha_std",
+)
+ESTIMATE = record("pause", *ESTIMATES, point=MAX_INPUTS)

@@ -1,0 +1,217 @@
+"""Heat that the evaporator stores, frame by frame, and how far a frame's balance can be trusted.
+
+See `maps.errormodel` for the equation. Nothing here depends on the map or the filter's state.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kalpha.config.estimator import MAX_INPUTS
+from kalpha.evaporator.model import W, density
+from kalpha.evaporator.records import Record, Records
+from kalpha.maps.errormodel import NOISE_WINDOW, TERMS, ErrorModel
+from kalpha.maps.learned import Array, record
+from rgpdkf.jit import inlined
+
+_SIGNALS = ("paper", "evaporation_temperature", "superheat", "heat_flow")
+_SIGNAL_OF = tuple(_SIGNALS.index(term.signal) for term in TERMS)
+_LAG_OF = tuple(term.lag for term in TERMS)
+_PAPER, _EVAPORATION, _SUPERHEAT, _HEAT_FLOW = range(4)
+_TERMS = len(TERMS)
+
+# Time constants in seconds: of each of two lags that take the noise out of the temperatures'
+# rates, and with which the activity's square rises and fades.
+_SMOOTHING, _RISING, _FADING = 3.0, 2.0, 15.0
+# What came before a start is unknown. It counts as a brisk transient, in 1/s, that the storage's
+# terms know nothing of until their longest lag has forgotten it.
+_UNSEEN_AT_START, _LONGEST_LAG = 0.005, max(_LAG_OF)
+# The GP's inputs are smoothed this much, so that their noise does not pass for a slope.
+_POINT_LAG = 0.5
+# Frames further apart than this are samples of their own, not the ends of a straight line.
+_LONGEST_LINE = 30.0
+
+STORAGE = record(
+    "activity_squared",
+    # Of the last step.
+    "activity",
+    "unseen",
+    "difference",  # the driving one, in K
+    "balance",
+    # Faded means over the short memory.
+    "recent_weight",
+    "recent_balance",
+    recent_rates=_TERMS,
+    recent_point=MAX_INPUTS,
+    rates=_TERMS,  # of the last step
+    middle=MAX_INPUTS,  # the inputs in the middle of the last step
+    point=MAX_INPUTS,  # the inputs, smoothed
+    lagged=_TERMS,  # each term's signal through its lag
+    smoothed_once=2,  # the evaporation temperature and the superheat
+    smoothed_twice=2,
+)
+
+
+class Sizes(NamedTuple):
+    volume: float
+    sensor_lag: float
+    conductance: float
+    """α A."""
+    usual_kalpha: float
+    memory: float
+
+
+class Trust(NamedTuple):
+    """An `ErrorModel`, for compiled code."""
+
+    storage_time: float
+    storage: Array
+    storage_cov: Array
+    passing: float
+    passing_life: float
+    lasting: float
+    noise: float
+    active_noise: float
+
+
+def trust_of(errors: ErrorModel) -> Trust:
+    return Trust(
+        storage_time=errors.storage_time,
+        storage=np.array(errors.storage),
+        storage_cov=np.array(errors.storage_cov),
+        passing=errors.passing,
+        passing_life=errors.passing_life,
+        lasting=errors.lasting,
+        noise=errors.noise,
+        active_noise=errors.active_noise,
+    )
+
+
+@inlined
+def _signals(frame: Record, sizes: Sizes) -> tuple[float, float, float, float]:
+    """In the order of `_SIGNALS`. The heat flow is over α A, so it is in K too."""
+    heat = frame.mass_flow * (frame.outlet_enthalpy - frame.inlet_enthalpy)
+    return (
+        frame.outlet_enthalpy,
+        frame.evaporation_temperature,
+        frame.superheat,
+        heat / sizes.conductance,
+    )
+
+
+@inlined
+def _share(dt: float, time_constant: float) -> float:
+    return -math.expm1(-dt / time_constant)
+
+
+@inlined
+def bridge(
+    storage: Records, sizes: Sizes, before: Record, now: Record, dt: float, watched: bool
+) -> None:
+    """Go on from a frame that the filter could not step to.
+
+    Over a short break, the lags keep what they know: a ramp that the gate took for a jump is just
+    when they are needed. Unless `watched`, the rig was meanwhile in a state that the model lacks.
+    """
+    if before.mass_flow and not now.restart and 0 < dt <= _LONGEST_LINE:
+        follow(storage, sizes, before, now, dt)
+        if watched:
+            return
+    else:
+        _begin(storage, sizes, now)
+    storage[0].unseen = _UNSEEN_AT_START * sizes.usual_kalpha
+
+
+@inlined
+def _begin(storage: Records, sizes: Sizes, now: Record) -> None:
+    own, signals = storage[0], _signals(now, sizes)
+    own.activity = own.activity_squared = own.recent_weight = 0.0
+    for term in range(_TERMS):
+        own.lagged[term] = signals[_SIGNAL_OF[term]]
+        own.rates[term] = own.recent_rates[term] = 0.0
+    for axis in range(MAX_INPUTS):
+        own.point[axis] = now.point[axis]
+    for index in range(2):
+        own.smoothed_once[index] = own.smoothed_twice[index] = signals[_EVAPORATION + index]
+
+
+@inlined
+def follow(storage: Records, sizes: Sizes, before: Record, now: Record, dt: float) -> None:
+    """Work out the step's balance, rates and activity."""
+    own, old, new = storage[0], _signals(before, sizes), _signals(now, sizes)
+    late = 0.5 if dt <= _LONGEST_LINE else 1.0
+    own.difference = late * now.temperature_difference + (1 - late) * before.temperature_difference
+    mass = sizes.volume * density(now, W * now.outlet_enthalpy + (1 - W) * now.inlet_enthalpy)
+    # What turns each signal's rate into a heat flow over α A.
+    paper = (W * mass + now.mass_flow * sizes.sensor_lag) / sizes.conductance
+    scales = paper, sizes.usual_kalpha, sizes.usual_kalpha, 1.0
+    for term in range(_TERMS):
+        signal, lag = _SIGNAL_OF[term], _LAG_OF[term]
+        # The lag's exact answer to a straight line between the two frames.
+        share, rise = _share(dt, lag), new[signal] - old[signal]
+        change = share * (old[signal] - own.lagged[term]) + rise * (1 - share * lag / dt)
+        own.lagged[term] += change
+        own.rates[term] = scales[signal] * change / (dt * own.difference)
+    heat = late * new[_HEAT_FLOW] + (1 - late) * old[_HEAT_FLOW]
+    own.balance = heat / own.difference + own.rates[_PAPER]
+    share = _share(dt, _POINT_LAG)
+    for axis in range(MAX_INPUTS):
+        own.middle[axis] = late * now.point[axis] + (1 - late) * before.point[axis]
+        own.point[axis] += share * (now.point[axis] - own.point[axis])
+    _follow_activity(own, sizes, new, dt)
+    _remember(own, _share(dt, sizes.memory))
+
+
+@inlined
+def _follow_activity(
+    own: Record, sizes: Sizes, signals: tuple[float, float, float, float], dt: float
+) -> None:
+    share, squared = _share(dt, _SMOOTHING), 0.0
+    for index in range(2):
+        own.smoothed_once[index] += share * (
+            signals[_EVAPORATION + index] - own.smoothed_once[index]
+        )
+        change = share * (own.smoothed_once[index] - own.smoothed_twice[index])
+        own.smoothed_twice[index] += change
+        squared += (sizes.usual_kalpha * change / (dt * own.difference)) ** 2
+    pace = _RISING if squared > own.activity_squared else _FADING
+    own.activity_squared += _share(dt, pace) * (squared - own.activity_squared)
+    own.activity = math.sqrt(own.activity_squared)
+    own.unseen = own.unseen * math.exp(-dt / _LONGEST_LAG) if own.unseen > 1e-9 else 0.0
+
+
+@inlined
+def _remember(own: Record, share: float) -> None:
+    own.recent_weight += share * (1 - own.recent_weight)
+    share /= own.recent_weight
+    own.recent_balance += share * (own.balance - own.recent_balance)
+    for term in range(_TERMS):
+        own.recent_rates[term] += share * (own.rates[term] - own.recent_rates[term])
+    for axis in range(MAX_INPUTS):
+        own.recent_point[axis] += share * (own.middle[axis] - own.recent_point[axis])
+
+
+@inlined
+def released(trust: Trust, rates: Array) -> float:
+    """The heat that the storage gives up at these rates, as a Kα."""
+    total = 0.0
+    for term in range(_TERMS):
+        total += trust.storage[term] * rates[term]
+    return total
+
+
+@inlined
+def passing_variance(trust: Trust, own: Record) -> float:
+    """Of the error that comes with a transient, with what is still unknown of the storage."""
+    total = (trust.passing * own.activity) ** 2 + (trust.storage_time * own.unseen) ** 2
+    for i in range(_TERMS):
+        for j in range(_TERMS):
+            total += own.recent_rates[i] * trust.storage_cov[i, j] * own.recent_rates[j]
+    return max(float(total), 0.0)
+
+
+@inlined
+def noise_density(trust: Trust, own: Record) -> float:
+    """The variance of the noise in a mean over one second."""
+    return float(trust.noise**2 + (trust.active_noise * own.activity) ** 2) * NOISE_WINDOW

@@ -1,0 +1,355 @@
+"""Find the error model that explains the blocks best, and the map that follows under it.
+
+The search takes the errors as they are, correlated in time. The map does not: that would let it
+read its shape off the small, quick differences between blocks, where the model is worst. It
+counts the passing error as the white noise that weighs the same over long times.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from kalpha.config.estimator import GPConfig
+from kalpha.evaporator.blocks import cells, positions
+from kalpha.evaporator.records import Records
+from kalpha.maps.errormodel import NOISE_WINDOW, TERMS, ErrorModel
+from kalpha.maps.learned import Array
+from rgpdkf import GPMap, GridGP
+from rgpdkf.jit import compiled
+
+
+class Guess(NamedTuple):
+    """What is searched: as in `ErrorModel`, but with each Kα as a share of the usual one."""
+
+    storage_time: float
+    passing: float
+    passing_life: float
+    active_noise: float
+    noise: float
+    lasting: float
+    lasting_life: float
+    lasting_reach: float
+    """How far the inputs must move for the lasting error to be another, in grid spacings."""
+    smoothness: float
+    """The length scale, as a share of the longest allowed."""
+
+
+# Each has a log-normal prior, and is searched in steps of its logarithm.
+_CENTRE = Guess(10.0, 3.0, 15.0, 1.0, 0.003, 0.005, 3000.0, 2.0, 1.0)
+_SPREAD = Guess(2.0, 1.2, 1.5, 1.5, 2.0, 1.2, 1.0, 1.0, 0.3)
+_STEP = Guess(0.35, 0.35, 0.35, 0.35, 0.35, 0.35, 0.35, 0.35, 0.15)
+_LEAST = Guess(0.1, 0.01, 1.0, 0.01, 0.002, 0.002, 10.0, 0.1, 0.1)
+# A passing error is smooth, which would pass for a life without end. The activity ends it sooner.
+_MOST = Guess(1000.0, 1000.0, 90.0, 1000.0, 1.0, 0.2, 1e6, 100.0, 1.0)
+# A second place to search from: an evaporator that is just as the paper has it.
+_AS_THE_PAPER = _CENTRE._replace(storage_time=0.15, passing=0.5, active_noise=0.3)
+# Of the errors whose log evidence is within this of the best, the largest is taken.
+_CAUTION = 1.0
+# The prior's standard deviation of the storage in the refrigerant itself, in seconds.
+_QUICK_STORAGE, _QUICK_LAG = 3.0, 2.0
+# As shares of the usual Kα: no block is surer than the first, and no band narrower than the second.
+_BLOCK_FLOOR, _BAND_FLOOR = 0.0005, 0.004
+# A longer length scale, as a share of the grid's range, is too sure of corners never visited.
+_LONGEST_SHARE = 0.75
+_SHORTEST_LENGTH = 1.0
+# A larger grid is searched on those of its features that the blocks can see.
+_MANY_POINTS = 100
+
+
+class Weighed(NamedTuple):
+    errors: ErrorModel
+    map: GPMap
+
+
+class _Posterior(NamedTuple):
+    """Over the map's weights, followed by the storage's coefficients over their prior's std."""
+
+    mean: Array
+    cov: Array
+    misses: Array
+    """Of each block's balance."""
+
+
+def usual_kalpha(gp: GPConfig) -> float:
+    return max(abs(gp.prior_mean), gp.prior_std)
+
+
+def untried(gp: GPConfig) -> ErrorModel:
+    """What is assumed before there is a block."""
+    return _error_model(gp, _CENTRE, np.zeros(len(TERMS)), np.eye(len(TERMS)))
+
+
+@cache
+def compile_now() -> None:
+    nothing = np.zeros(0)
+    _whiten(_Errors(nothing, nothing, 0.0, nothing, nothing), *np.zeros((3, 0, 0)))
+
+
+def weigh(gp: GPConfig, blocks: Records, first_guess: Array | None) -> Weighed:
+    """`first_guess` is Kα at the grid points, to take the place of the prior mean."""
+    problem = _Problem(gp, blocks, first_guess)
+    guess = _search(problem.loss) if len(blocks) else _CENTRE
+    # The evidence sees mostly how the lasting error changes, and so finds too little of it.
+    scatter = problem.scatter(guess)
+    residual_std = usual_kalpha(gp) * math.hypot(_BAND_FLOOR, guess.lasting, guess.noise, scatter)
+    guess = guess._replace(lasting=max(guess.lasting, min(scatter, _MOST.lasting)))
+    prior, size = _prior(gp, guess.smoothness), gp.size
+    mean, cov, _ = problem.posterior(guess, problem.table(guess.smoothness))
+    gp_map = GPMap(
+        gp.replace(length_scale=prior.length_scale).build(residual_std),
+        problem.start(guess.smoothness) + mean[:size],
+        cov[:size, :size].copy(),
+        check=False,
+    )
+    return Weighed(_error_model(gp, guess, mean[size:], cov[size:, size:]), gp_map)
+
+
+class _Problem:
+    """The blocks as a linear regression: balance = map + storageᵀ rates + errors."""
+
+    def __init__(self, gp: GPConfig, blocks: Records, first_guess: Array | None) -> None:
+        self._gp, self._blocks, self._first_guess = gp, blocks, first_guess
+        self._usual = usual_kalpha(gp)
+        self._seconds, self._activity = blocks["seconds"].copy(), blocks["activity"].copy()
+        self._waits = np.diff(blocks["end"] - self._seconds / 2, prepend=-np.inf).clip(min=0)
+        places = positions(blocks, _prior(gp, 1.0))
+        self._moves = np.linalg.norm(np.diff(places, axis=0, prepend=places[:1]), axis=1)
+        self.start, self.table = cache(self._start), cache(self._table)
+        self._small_table = cache(self._reduced)
+
+    def loss(self, guess: Guess) -> float:
+        """The negative log evidence, but for a constant."""
+        averaged = np.sqrt(1 + self._seconds / (2 * guess.passing_life))
+        white, log_determinant = self._whitened(
+            guess,
+            self._small_table(guess.smoothness),
+            passing=self._passing(guess) / averaged,
+            noise=self._noise(guess),
+        )
+        gram = white.T @ white
+        gram.flat[:: len(gram) + 1] += 1
+        try:
+            *pivots, rest = np.linalg.cholesky(gram).diagonal()
+        except np.linalg.LinAlgError:
+            return math.inf
+        return float((log_determinant + rest**2) / 2 + np.log(pivots).sum())
+
+    def posterior(self, guess: Guess, table: Array) -> _Posterior:
+        """Kalman updates with the blocks in their order: one, or several where σ_p forgets."""
+        white, _ = self._whitened(
+            guess, table, passing=np.zeros(len(table)), noise=self._long_run_noise(guess)
+        )
+        unknowns, weights = table.shape[1] - 1, table.shape[1] - 1 - len(TERMS)
+        scales = np.append(np.ones(weights), _storage_std(guess))
+        mean, cov, misses = np.zeros(unknowns), np.eye(unknowns), np.empty(len(table))
+        for rows in self._periods():
+            age = self._seconds[rows].sum() * (self._gp.drift_std / self._gp.prior_std) ** 2
+            if age:
+                kept = np.append(np.full(weights, math.exp(-age / 2)), np.ones(len(TERMS)))
+                cov = kept[:, None] * cov * kept + np.diag(1 - kept**2)
+            design, observed = white[rows, :-1], white[rows, -1]
+            spread = design @ cov
+            # Rounding must not make the innovations' covariance singular, whatever the blocks hold.
+            innovation_cov = spread @ design.T
+            innovation_cov += np.diag(1 + 1e-12 * innovation_cov.diagonal())
+            root = np.linalg.cholesky(innovation_cov)
+            gain = solve_triangular(root, spread, lower=True)
+            mean = mean + gain.T @ solve_triangular(root, observed - design @ mean, lower=True)
+            cov = cov - gain.T @ gain
+            misses[rows] = table[rows, -1] - table[rows, :-1] @ (scales * mean)
+        return _Posterior(mean, cov, misses)
+
+    def scatter(self, guess: Guess) -> float:
+        """The RMS of what the map misses, as a share of the usual Kα. Calm blocks count most, and
+        each grid point about once, so that a night at one cannot flatter the others."""
+        if not len(self._blocks):
+            return 0.0
+        misses = self.posterior(guess, self._small_table(guess.smoothness)).misses / self._usual
+        precision = self._usual**2 / self._long_run_noise(guess)
+        cell = cells(self._blocks, _prior(self._gp, 1.0))
+        weights = precision / (1 + guess.lasting**2 * np.bincount(cell, precision)[cell])
+        return math.sqrt(np.average(misses**2, weights=weights))
+
+    def _periods(self) -> list[slice]:
+        """Without σ_p all blocks at once. With it, periods that get shorter towards the present."""
+        count = len(self._blocks)
+        if not self._gp.drift_std or not count:
+            return [slice(0, count)] if count else []
+        ages = np.cumsum(self._seconds[::-1])[::-1]
+        firsts = np.flatnonzero(np.diff(np.floor(np.log(ages) / math.log(1.3)), prepend=np.inf))
+        return [slice(*ends) for ends in zip(firsts, [*firsts[1:], count], strict=True)]
+
+    def _passing(self, guess: Guess) -> Array:
+        return np.hypot(guess.passing * self._activity, guess.storage_time * self._blocks["unseen"])
+
+    def _noise(self, guess: Guess) -> Array:
+        density = (self._usual * guess.noise) ** 2 + (guess.active_noise * self._activity) ** 2
+        return density * NOISE_WINDOW / self._seconds + (self._usual * _BLOCK_FLOOR) ** 2
+
+    def _long_run_noise(self, guess: Guess) -> Array:
+        density = 2 * guess.passing_life * self._passing(guess) ** 2
+        return self._noise(guess) + density / self._seconds
+
+    def _whitened(
+        self, guess: Guess, table: Array, *, passing: Array, noise: Array
+    ) -> tuple[Array, float]:
+        """The table with independent errors of variance 1, and unknowns whose prior is N(0, I)."""
+        white = np.empty_like(table)
+        errors = _Errors(
+            passing=passing,
+            passing_fade=np.exp(-self._waits / guess.passing_life),
+            lasting=self._usual * guess.lasting,
+            lasting_fade=np.exp(
+                -self._waits / guess.lasting_life - self._moves / guess.lasting_reach
+            ),
+            noise=noise,
+        )
+        log_determinant = _whiten(errors, table, np.zeros((2, table.shape[1])), white)
+        white[:, -1 - len(TERMS) : -1] *= _storage_std(guess)
+        return white, log_determinant
+
+    def _start(self, smoothness: float) -> Array:
+        """The weights that the map starts from: as much of the first guess as the prior allows."""
+        prior = _prior(self._gp, smoothness)
+        if self._first_guess is None:
+            return np.zeros(prior.size)
+        return _weights_near(prior, tuple(self._first_guess))
+
+    def _table(self, smoothness: float) -> Array:
+        """A row for each block: the map's features, the rates, and what they are to explain."""
+        prior, blocks = _prior(self._gp, smoothness), self._blocks
+        features = prior.features(blocks["point"][:, : len(prior.axes)])
+        unexplained = blocks["balance"] - prior.prior_mean - features @ self.start(smoothness)
+        return np.column_stack([features, blocks["rates"], unexplained])
+
+    def _reduced(self, smoothness: float) -> Array:
+        table, size = self.table(smoothness), self._gp.size
+        if size <= _MANY_POINTS:
+            return table
+        values, vectors = np.linalg.eigh(table[:, :size] @ table[:, :size].T)
+        seen = values > (self._usual * _BLOCK_FLOOR) ** 2
+        return np.column_stack([vectors[:, seen] * np.sqrt(values[seen]), table[:, size:]])
+
+
+class _Errors(NamedTuple):
+    """For each block: two errors' sizes, how much of each is left from the block before, and the
+    variance of the white noise."""
+
+    passing: Array
+    passing_fade: Array
+    lasting: float
+    lasting_fade: Array
+    noise: Array
+
+
+@compiled
+def _whiten(errors: _Errors, table: Array, means: Array, out: Array) -> float:
+    """A Kalman filter over the two errors, run on each column. Returns log det of their covariance."""
+    p00, p01, p11, log_determinant = 1.0, 0.0, 1.0, 0.0
+    for row in range(len(table)):
+        a0, a1 = errors.passing_fade[row], errors.lasting_fade[row]
+        h0, h1 = errors.passing[row], errors.lasting
+        p00, p01, p11 = 1 + a0 * a0 * (p00 - 1), a0 * a1 * p01, 1 + a1 * a1 * (p11 - 1)
+        cross0, cross1 = p00 * h0 + p01 * h1, p01 * h0 + p11 * h1
+        variance = h0 * cross0 + h1 * cross1 + errors.noise[row]
+        gain0, gain1, scale = cross0 / variance, cross1 / variance, 1 / math.sqrt(variance)
+        for column in range(table.shape[1]):
+            mean0, mean1 = a0 * means[0, column], a1 * means[1, column]
+            innovation = table[row, column] - h0 * mean0 - h1 * mean1
+            means[0, column] = mean0 + gain0 * innovation
+            means[1, column] = mean1 + gain1 * innovation
+            out[row, column] = scale * innovation
+        p00, p01, p11 = p00 - gain0 * cross0, p01 - gain0 * cross1, p11 - gain1 * cross1
+        log_determinant += math.log(variance)
+    return log_determinant
+
+
+def _search(loss: Callable[[Guess], float]) -> Guess:
+    """Downhill on a lattice, so that rounding cannot move the result by a little."""
+    Steps = tuple[int, ...]
+
+    def guess_at(steps: Steps) -> Guess:
+        parts = zip(_CENTRE, _STEP, steps, strict=True)
+        return Guess(*(centre * math.exp(step * count) for centre, step, count in parts))
+
+    @cache
+    def cost(steps: Steps) -> float:
+        guess = guess_at(steps)
+        if not all(low <= x <= high for low, x, high in zip(_LEAST, guess, _MOST, strict=True)):
+            return math.inf
+        parts = zip(steps, _STEP, _SPREAD, strict=True)
+        return loss(guess) + sum((count * step / spread) ** 2 for count, step, spread in parts) / 2
+
+    def moved(steps: Steps, index: int, by: int) -> Steps:
+        return (*steps[:index], steps[index] + by, *steps[index + 1 :])
+
+    def descend(start: Guess) -> Steps:
+        parts = zip(start, _CENTRE, _STEP, strict=True)
+        steps, last = tuple(round(math.log(x / centre) / step) for x, centre, step in parts), None
+        while steps != last:
+            last = steps
+            for index in range(len(steps)):
+                for by in (1, -1):
+                    while cost(moved(steps, index, by)) < cost(steps) - 1e-3:
+                        steps = moved(steps, index, by)
+        return steps
+
+    steps = min(descend(_CENTRE), descend(_AS_THE_PAPER), key=cost)
+    for index in map(Guess._fields.index, ("passing", "lasting")):
+        allowed = cost(steps) + _CAUTION
+        while cost(moved(steps, index, 1)) < allowed:
+            steps = moved(steps, index, 1)
+    return guess_at(steps)
+
+
+def _storage_std(guess: Guess) -> Array:
+    return _storage_std_at(guess.storage_time)
+
+
+@cache
+def _storage_std_at(storage_time: float) -> Array:
+    stds = []
+    for signal, lag in TERMS:
+        quick = _QUICK_STORAGE if lag <= _QUICK_LAG and signal != "heat_flow" else 0.0
+        slow = storage_time if lag >= _QUICK_LAG else 0.0
+        stds.append(1.0 if signal == "paper" else math.hypot(quick, slow))
+    return np.array(stds)
+
+
+def _error_model(gp: GPConfig, guess: Guess, mean: Array, cov: Array) -> ErrorModel:
+    std = _storage_std(guess)
+    return ErrorModel(
+        storage_time=guess.storage_time,
+        storage=tuple(std * mean),
+        storage_cov=tuple(map(tuple, std[:, None] * cov * std)),
+        passing=guess.passing,
+        passing_life=guess.passing_life,
+        lasting=usual_kalpha(gp) * guess.lasting,
+        noise=usual_kalpha(gp) * guess.noise,
+        active_noise=guess.active_noise,
+    )
+
+
+@lru_cache(64)
+def _prior(gp: GPConfig, smoothness: float) -> GridGP:
+    spacings = [axis.points - 1 for axis in gp.inputs]
+    length = min(_LONGEST_SHARE * max(spacings), 2.0 * min(spacings))
+    while True:
+        try:
+            gp.replace(length_scale=length).build()
+            break
+        except ValueError:  # too long for the grid to tell its points apart
+            length *= 0.9
+    length = max(length * smoothness, _SHORTEST_LENGTH)
+    return gp.replace(length_scale=float(f"{length:.3g}")).build()
+
+
+@lru_cache(8)
+def _weights_near(prior: GridGP, values: tuple[float, ...]) -> Array:
+    features = prior.features(prior.points)
+    gram = features.T @ features + (prior.prior_std / 3) ** 2 * np.eye(prior.size)
+    return np.linalg.solve(gram, features.T @ (np.array(values) - prior.prior_mean))
