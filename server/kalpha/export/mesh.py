@@ -29,13 +29,13 @@ class Table(NamedTuple):
 
 def tabulate(model: ModelFile) -> Table:
     inputs = model.gp.inputs
-    parts = np.full(len(inputs), 2)  # of each grid spacing
+    parts = np.full(len(inputs), 2)  # into which each input's grid spacing is divided
     while True:
         counts = [int(n) * (axis.points - 1) + 1 for n, axis in zip(parts, inputs, strict=True)]
         if math.prod(counts) > MAX_ENTRIES:
             raise KalphaError(
                 f"A table of this map would need over {MAX_ENTRIES:,} entries to stay within "
-                f"{TOLERANCE}. Export it as c, st or python, which are exact."
+                f"{TOLERANCE}. Export it as c, st, python, fmu or mo, which are exact."
             )
         values = [np.linspace(*axis.range, n) for axis, n in zip(inputs, counts, strict=True)]
         table = Table(values, *model.map.evaluate_mesh(values))
@@ -53,10 +53,15 @@ def _holds_std(inputs: int) -> bool:
 
 
 def _error_along(index: int, model: ModelFile, table: Table) -> float:
+    """The largest error of interpolation, midway between one input's breakpoints."""
     between = list(table.breakpoints)
     between[index] = (between[index][1:] + between[index][:-1]) / 2
-    errors = []
-    for known, exact in zip(table[1:], model.map.evaluate_mesh(between), strict=True):
+    mean, std = model.map.evaluate_mesh(between)
+
+    def error(known: Array, exact: Array) -> float:
         linear = (np.delete(known, 0, index) + np.delete(known, -1, index)) / 2
-        errors.append(float(np.abs(linear - exact).max()))
-    return max(errors) if _holds_std(len(between)) else errors[0]
+        return float(np.abs(linear - exact).max())
+
+    if _holds_std(len(between)):
+        return max(error(table.mean, mean), error(table.std, std))
+    return error(table.mean, mean)

@@ -53,11 +53,12 @@ def paragraphs(lines: Sequence[str]) -> str:
 
 def table(rows: Sequence[Sequence[str]]) -> str:
     """The first row holds the headings."""
-    lines = (
-        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
-        for tag, row in zip(["th", *["td"] * len(rows)], rows, strict=False)
-    )
-    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>\n"
+    lines = [_row("th" if index == 0 else "td", row) for index, row in enumerate(rows)]
+    return f"<table>{''.join(lines)}</table>\n"
+
+
+def _row(tag: str, cells: Sequence[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
 def axis(title: str) -> dict[str, Any]:
