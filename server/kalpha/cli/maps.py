@@ -29,14 +29,20 @@ def predict(
     table = read_points(request, stored.gp.inputs)
     mean, std, clamped = learned.predict(stored.map, table.values)
     # An earlier prediction's columns are replaced, so that no heading stands twice.
-    kept = [i for i, h in enumerate(table.headings) if request.wants(h) or h not in ("mean", "std")]
+    kept = [
+        column
+        for column, heading in enumerate(table.headings)
+        if request.wants(heading) or heading not in ("mean", "std")
+    ]
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([*(table.headings[i] for i in kept), "mean", "std"])
-    for (_, cells), *results in zip(table.rows, mean.tolist(), std.tolist(), strict=True):
-        writer.writerow([*(cells[i] for i in kept), *results])
+    writer.writerow([table.headings[column] for column in kept] + ["mean", "std"])
+    for row, (_, cells) in enumerate(table.rows):
+        writer.writerow([cells[column] for column in kept] + [float(mean[row]), float(std[row])])
     if clamped.any():
         lines = [str(line) for (line, _), moved in zip(table.rows, clamped, strict=True) if moved]
-        shown = ", ".join(lines[:10]) + (f" and {len(lines) - 10:,} more" if lines[10:] else "")
+        shown = ", ".join(lines[:10])
+        if len(lines) > 10:
+            shown += f" and {len(lines) - 10:,} more"
         request.notes.append(f"Outside the grid, and clamped to it: line {shown}.")
     for note in request.notes:
         print(f"{points}: {note}", file=sys.stderr)
@@ -46,7 +52,10 @@ def export(
     model: Annotated[str, Argument(help="A model file, or a snapshot's id.")],
     name: Annotated[
         str,
-        Option("--format", help="json, csv, csv-semicolon, mat, modelica, c, st, python or html."),
+        Option(
+            "--format",
+            help="json, csv, csv-semicolon, mat, modelica, mo, fmu, c, h, st, python or html.",
+        ),
     ] = "json",
     out: Annotated[
         Path | None, Option(help="The file to write; standard output by default.")
@@ -70,8 +79,8 @@ def export(
         stored = modelfile.read(Path(model))
     if out:
         write_bytes(out, form.render(stored))
-    elif name == "mat" and sys.stdout.isatty():
-        raise KalphaError("A mat file is not text. Name a file with --out.")
+    elif not form.is_text and sys.stdout.isatty():
+        raise KalphaError(f"The format {name} is not text. Name a file with --out.")
     else:
         sys.stdout.buffer.write(form.render(stored))
 
@@ -103,4 +112,5 @@ def experiment(
         out,
         reports.of_experiment(outcome, ModelFile.of("demo", config, outcome.learned), rows, seeds),
     )
-    print(f"\nSimulated; the median of {seeds} run{'s' * (seeds > 1)}. The plots are in {out}.")
+    runs = "1 run" if seeds == 1 else f"{seeds} runs"
+    print(f"\nSimulated; the median of {runs}. The plots are in {out}.")

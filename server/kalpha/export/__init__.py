@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from kalpha.errors import KalphaError
-from kalpha.export import csv, html, json, mat, modelica, source
+from kalpha.export import csv, fmu, html, json, mat, mo, modelica, source, st
 from kalpha.maps.modelfile import ModelFile
 
 
@@ -12,16 +12,20 @@ class Format(NamedTuple):
     extension: str
     media_type: str
     render: Callable[[ModelFile], bytes]
+    is_text: bool = True
 
 
 FORMATS = {
     "json": Format("json", "application/json", json.render),
     "csv": Format("csv", "text/csv", csv.render),
     "csv-semicolon": Format("csv", "text/csv", csv.render_with_semicolons),
-    "mat": Format("mat", "application/x-matlab-data", mat.render),
+    "mat": Format("mat", "application/x-matlab-data", mat.render, is_text=False),
     "modelica": Format("txt", "text/plain", modelica.render),
+    "mo": Format("mo", "text/plain", mo.render),
+    "fmu": Format("fmu", "application/zip", fmu.render, is_text=False),
     "c": Format("c", "text/x-c", source.render_c),
-    "st": Format("st", "text/plain", source.render_structured_text),
+    "h": Format("h", "text/x-c", source.render_header),
+    "st": Format("st", "text/plain", st.render),
     "python": Format("py", "text/x-python", source.render_python),
     "html": Format("html", "text/html", html.render),
 }

@@ -3,6 +3,7 @@
 import re
 import textwrap
 import unicodedata
+from collections.abc import Collection
 
 from kalpha.config.estimator import InputConfig
 from kalpha.maps.modelfile import ModelFile
@@ -16,13 +17,19 @@ def axis_label(axis: InputConfig) -> str:
     return f"{axis.signal} ({axis.unit})" if axis.unit else axis.signal
 
 
+def input_description(axis: InputConfig) -> str:
+    return f"{harmless(axis_label(axis))}, clamped to {axis.range[0]!r} .. {axis.range[1]!r}"
+
+
 def facts(model: ModelFile) -> list[str]:
+    """The sentences at the head of every export but the model file itself."""
     evaporator, origin = model.evaporator, model.snapshot or model.imported_from
     lines = [f"Kα map of the rig {model.rig} on {evaporator.refrigerant}, made by kalpha."]
     if origin:
         taken = f"{origin.created_at:%Y-%m-%d %H:%M:%S %Z}"
         lines.append(f"Snapshot {origin.id}: {origin.name}. Taken {taken} by {origin.actor}.")
-        lines += [f"Note: {origin.note}"] if origin.note else []
+        if origin.note:
+            lines.append(f"Note: {origin.note}")
     visited = sum(seconds > 0 for seconds in model.data.seconds)
     lines += [
         f"Learned from {sum(model.data.seconds):.0f} s of data near {visited} of {model.gp.size} "
@@ -45,6 +52,16 @@ def harmless(text: str) -> str:
     plain = unicodedata.normalize("NFKD", text.translate(_SPELT).replace("**", "^"))
     plain = "".join(c for c in plain if not unicodedata.combining(c))
     return " ".join(re.sub(r"[^A-Za-z0-9_.:()%/=+^-]|/(?=/)", " ", plain).split())
+
+
+def distinct(names: list[str], taken: Collection[str]) -> list[str]:
+    """The names, with underscores added to each that is taken or has come before."""
+    given: list[str] = []
+    for name in names:
+        while name in taken or name in given:
+            name += "_"
+        given.append(name)
+    return given
 
 
 def comment(model: ModelFile, prefix: str, *more: str) -> str:

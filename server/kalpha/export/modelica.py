@@ -13,8 +13,8 @@ from kalpha.maps.modelfile import ModelFile
 def render(model: ModelFile) -> bytes:
     if (inputs := len(model.gp.inputs)) > 2:
         raise KalphaError(
-            f"A CombiTable takes one or two inputs, and this map has {inputs}. Export it as c, and "
-            "call that as an external function."
+            f"A CombiTable takes one or two inputs, and this map has {inputs}. Export it as mo or "
+            "fmu, which take up to four."
         )
     table, out = tabulate(model), io.BytesIO()
     use = f"For CombiTable{inputs}Ds with extrapolation HoldLastPoint."
