@@ -111,7 +111,8 @@ def positions(blocks: Records, gp: GridGP) -> Array:
 def cells(blocks: Records, gp: GridGP) -> np.ndarray:
     """For each block a number, which it shares with those nearest to the same grid point."""
     shape = [axis.points for axis in gp.axes]
-    return np.ravel_multi_index(tuple(np.rint(positions(blocks, gp)).astype(int).T), shape, "clip")
+    nearest = np.rint(positions(blocks, gp)).astype(int)
+    return np.asarray(np.ravel_multi_index(tuple(nearest.T), shape, "clip"))
 
 
 def thinned(blocks: Records, gp: GridGP) -> Records:

@@ -17,7 +17,7 @@ class Health(BaseModel):
     """Over the frames with an estimate; those older than a minute, or 100 frames, fade out."""
 
     inside_band: float = Field(
-        description="Share of the short-memory Kα within 2σ of the map, counting the errors of both."
+        description="Share of the short-memory Kα within 2σ of the map, by the errors of both."
     )
     innovation_size: float = Field(description="RMS innovation over its expected spread; about 1.")
     innovation_correlation: float = Field(description="From one frame to the next; 0 is white.")

@@ -6,10 +6,10 @@ from kalpha.config.schema import RigConfig
 from kalpha.evaporator import blocks, stepping, weighing
 from kalpha.evaporator.records import CONDITIONS, ESTIMATE, NO_PAUSE, Records
 from kalpha.evaporator.screening import CLOCK, USUAL, Limits, Screen
-from kalpha.evaporator.storage import STORAGE, Sizes, trust_of
+from kalpha.evaporator.storage import STORAGE, Sizes, Trust, trust_of
 from kalpha.maps.learned import Array, Learned
 from rgpdkf import GPMap, Watch
-from rgpdkf.jit import Stepper, entry_point
+from rgpdkf.jit import Core, Stepper, entry_point
 
 # The blocks are weighed anew when they have grown by this share.
 _GROWTH = 0.1
@@ -91,7 +91,7 @@ class Learner:
         self._frames += int(np.count_nonzero(estimates["pause"] == NO_PAUSE))
         return estimates
 
-    def _arguments(self) -> tuple[object, ...]:
+    def _arguments(self) -> tuple[Core, stepping.Settings, Trust, stepping.Memory]:
         return self._stepper.core, self._settings, self._trust, self._memory
 
     def _keep(self, full: Records) -> None:

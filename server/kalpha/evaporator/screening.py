@@ -55,7 +55,8 @@ class Limits(NamedTuple):
 @inlined
 def step_length(screen: Screen, now: Record) -> float:
     """In whole microseconds, or the size of a clock's reading would show in the result."""
-    return math.floor((now.time - screen.taken[0].time) * 1e6 + 0.5) / 1e6
+    seconds: float = now.time - screen.taken[0].time
+    return math.floor(seconds * 1e6 + 0.5) / 1e6
 
 
 @inlined

@@ -114,7 +114,9 @@ class _Problem:
     def __init__(self, gp: GPConfig, blocks: Records, first_guess: Array | None) -> None:
         self._gp, self._blocks, self._first_guess = gp, blocks, first_guess
         self._usual = usual_kalpha(gp)
-        self._seconds, self._activity = blocks["seconds"].copy(), blocks["activity"].copy()
+        self._seconds: Array = blocks["seconds"].copy()
+        self._activity: Array = blocks["activity"].copy()
+        self._unseen: Array = blocks["unseen"].copy()
         self._waits = np.diff(blocks["end"] - self._seconds / 2, prepend=-np.inf).clip(min=0)
         places = positions(blocks, _prior(gp, 1.0))
         self._moves = np.linalg.norm(np.diff(places, axis=0, prepend=places[:1]), axis=1)
@@ -184,7 +186,7 @@ class _Problem:
         return [slice(*ends) for ends in zip(firsts, [*firsts[1:], count], strict=True)]
 
     def _passing(self, guess: Guess) -> Array:
-        return np.hypot(guess.passing * self._activity, guess.storage_time * self._blocks["unseen"])
+        return np.hypot(guess.passing * self._activity, guess.storage_time * self._unseen)
 
     def _noise(self, guess: Guess) -> Array:
         density = (self._usual * guess.noise) ** 2 + (guess.active_noise * self._activity) ** 2
@@ -248,7 +250,7 @@ class _Errors(NamedTuple):
 
 @compiled
 def _whiten(errors: _Errors, table: Array, means: Array, out: Array) -> float:
-    """A Kalman filter over the two errors, run on each column. Returns log det of their covariance."""
+    """A Kalman filter over the two errors, for each column. Returns their log determinant."""
     p00, p01, p11, log_determinant = 1.0, 0.0, 1.0, 0.0
     for row in range(len(table)):
         a0, a1 = errors.passing_fade[row], errors.lasting_fade[row]
@@ -352,4 +354,5 @@ def _prior(gp: GPConfig, smoothness: float) -> GridGP:
 def _weights_near(prior: GridGP, values: tuple[float, ...]) -> Array:
     features = prior.features(prior.points)
     gram = features.T @ features + (prior.prior_std / 3) ** 2 * np.eye(prior.size)
-    return np.linalg.solve(gram, features.T @ (np.array(values) - prior.prior_mean))
+    weights = np.linalg.solve(gram, features.T @ (np.array(values) - prior.prior_mean))
+    return weights.astype(np.float64)
