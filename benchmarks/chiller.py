@@ -67,7 +67,7 @@ def replayed_and_live(config: Path, log: Path) -> None:
 def drift_of(rig: RigConfig, reference: Learned, frames: list[Frame]) -> str:
     column = named(Pipeline(rig, reference, learning=False).process(frames))
     drift, times = Drift(reference.map(rig.gp), rig.alarms.drift), [frame.time for frame in frames]
-    turns = drift.add(np.array(times), column["point"], column["recent_kalpha"])
+    turns = drift.add(np.array(times), column)
     return f"{sum(bool(change) for _, change in turns)} alarms, {drift.overall or 0:+.1%}"
 
 

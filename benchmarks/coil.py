@@ -58,7 +58,9 @@ def scores(case: Case, method: str, conditions: Records, truth: Array) -> list[S
         mean, std = pipeline.learned().map(rig.gp).evaluate(GRID)
         misses = np.abs(mean - truth)
         rmse = math.sqrt(np.mean(misses**2))
-        found.append(Score(rmse, np.mean(misses < 2 * std), np.max(misses / std), std.mean()))
+        found.append(
+            Score(rmse, float(np.mean(misses < 2 * std)), np.max(misses / std), std.mean())
+        )
     return found
 
 
@@ -103,6 +105,7 @@ def frost(seed: int) -> tuple[int, float]:
     pipeline = Pipeline(rig, learning=True)
     pipeline.advance(conditions_of(case))
     drift = Drift(pipeline.learned().map(rig.gp), rig.alarms.drift)
+    pipeline.judge_by(pipeline.learned().errors)
     stages = steps(np.random.default_rng(seed), count=620)
     later = conditions_of(case._replace(stages=stages, frost=(onset, 0.9), seed=seed + 1))
     later["learning"] = seed % 2

@@ -113,7 +113,7 @@ class Case(NamedTuple):
             "source_temperature": source - ZERO_CELSIUS,
         }
         noise = np.random.default_rng(self.seed)
-        return {"time": np.arange(len(speed)) * self.row} | {
+        return {"time": np.arange(len(speed), dtype=np.float64) * self.row} | {
             name: noise.normal(clean[name], std, len(speed)).round(3)
             for name, (_, std) in _SENSORS.items()
         }

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from benchmarks.trust import WHOLE_GRID, visited
-from kalpha.simulator.plant import true_kalpha
+from kalpha.simulator.lumped import true_kalpha
 from kalpha.simulator.rig import PROFILE_CYCLES, SimulatedRig
 from tests.support.running import Service
 

@@ -1,8 +1,9 @@
-"""Bands, monotonicity, wild values and drift on the simulator: medians and worst of 20 seeds."""
+"""Bands, monotonicity, wild values and drift on the lumped plant: medians and worst of 20 seeds."""
 
 import math
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from kalpha.evaporator.pipeline import Pipeline, named
 from kalpha.frames import Frame
 from kalpha.maps.learned import Array, Learned
 from kalpha.simulator.faults import Fault
-from kalpha.simulator.plant import Truth, true_kalpha
+from kalpha.simulator.hardware import Truth
+from kalpha.simulator.lumped import LumpedPlant, true_kalpha
+from kalpha.simulator.plants import LUMPED
 from kalpha.simulator.rig import CYCLE, PROFILE_CYCLES, SimulatedRig, as_frames
 from paper_scenario import CASES, GP, SCORED_FROM, hidden, simulate
 from rgpdkf import GPMap, RGPdKF, monotonic
-from tests.support.rigs import DEMO, rig_of
+from tests.support.rigs import DEMO, PAPER, rig_of
 
 Scores = dict[str, float]
 
@@ -96,7 +99,7 @@ def frost(seed: int, reference: Learned) -> Scores:
     for first in range(0, round((onset + 90) / CYCLE), chunk):
         column = named(pipeline.process(as_frames(simulated.take(chunk)[0], RIG, first)))
         times = np.linspace(first * CYCLE, (first + chunk - 1) * CYCLE, chunk)
-        turns = drift.add(times, column["point"], column["recent_kalpha"])
+        turns = drift.add(times, column)
         alarms += [time - onset for time, change in turns if change]
     return {
         "frost of 10 %: seconds to the alarm": min((t for t in alarms if t > 0), default=math.inf),
@@ -106,8 +109,9 @@ def frost(seed: int, reference: Learned) -> Scores:
 
 def one_seed(seed: int) -> Scores:
     scores, frames = bands("as it is", RIG, SimulatedRig(seed))
-    scores |= bands("lag ignored", rig_of(DEMO, ('"2 s"', '"0 s"')), SimulatedRig(seed))[0]
-    scores |= bands("rough", RIG, SimulatedRig(seed, kalpha=rough_kalpha))[0]
+    scores |= bands("paper", rig_of(PAPER), SimulatedRig(seed))[0]
+    rough = LUMPED._replace(plant=partial(LumpedPlant, kalpha=rough_kalpha))
+    scores |= bands("rough", RIG, SimulatedRig(seed, bench=rough))[0]
     spiked = bands("", RIG, SimulatedRig(seed, faults=[Fault("spikes", 0.001)]))[0]
     scores["spikes: RMSE / that without"] = spiked[": RMSE"] / scores["as it is: RMSE"]
     return scores | early(frames) | in_s1(seed) | frost(seed, learn(RIG, frames))

@@ -37,6 +37,6 @@ def test_a_recording_of_version_1_replays_to_its_map(kalpha, tmp_path):
 
 def test_a_recording_from_a_newer_release_is_refused(kalpha, tmp_path):
     table = pq.read_table(STORED / "recording-1.parquet")
-    about = json.loads(table.schema.metadata[b"kalpha"]) | {"version": 2}
+    about = json.loads(table.schema.metadata[b"kalpha"]) | {"version": 99}
     pq.write_table(table.replace_schema_metadata({"kalpha": json.dumps(about)}), tmp_path / "newer")
     assert "Upgrade kalpha" in kalpha("replay", "newer").err

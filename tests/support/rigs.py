@@ -18,6 +18,15 @@ DEMO = re.sub(
     r's=(\w+)", unit', r's=\1", column = "\1", unit', TEMPLATE.read_text(encoding="utf-8")
 )
 
+# The same for the paper's method, which must be told the sizes that the adaptive one learns.
+PAPER = (
+    DEMO.replace('area = "2.5', 'volume = "40 L"\nsensor_lag = "2 s"\narea = "2.5').replace(
+        "prior_std = 0.3", 'length_scale = 2.0\nresidual_std = "auto"\nprior_std = 0.3'
+    )
+    + '[rigs.demo.filter]\nmethod = "paper"\n'
+    + 'measurement_std = "45 J/kg"\nprocess_std = "100 J/kg"\n'
+)
+
 # A rig with one flow meter and no lag, whose steady frames `steady` works out independently.
 PLAIN = """
 [rigs.lab]

@@ -18,9 +18,7 @@ _SIMULATOR_PORT = 4840
 
 Faults = Annotated[
     list[str] | None,
-    Option(
-        help="frost, offset, spikes or stuck. frost=0.1@60 takes 10 % of the heat transfer from 60 s on."
-    ),
+    Option(help="frost, offset, spikes or stuck. frost=0.1@60 is a loss of 10 % from 60 s on."),
 ]
 
 
@@ -118,9 +116,8 @@ def simulate(
     if not 0 < speed < math.inf:
         raise KalphaError(f"--speed must be a positive number, not {speed:g}.")
     if log and (fault or plant != "lumped"):
-        raise KalphaError(
-            f"{'--fault' if fault else '--plant'} is for the simulated rig. A log is played as it is."
-        )
+        flag = "--fault" if fault else "--plant"
+        raise KalphaError(f"{flag} is for the simulated rig. A log is played as it is.")
     if log and config:
         from kalpha.logs.channels import Request
         from kalpha.offline.sources import Source

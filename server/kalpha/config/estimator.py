@@ -114,14 +114,11 @@ class FilterConfig(Table):
 
 def with_defaults(rig: Any) -> Any:
     """A rig's table as it was written, with the defaults that only the adaptive method has."""
-    tables = (
-        [rig.get(key, {}) for key in ("filter", "gp", "evaporator")]
-        if isinstance(rig, dict)
-        else []
-    )
-    if not tables or not all(isinstance(table, dict) for table in tables):
+    if not isinstance(rig, dict):
         return rig
-    filter_, gp, evaporator = tables
+    filter_, gp, evaporator = (rig.get(key, {}) for key in ("filter", "gp", "evaporator"))
+    if not all(isinstance(table, dict) for table in (filter_, gp, evaporator)):
+        return rig
     if filter_.get("method") == "paper":
         return rig
     defaults = {"gp": {"residual_std": "auto"} | gp} if gp else {}

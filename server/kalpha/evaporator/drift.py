@@ -18,8 +18,10 @@ from rgpdkf import GPMap
 _SIGMAS, _LONE_SIGMAS = 2.5, 1.5
 # The departure is smoothed over this many seconds, or over this many samples if that is longer.
 _SMOOTHING = 15.0
-_SMOOTHING_SAMPLES = 20
+_SMOOTHING_SAMPLES = 6
 _SAMPLE_INTERVAL = 0.5
+# An alarm must outlast the worst transient of a day, which is worse than the error model's usual.
+_HEAVY_TAILS = 1.5
 # An alarm lasts until the evidence has fallen to this share of what raised it.
 _RELEASE = 0.6
 
@@ -60,7 +62,7 @@ class Drift:
             weight = min(abs(times[k] - self._time) / _SMOOTHING, 1 / _SMOOTHING_SAMPLES)
             self._time, before = float(times[k]), self.alarm
             if mean > 2 * std > 0:
-                variance = std**2 + estimates["recent_kalpha_std"][k] ** 2
+                variance = std**2 + (_HEAVY_TAILS * estimates["recent_kalpha_std"][k]) ** 2
                 departure, precision = recent[k] / mean - 1, mean**2 / variance
                 sample = weight * np.array([1, precision, precision * departure])
                 self._sums += sample - weight * self._sums

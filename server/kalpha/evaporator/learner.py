@@ -15,11 +15,12 @@ from rgpdkf.jit import Core, Stepper, entry_point
 _GROWTH = 0.1
 # The adaptive method's error model knows nothing quicker than its shortest block.
 _LEAST_MEMORY = 2.5  # s
-_LEAST_PROCESS_STD = 10.0  # J/kg per √s
 
 
 class Learner:
     def __init__(self, rig: RigConfig, learned: Learned) -> None:
+        self.judging: Trust | None = None
+        """For the short-memory Kα, in place of what is being learned."""
         self._rig, self._adaptive = rig, rig.filter.method == "adaptive"
         self._settings, self._frames = _settings(rig), learned.frames
         self._errors, self._blocks, self._first_guess = None, learned.blocks[:0], None
@@ -91,8 +92,9 @@ class Learner:
         self._frames += int(np.count_nonzero(estimates["pause"] == NO_PAUSE))
         return estimates
 
-    def _arguments(self) -> tuple[Core, stepping.Settings, Trust, stepping.Memory]:
-        return self._stepper.core, self._settings, self._trust, self._memory
+    def _arguments(self) -> tuple[Core, stepping.Settings, stepping.Trusts, stepping.Memory]:
+        trusts = stepping.Trusts(learning=self._trust, judging=self.judging or self._trust)
+        return self._stepper.core, self._settings, trusts, self._memory
 
     def _keep(self, full: Records) -> None:
         self._blocks = np.concatenate([self._blocks, full])
@@ -171,7 +173,7 @@ def _settings(rig: RigConfig) -> stepping.Settings:
         adaptive=adaptive,
         euler=evaporator.discretization == "euler",
         measurement_std=float(rig.filter.measurement_std),
-        process_std=float(max(rig.filter.process_std, _LEAST_PROCESS_STD if adaptive else 0)),
+        process_std=float(rig.filter.process_std),
         grid=grid,
         limits=Limits(
             cycle=float(rig.cycle),

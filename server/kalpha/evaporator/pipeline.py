@@ -12,7 +12,9 @@ from kalpha.config.schema import RigConfig
 from kalpha.evaporator.conditions import REJECTIONS, FrameReader, Pause, Reason
 from kalpha.evaporator.learner import Learner
 from kalpha.evaporator.records import CONDITIONS, ESTIMATES, REASONS, Records
+from kalpha.evaporator.storage import Trust, trust_of
 from kalpha.frames import Frame
+from kalpha.maps.errormodel import ErrorModel
 from kalpha.maps.learned import Array, Learned
 
 _CODES = {reason: code for code, reason in enumerate(REASONS)}
@@ -41,15 +43,22 @@ class Pipeline:
         self._reader = FrameReader(rig)
         self._inputs = [(axis.signal, *rig.to_axis(axis)) for axis in rig.gp.inputs]
         self._may_stick = [(n, s.stuck_after) for n, s in rig.measured.items() if s.stuck_after]
+        self._judging: Trust | None = None
         self.load(learned or Learned.nothing(rig.gp))
 
     def load(self, learned: Learned) -> None:
         """Go on from this map, and from its state if the next frame follows its last."""
         self._learner = Learner(self._rig, learned)
+        self._learner.judging = self._judging
         self._changed = np.zeros((len(self._may_stick), 2))  # each one's value, and since when
         stored = learned.memory.get("last_changes")
         if stored is not None and stored.size == self._changed.size:
             self._changed[:] = stored.reshape(self._changed.shape)
+
+    def judge_by(self, errors: ErrorModel | None) -> None:
+        """Work out the short-memory Kα with a reference's storage and error model. Those that are
+        being learned would soon explain a change of the rig away. The map is not affected."""
+        self._judging = self._learner.judging = trust_of(errors) if errors else None
 
     @property
     def rejected(self) -> dict[str, int]:

@@ -38,6 +38,7 @@ GRID_MARGIN = 0.5
 # The most seconds that the filter learns by itself before the blocks are weighed anew. For that
 # long, it takes the lasting error as one and the same.
 LONGEST_ALONE = 300.0
+_STATE_MEMORY = 1.0  # s
 
 
 class Grid(NamedTuple):
@@ -56,6 +57,12 @@ class Settings(NamedTuple):
     sizes: Sizes
 
 
+class Trusts(NamedTuple):
+    learning: Trust
+    judging: Trust
+    """For the short-memory Kα."""
+
+
 class Memory(NamedTuple):
     """What the loop carries from frame to frame, besides the filter."""
 
@@ -68,7 +75,7 @@ class Memory(NamedTuple):
 
 @compiled
 def run(
-    core: Core, settings: Settings, trust: Trust, memory: Memory, frames: Records, out: Records
+    core: Core, settings: Settings, trusts: Trusts, memory: Memory, frames: Records, out: Records
 ) -> int:
     """Take frames until one has filled a block, or all of them. Returns how many it took."""
     screen, clock = memory.screen, memory.screen.clock[0]
@@ -81,7 +88,7 @@ def run(
         dt = step_length(screen, now)
         pass_time(memory.collector, dt)
         if pause == NO_PAUSE:
-            pause = _step(core, settings, trust, memory, now, estimate)
+            pause = _step(core, settings, trusts, memory, now, estimate)
         estimate.pause = pause
         if pause in (STARTING, _STEP_TOO_LONG, _IMPLAUSIBLE):
             start(core, now.inlet_enthalpy, now.outlet_enthalpy, settings.measurement_std**2)
@@ -100,7 +107,7 @@ def run(
 
 @inlined
 def _step(
-    core: Core, settings: Settings, trust: Trust, memory: Memory, now: Record, estimate: Record
+    core: Core, settings: Settings, trusts: Trusts, memory: Memory, now: Record, estimate: Record
 ) -> int:
     """From the last frame that was taken to this one. Returns the pause's code."""
     before, own, sizes = memory.screen.taken[0], memory.storage[0], settings.sizes
@@ -114,10 +121,10 @@ def _step(
     )
     if settings.euler and not euler_is_stable(inputs, sizes.sensor_lag):
         return _STEP_TOO_LONG
-    zeta, from_storage, discount = estimate.point, 0.0, 1.0
+    zeta, from_storage, process_std, discount = estimate.point, 0.0, settings.process_std, 1.0
     if settings.adaptive:
-        from_storage = released(trust, own.rates)
-        discount = _discount(settings, trust, own, inputs)
+        from_storage = released(trusts.learning, own.rates)
+        process_std, discount = _noises(settings, trusts.learning, own, inputs)
         follow(memory.storage, sizes, before, now, inputs.dt)
         # As measured: a wrong map would move the filter's own superheat off the grid.
         for axis in range(MAX_INPUTS):
@@ -134,10 +141,12 @@ def _step(
 
     offset = 0.0
     if settings.adaptive:
-        offset = own.recent_balance - released(trust, own.recent_rates)
+        offset = own.recent_balance - released(trusts.judging, own.recent_rates)
         offset -= infer(core, own.recent_point)
     kalpha = infer(core, zeta) + from_storage
-    process_std = settings.process_std * math.sqrt(discount)
+    if pause != NO_PAUSE:
+        discount = 1.0
+    process_std *= math.sqrt(discount)
     predicted = linearize(core, inputs, kalpha, sizes.sensor_lag, process_std, settings.euler)
     innovation = now.outlet_enthalpy - predicted
     noise = settings.measurement_std**2 * discount
@@ -153,7 +162,7 @@ def _step(
     estimate.superheat_estimate = now.superheat + error / now.heat_capacity
     if settings.adaptive:
         span = max(2 * sizes.memory * own.recent_weight, inputs.dt)
-        variance = passing_variance(trust, own) + noise_density(trust, own) / span
+        variance = passing_variance(trusts.judging, own) + noise_density(trusts.judging, own) / span
         estimate.recent_kalpha = step.hidden_mean + offset
         estimate.recent_kalpha_std = math.sqrt(variance)
     else:
@@ -162,20 +171,19 @@ def _step(
 
 
 @inlined
-def _discount(settings: Settings, trust: Trust, own: Record, inputs: Inputs) -> float:
-    """How many frames are worth what the paper takes one to be worth.
+def _noises(settings: Settings, trust: Trust, own: Record, inputs: Inputs) -> tuple[float, float]:
+    """The process noise for the state, and the discount on what a frame teaches the map.
 
     Over long times, an error of variance v that lasts for τ weighs like white noise of density
-    2 v τ. Both of the filter's noises are raised until they say so. That leaves its gain on the
-    state as it is, and divides what the map learns.
+    2 v τ. The state forgets within a second, and the map never. Multiplying both of the filter's
+    noises by the ratio leaves its gain on the state as it is, and divides what the map learns.
     """
-    long_run = (
-        noise_density(trust, own)
-        + 2 * passing_variance(trust, own) * trust.passing_life
-        + 2 * trust.lasting**2 * max(LONGEST_ALONE, inputs.dt)
-    )
-    assumed = (settings.process_std * inputs.mass / inputs.nominal_heat) ** 2
-    return max(long_run / assumed, 1.0)
+    noise, passing = noise_density(trust, own), passing_variance(trust, own)
+    heating = inputs.nominal_heat / inputs.mass  # of the mean enthalpy, by Kα
+    for_state = noise + 2 * (passing + trust.lasting**2) * max(_STATE_MEMORY, inputs.dt)
+    for_state = max(for_state, (settings.process_std / heating) ** 2)
+    for_map = noise + 2 * passing * trust.passing_life + 2 * trust.lasting**2 * LONGEST_ALONE
+    return heating * math.sqrt(for_state), max(for_map / for_state, 1.0)
 
 
 @inlined

@@ -93,6 +93,9 @@ def weigh(gp: GPConfig, blocks: Records, first_guess: Array | None) -> Weighed:
     """`first_guess` is Kα at the grid points, to take the place of the prior mean."""
     problem = _Problem(gp, blocks, first_guess)
     guess = _search(problem.loss) if len(blocks) else _CENTRE
+    if gp.drift_std:  # the evidence knows nothing of σ_p, and takes what it explains for error
+        unexplained = problem.scatter(guess._replace(lasting=_CENTRE.lasting))
+        guess = guess._replace(lasting=min(guess.lasting, max(unexplained, _CENTRE.lasting)))
     # The evidence sees mostly how the lasting error changes, and so finds too little of it.
     scatter = problem.scatter(guess)
     residual_std = usual_kalpha(gp) * math.hypot(_BAND_FLOOR, guess.lasting, guess.noise, scatter)
@@ -117,6 +120,7 @@ class _Problem:
         self._seconds: Array = blocks["seconds"].copy()
         self._activity: Array = blocks["activity"].copy()
         self._unseen: Array = blocks["unseen"].copy()
+        self._ages = np.cumsum(self._seconds[::-1])[::-1]
         self._waits = np.diff(blocks["end"] - self._seconds / 2, prepend=-np.inf).clip(min=0)
         places = positions(blocks, _prior(gp, 1.0))
         self._moves = np.linalg.norm(np.diff(places, axis=0, prepend=places[:1]), axis=1)
@@ -172,6 +176,7 @@ class _Problem:
             return 0.0
         misses = self.posterior(guess, self._small_table(guess.smoothness)).misses / self._usual
         precision = self._usual**2 / self._long_run_noise(guess)
+        precision /= 1 + precision * self._ages * (self._gp.drift_std / self._usual) ** 2
         cell = cells(self._blocks, _prior(self._gp, 1.0))
         weights = precision / (1 + guess.lasting**2 * np.bincount(cell, precision)[cell])
         return math.sqrt(np.average(misses**2, weights=weights))
@@ -181,8 +186,9 @@ class _Problem:
         count = len(self._blocks)
         if not self._gp.drift_std or not count:
             return [slice(0, count)] if count else []
-        ages = np.cumsum(self._seconds[::-1])[::-1]
-        firsts = np.flatnonzero(np.diff(np.floor(np.log(ages) / math.log(1.3)), prepend=np.inf))
+        firsts = np.flatnonzero(
+            np.diff(np.floor(np.log(self._ages) / math.log(1.3)), prepend=np.inf)
+        )
         return [slice(*ends) for ends in zip(firsts, [*firsts[1:], count], strict=True)]
 
     def _passing(self, guess: Guess) -> Array:

@@ -95,6 +95,7 @@ class Replay:
             rig,
             Pipeline(rig[1], start.learned if start else None, learning=True),
         )
+        self._pipeline.judge_by(self._against.errors if self._against else None)
 
     def _restart(self, recorded: ModelFile, rig: Named) -> None:
         if self._fresh or self._start:

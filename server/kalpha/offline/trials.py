@@ -9,6 +9,7 @@ from kalpha.config.schema import RigConfig
 from kalpha.evaporator.pipeline import Pipeline, named
 from kalpha.evaporator.records import NO_PAUSE, Records
 from kalpha.maps.learned import Array, Learned, predict
+from rgpdkf import GPMap
 
 _BLOCKS = 48
 _HELD_OUT = 4  # every fourth block
@@ -40,7 +41,7 @@ class Trial(NamedTuple):
 
     @property
     def rmse(self) -> float:
-        return _rms_miss(self.windows, self.mean)
+        return rms_miss(self.windows, self.learned.map(self.rig.gp))
 
     @property
     def inside(self) -> float:
@@ -88,7 +89,7 @@ def fit(rig: RigConfig, conditions: Records, fitted: Windows) -> tuple[float, fl
     """
     pipeline = Pipeline(rig, learning=True)
     loss = _loss(named(pipeline.advance(conditions)), conditions["learning"] > 0)
-    return loss, _rms_miss(fitted, predict(pipeline.learned().map(rig.gp), fitted.points).mean)
+    return loss, rms_miss(fitted, pipeline.learned().map(rig.gp))
 
 
 def judge(rig: RigConfig, conditions: Records, held_out: Windows) -> Trial:
@@ -99,8 +100,9 @@ def judge(rig: RigConfig, conditions: Records, held_out: Windows) -> Trial:
     return Trial(rig, learned, _loss(estimates, held), size, held_out, mean, std)
 
 
-def _rms_miss(windows: Windows, mean: Array) -> float:
+def rms_miss(windows: Windows, gp_map: GPMap) -> float:
     """A window in a transient counts for as little as its balance can be trusted."""
+    mean = predict(gp_map, windows.points).mean
     weights = 1 / (windows.std**2 + np.median(windows.std) ** 2)
     return math.sqrt(np.average((mean - windows.balance) ** 2, weights=weights))
 

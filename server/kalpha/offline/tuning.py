@@ -78,11 +78,11 @@ def tune(
     best = _first_guess(rig, conditions[conditions["pause"] == NO_PAUSE], keep_ranges)
     _set_wild_values_aside(best, conditions)
     trials.hold_out(conditions)
+    grid = best.gp
     learned, estimates = trials.learn(_ungated(trials.with_method(best, "adaptive")), conditions)
     if not learned.errors:
         raise KalphaError("\n".join([*summary, "No frame lies on the grid. Check its ranges."]))
-    as_the_paper = learned.errors.storage_time < _SHORT_STORAGE
-    if as_the_paper or rig.filter.method == "paper":
+    if learned.errors.storage_time < _SHORT_STORAGE or rig.filter.method == "paper":
         sample = _sample(conditions, rig)
         fitted = trials.windows(conditions, estimates, sample & (conditions["learning"] > 0))
         best = _search(
@@ -102,7 +102,7 @@ def tune(
     better = after.loss < before.loss or after.rmse < before.rmse
     if not (better and after.rmse <= max(before.rmse, _NEAR_ENOUGH * best.gp.prior_mean)):
         after = before
-    if faults := _faults(after, as_the_paper):
+    if faults := _faults(after, trials.rms_miss(held_out, learned.map(grid))):
         return Tuned(before, after, [*summary, *faults])
     if after is before:
         summary.append("The map fits, and nothing better was found. The settings stay as they are.")
@@ -113,21 +113,22 @@ def tune(
     return Tuned(before, after, summary)
 
 
-def _faults(trial: Trial, as_the_paper: bool) -> list[str]:
+def _faults(trial: Trial, adaptive_rmse: float) -> list[str]:
     """Why the best map that was found is no good, and what to do about it."""
     level = abs(float(np.median(trial.windows.balance)))
-    if trial.rmse <= _POOR_FIT * level and trial.inside >= _LEAST_INSIDE:
-        return []
-    if trial.rig.filter.method == "paper" and not as_the_paper:
+    like_a_constant = trial.rmse > max(0.7 * trial.windows.balance.std(), _NEAR_ENOUGH * level)
+    if trial.rig.filter.method == "paper" and trial.rmse > max(2 * adaptive_rmse, 0.01 * level):
         remedy = (
-            "This evaporator stores heat, which the paper's method learns as shape, whatever its "
-            'settings. Remove method = "paper" from the filter table.'
+            "This evaporator stores heat, which the paper's method learns as shape. Remove "
+            f'method = "paper": the default misses by {adaptive_rmse / level:.1%}.'
         )
-    else:
+    elif like_a_constant or trial.rmse > _POOR_FIT * level or trial.inside < _LEAST_INSIDE:
         remedy = (
             "Kα may depend on a signal that is no input, or have changed during the log. Or the "
             "rig was too short a time at each point."
         )
+    else:
+        return []
     return [
         f"DO NOT RELY ON THIS MAP. It misses the held-out data by {trial.rmse / level:.1%} of Kα, "
         f"and {trial.inside:.0%} of them lie inside its band. No setting mends that.",
@@ -271,7 +272,10 @@ def _search(
     }
     found = minimize(loss, first, method="Nelder-Mead", bounds=bounds, options=options)  # type: ignore[call-overload]
     best = settings(*map(_rounded, np.exp(found.x)))
-    return best if given.filter.method == "paper" else best.replace(gp=start.gp)
+    if given.filter.method == "paper":
+        return best
+    # In a slow log, the paper's filter takes part of the sensor's noise for σ_r.
+    return best.replace(gp=start.gp, filter=best.filter.replace(measurement_std=noise))
 
 
 def _rounded(value: float) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from kalpha.fluids.refrigerant import Refrigerant
 from kalpha.maps import coefficients
 from kalpha.simulator import hardware, lumped
+from kalpha.simulator.hardware import ZERO_CELSIUS
 
 _SMOOTHING = 0.3  # s
 # The integrator waits while the valve is this many dead bands behind its target.
@@ -35,6 +36,7 @@ class Controller:
         self._map: Callable[[tuple[float, float]], float] = _no_map
         self._changed = False
         self._opening: float | None = None
+        self._pressure: float | None = None
         self._target = 0
 
     def offer(self, version: int, block: Sequence[float], check: float) -> None:
@@ -52,17 +54,14 @@ class Controller:
         """The valve position for this superheat enthalpy in J/kg, from the PLC's own tags."""
         pressure, condenser = tags["EvaporatorPressure"] * 1e5, tags["CondenserPressure"] * 1e5
         saturation = self._fluid.saturation(pressure)
-        dew = saturation.dew_temperature
-        temperature = max(tags["OutletTemperature"] + hardware.ZERO_CELSIUS, dew)
-        outlet = self._fluid.vapour(temperature, pressure).enthalpy
-        liquid = tags["LiquidTemperature"] + hardware.ZERO_CELSIUS
-        inlet = self._fluid.liquid_enthalpy(liquid, condenser)
+        superheat = self._superheat_enthalpy(dt, pressure, tags["OutletTemperature"])
+        outlet = saturation.dew_enthalpy + superheat
+        inlet = self._fluid.liquid_enthalpy(tags["LiquidTemperature"] + ZERO_CELSIUS, condenser)
         half_mass = lumped.VOLUME * saturation.density((inlet + outlet) / 2) / 2
-        nominal_heat = hardware.CONDUCTANCE * (
-            tags["SourceTemperature"] + hardware.ZERO_CELSIUS - dew
-        )
+        difference = tags["SourceTemperature"] + ZERO_CELSIUS - saturation.dew_temperature
+        nominal_heat = hardware.CONDUCTANCE * difference
 
-        error = outlet - saturation.dew_enthalpy - set_point
+        error = superheat - set_point
         self.error = error
         feedforward = self._map((tags["CompressorSpeed"], set_point / 1000))
         if self._changed:  # the integrator takes up the difference, so that nothing bumps
@@ -80,6 +79,15 @@ class Controller:
         if abs(self._opening - self._target) > self._gains.dead_band:
             self._target = round(self._opening)
         return min(max(self._target, 0), hardware.VALVE_STEPS)
+
+    def _superheat_enthalpy(self, dt: float, pressure: float, outlet_celsius: float) -> float:
+        """The pressure gets the outlet sensor's lag. A prompt saturation temperature, taken from a
+        lagging outlet, would show every change of speed as superheat that is not there."""
+        lagged = pressure if self._pressure is None else self._pressure
+        self._pressure = lagged = lagged + (pressure - lagged) * dt / hardware.SENSOR_LAG
+        saturation = self._fluid.saturation(lagged)
+        temperature = max(outlet_celsius + ZERO_CELSIUS, saturation.dew_temperature)
+        return self._fluid.vapour(temperature, lagged).enthalpy - saturation.dew_enthalpy
 
 
 def _no_map(_: tuple[float, float]) -> float:

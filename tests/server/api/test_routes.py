@@ -10,7 +10,6 @@ import jsonschema
 import numpy as np
 import pandas as pd
 import pytest
-from kalpha.simulator.plant import true_kalpha
 from prometheus_client.parser import text_string_to_metric_families
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
@@ -20,6 +19,7 @@ from kalpha.api.live import MAX_CLIENTS
 from kalpha.export import FORMATS
 from kalpha.maps import modelfile
 from kalpha.maps.learned import predict
+from kalpha.simulator.lumped import true_kalpha
 from tests.support.rigs import DEMO, learned_model, write
 from tests.support.running import until
 

@@ -3,7 +3,8 @@ import pytest
 from kalpha.config import units
 from kalpha.config.loading import load
 from kalpha.errors import KalphaError
-from tests.support.rigs import DEMO, PLAIN, write
+from tests.support.rigs import PAPER as DEMO
+from tests.support.rigs import PLAIN, write
 
 LINK = 'counter = "nsu=urn:kalpha:simulator;s=Counter"'
 

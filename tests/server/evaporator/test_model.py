@@ -7,7 +7,8 @@ from scipy.linalg import expm
 from kalpha.evaporator import model
 from kalpha.evaporator.model import Inputs, linearize
 from kalpha.fluids.refrigerant import Refrigerant
-from rgpdkf import Axis, GridGP, workspace
+from rgpdkf import Axis, GridGP
+from rgpdkf.jit import Stepper
 
 MASS, FLOW, INLET, HEAT, KALPHA, NOISE = 0.3, 0.03, 240e3, 4000.0, 1.2, 70.0
 
@@ -36,15 +37,15 @@ def test_a_step_is_the_matrix_exponential_or_eulers(method, lag, dt, monkeypatch
     else:
         step, noise = np.eye(4) + system * dt, np.diag([NOISE**2 * dt, 0])[:n, :n]
     monkeypatch.setattr(model, "outlet_enthalpy", model.outlet_enthalpy.py_func)
-    w = workspace.allocate([GridGP([Axis(0, 1, 2)], prior_std=1, length_scale=1)], n, 0, 1)
-    w.state[:], w.hidden[0, 0] = state[:n], KALPHA
+    core = Stepper(GridGP([Axis(0, 1, 2)], prior_std=1, length_scale=1), states=n).core
+    core.state[:] = state[:n]
     u = Inputs(dt, MASS, FLOW, INLET, HEAT, INLET + 50)
-    output = linearize.py_func(w, u, lag, NOISE, method == "euler")
+    output = linearize.py_func(core, u, KALPHA, lag, NOISE, method == "euler")
     expected = (step @ [*state, 1, KALPHA])[:n]
-    np.testing.assert_allclose(w.next_state, expected, rtol=1e-10)
-    np.testing.assert_allclose(w.transition[:, :n], step[:n, :n], atol=1e-10)
-    np.testing.assert_allclose(w.transition[:, n:], step[:n, 3:], rtol=1e-8, atol=1e-8)
-    np.testing.assert_allclose(w.step_cov, noise, rtol=1e-6, atol=1e-9)
+    np.testing.assert_allclose(core.next_state, expected, rtol=1e-10)
+    np.testing.assert_allclose(core.A, step[:n, :n], atol=1e-10)
+    np.testing.assert_allclose(core.e, step[:n, 3], rtol=1e-8, atol=1e-8)
+    np.testing.assert_allclose(core.process_cov, noise, rtol=1e-6, atol=1e-9)
     assert output == pytest.approx(expected[1] if lag else 2 * expected[0] - INLET - 50)
 
 

@@ -13,7 +13,7 @@ from kalpha.frames import Frame
 from kalpha.maps import modelfile
 from kalpha.maps.learned import predict
 from kalpha.maps.modelfile import ModelFile
-from tests.support.rigs import DEMO, PLAIN, profile, rig_of, steady
+from tests.support.rigs import DEMO, PAPER, PLAIN, profile, rig_of, steady
 
 SIGNALS = "[rigs.lab.signals]\n"
 
@@ -37,11 +37,14 @@ def test_one_profile_gives_the_simulators_true_map_inside_its_band():
     assert np.mean(pipeline.learned().seconds > 1) >= 0.6
 
 
-def test_with_learning_off_the_map_keeps_every_bit_and_the_state_tracks():
-    (frames, truths), pipeline = profile(), Pipeline(rig_of(DEMO), learning=True)
+@pytest.mark.parametrize("method", ["adaptive", "paper"])
+def test_with_learning_off_the_map_keeps_every_bit_and_the_state_tracks(method):
+    rig = rig_of(PAPER, ('"paper"', f'"{method}"'))
+    (frames, truths), pipeline = profile(), Pipeline(rig, learning=True)
     pipeline.process(frames[:3000])
     before, pipeline.learning = pipeline.learned(), False
-    estimates = named(pipeline.process(frames[3000:14000]))["point"][:, 1]
+    # The vapour's heat capacity is about 0.9 kJ/kg/K.
+    estimates = 0.895 * named(pipeline.process(frames[3000:14000]))["superheat_estimate"]
     for part in ("weights", "weight_cov", "seconds", "frames", "residual_std"):
         old, new = (np.array(getattr(each, part)) for each in (before, pipeline.learned()))
         assert old.tobytes() == new.tobytes()
@@ -230,10 +233,11 @@ def test_a_derived_mass_flow_gives_the_map_of_a_measured_one(method):
     assert feed(rig, [row] * 200).estimate.kalpha == pytest.approx(1.2, abs=1e-3)
 
 
+@pytest.mark.parametrize("text", [DEMO, PAPER], ids=["adaptive", "paper"])
 @pytest.mark.parametrize("monotonic", [False, True])
-def test_a_model_file_goes_on_exactly_where_it_stopped(monotonic):
+def test_a_model_file_goes_on_exactly_where_it_stopped(monotonic, text):
     rig = rig_of(
-        DEMO, *[("70], points = 5", '70], points = 5, monotonic = "increasing"')] * monotonic
+        text, *[("70], points = 5", '70], points = 5, monotonic = "increasing"')] * monotonic
     )
     frames, whole, first = profile()[0][:6000], *(Pipeline(rig, learning=True) for _ in range(2))
     whole.process(frames)

@@ -10,11 +10,12 @@ from kalpha.frames import Frame
 from kalpha.service.alarms import AlarmKind, Alarms
 from kalpha.simulator import faults
 from kalpha.simulator.rig import SimulatedRig, as_frames
-from tests.support.rigs import DEMO, PLAIN, profile, rig_of, steady
+from tests.support.rigs import DEMO, PAPER, PLAIN, profile, rig_of, steady
 
 
 def learn(rig, frames, start=None, learning=True):
     pipeline = Pipeline(rig, start, learning=learning)
+    pipeline.judge_by(start and start.errors)
     return pipeline, pipeline.process(frames)
 
 
@@ -23,8 +24,8 @@ def with_fault(text, cycles, rig):
 
 
 @pytest.mark.parametrize("lag", ["2 s", "0 s"])
-def test_the_learned_band_holds_the_truth_and_is_no_wider_than_needed(lag):
-    (frames, truths), rig = profile(), rig_of(DEMO, ('"2 s"', f'"{lag}"'))
+def test_the_papers_learned_band_holds_the_truth_and_is_no_wider_than_needed(lag):
+    (frames, truths), rig = profile(), rig_of(PAPER, ('"2 s"', f'"{lag}"'))
     gp_map = learn(rig, frames)[0].learned().map(rig.gp)
     mean, std = gp_map.evaluate(
         [(truth.speed, truth.superheat_enthalpy / 1000) for truth in truths]
@@ -32,6 +33,20 @@ def test_the_learned_band_holds_the_truth_and_is_no_wider_than_needed(lag):
     error = mean - [truth.kalpha for truth in truths]
     assert np.mean(np.abs(error) < 2 * std) >= 0.9
     assert std.mean() <= max(1.5 * np.sqrt(np.mean(error**2)), 0.01)
+
+
+def test_one_profile_of_the_lumped_plant_needs_no_sizes():
+    (frames, truths), rig = profile(), rig_of(DEMO)
+    mean, std = (
+        learn(rig, frames)[0]
+        .learned()
+        .map(rig.gp)
+        .evaluate([(truth.speed, truth.superheat_enthalpy / 1000) for truth in truths])
+    )
+    error = mean - [truth.kalpha for truth in truths]
+    assert np.sqrt(np.mean(error**2)) <= 0.006
+    assert (np.abs(error) < 2 * std).all()
+    assert std.mean() < 0.02
 
 
 @pytest.mark.parametrize(
@@ -83,21 +98,19 @@ def test_drift_is_flagged_with_its_size_and_sign(fault, learning):
     reference, frames = learn(rig, profile()[0])[0].learned(), with_fault(fault, 10_000, rig)
     estimates = learn(rig, frames, reference, learning)[1]
     drift, column = Drift(reference.map(rig.gp), rig.alarms.drift), named(estimates)
-    turns = drift.add(
-        np.array([frame.time for frame in frames]), column["point"], column["recent_kalpha"]
-    )
+    turns = drift.add(np.array([frame.time for frame in frames]), column)
     assert [40 < time < 100 for time, _ in turns] == [True] * bool(size)
     assert drift.change == pytest.approx(-size, abs=0.02)
     meter = HealthMeter(rig)
     meter.add(estimates[6000:])
-    assert (meter.health.inside_band > 0.9) == (learning or not size)  # a learning band widens
+    assert (meter.health.inside_band > 0.9) == (not size)
 
 
 def test_no_drift_is_claimed_where_the_reference_knows_nothing():
     rig, frames = rig_of(DEMO), profile()[0]
     reference, column = learn(rig, frames[:1000])[0].learned(), named(learn(rig, frames)[1])
     drift = Drift(reference.map(rig.gp), rig.alarms.drift)
-    assert drift.add(np.arange(len(frames)) / 100, column["point"], column["recent_kalpha"]) == []
+    assert drift.add(np.arange(len(frames)) / 100, column) == []
 
 
 def test_an_alarm_neither_flickers_nor_outstays_its_cause():

@@ -1,23 +1,28 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
+import tomlkit
 
+from benchmarks.coil_cases import Case, steps
 from kalpha.config.loading import load
 from kalpha.maps import modelfile
 from kalpha.maps.learned import predict
 from kalpha.store import snapshots
 from kalpha.store.database import Database, default_url
-from tests.support.rigs import DEMO, PLAIN, profile, rig_of, steady, write, write_log
+from tests.support.rigs import DEMO, PAPER, PLAIN, profile, rig_of, steady, write, write_log
 
 
-def test_tuning_finds_the_lag_and_the_noise_from_far_off(kalpha, tmp_path):
+@pytest.mark.parametrize("method", ["adaptive", "paper"])
+def test_tuning_finds_the_lag_and_the_noise_from_far_off(kalpha, tmp_path, method):
+    text = PAPER.replace('"paper"', f'"{method}"')
     frames, truths = profile()
     write_log(tmp_path / "log.csv", rig_of(DEMO), [frame.values for frame in frames])
-    write(tmp_path / "true.toml", DEMO)
+    write(tmp_path / "true.toml", text)
     write(
         tmp_path / "off.toml",
-        DEMO,
+        text,
         ('"45 J/kg"', '"4500 J/kg"'),
         ('"100 J/kg"', '"1 J/kg"'),
         ('"2 s"', '"0 s"'),
@@ -38,7 +43,27 @@ def test_tuning_finds_the_lag_and_the_noise_from_far_off(kalpha, tmp_path):
         mean = predict(modelfile.read(tmp_path / "model.json").map, points).mean
         return np.sqrt(np.mean((mean - [truth.kalpha for truth in truths]) ** 2))
 
-    assert error("tuned.toml") < 1.5 * error("true.toml") < error("off.toml")
+    assert "DO NOT RELY" not in said
+    assert error("tuned.toml") < 1.5 * error("true.toml")
+    assert (error("off.toml") > 1.5 * error("true.toml")) == (method == "paper")
+
+
+def test_tuning_does_not_pass_a_bad_map(kalpha, tmp_path):
+    """The paper's method on a coil that stores heat, and a Kα that no input explains."""
+    case = Case(steps(np.random.default_rng(5), count=20))
+    pd.DataFrame(case.columns()).to_csv(tmp_path / "coil.csv", index=False)
+    for method in ("paper", "adaptive"):
+        table = case.rig(method).model_dump(mode="json", exclude_none=True, exclude={"recording"})
+        (tmp_path / "rig.toml").write_text(tomlkit.dumps({"rigs": {"coil": table}}))
+        said = kalpha("tune", "coil.csv", "--config", "rig.toml").out
+        assert ("DO NOT RELY" in said) == ("This evaporator stores heat" in said)
+        assert ("DO NOT RELY" in said) == (method == "paper")
+    write(tmp_path / "rig.toml", PLAIN)
+    rows = [steady(value) for value in (0.9, 1.3, 0.8, 1.2, 1.0) for _ in range(200)]
+    write_log(tmp_path / "log.csv", rig_of(PLAIN), rows)
+    said = kalpha("tune", "log.csv", "--config", "rig.toml").out
+    assert "may depend on a signal that is no input" in said
+    assert "nothing better" not in said.lower()
 
 
 def test_tuning_adds_the_keys_that_a_file_lacks_and_refuses_too_little_data(kalpha, tmp_path):
@@ -54,7 +79,10 @@ def test_tuning_adds_the_keys_that_a_file_lacks_and_refuses_too_little_data(kalp
     (tmp_path / "other").mkdir()
     assert kalpha("tune", "log.csv", "--config", "rig.toml", "--out", "other/tuned.toml").code == 0
     tuned = load(tmp_path / "other" / "tuned.toml")
-    said = kalpha("replay", "log.csv", "--config", "other/tuned.toml").out
+    assert tuned.rigs["lab"].filter.measurement_std == pytest.approx(0.5 * 900, rel=0.15)
+    write(tmp_path / "paper.toml", PLAIN + '[rigs.lab.filter]\nmethod = "paper"')
+    kalpha("tune", "log.csv", "--config", "paper.toml")
+    said = kalpha("replay", "log.csv", "--config", "tuned.toml").out
     assert float(re.search(r"were ([\d.]+) times", said)[1]) == pytest.approx(1, abs=0.2)
     assert tuned.rigs["lab"].filter != rig_of(PLAIN).filter
     assert (tuned.rigs["lab"].gp.inputs[0].range, tuned.server.data_dir) == (
