@@ -24,7 +24,7 @@ _KEPT = 400
 # The farthest that the inputs may move within blocks that are joined, in grid spacings.
 _JOINED_TRAVEL = 0.7
 # Stored as text, they need no more digits.
-_DIGITS = 6
+_DIGITS = 4
 _MEANS = ("balance", "activity", "unseen", "point", "rates")
 _TERMS = len(TERMS)
 

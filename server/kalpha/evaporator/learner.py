@@ -82,12 +82,10 @@ class Learner:
             waiting = self._adaptive and not self._errors
             end = _next_learning(conditions, done) + 1 if waiting else len(conditions)
             done += self._run(*self._arguments(), conditions[done:end], estimates[done:end])
+            due = waiting and estimates["pause"][done - 1] == NO_PAUSE
             if self._memory.collector.full["seconds"].any():
-                self._keep(blocks.take_full(self._memory.collector))
-            if not self._adaptive or estimates["pause"][done - 1] != NO_PAUSE:
-                continue
-            due = min(_GROWTH * self._blocks["seconds"].sum(), stepping.LONGEST_ALONE)
-            if waiting or self._unweighed[0] > due - 1e-4 > 0:
+                due |= self._keep(blocks.take_full(self._memory.collector))
+            if due:
                 self._weigh()
         self._frames += int(np.count_nonzero(estimates["pause"] == NO_PAUSE))
         return estimates
@@ -96,9 +94,13 @@ class Learner:
         trusts = stepping.Trusts(learning=self._trust, judging=self.judging or self._trust)
         return self._stepper.core, self._settings, trusts, self._memory
 
-    def _keep(self, full: Records) -> None:
+    def _keep(self, full: Records) -> bool:
+        """Returns whether it is time to weigh the blocks."""
         self._blocks = np.concatenate([self._blocks, full])
         self._unweighed += full["seconds"].sum()
+        step = self._memory.screen.clock["last_step"][0]
+        longest = max(stepping.ALONE_SECONDS, stepping.ALONE_FRAMES * step)
+        return bool(self._unweighed[0] > min(_GROWTH * self._blocks["seconds"].sum(), longest) - 1e-4)
 
     def _weigh(self) -> None:
         """Give the filter the map that it would have, had it known the error model all along."""

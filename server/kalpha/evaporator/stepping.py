@@ -35,9 +35,8 @@ _STEP_TOO_LONG = REASONS.index(Reason.STEP_TOO_LONG)
 
 # Data up to this many spacings beyond the grid still teach the map its edge.
 GRID_MARGIN = 0.5
-# The most seconds that the filter learns by itself before the blocks are weighed anew. For that
-# long, it takes the lasting error as one and the same.
-LONGEST_ALONE = 300.0
+# The most that the filter learns by itself before the blocks are weighed anew: whichever is longer.
+ALONE_SECONDS, ALONE_FRAMES = 300.0, 200
 _STATE_MEMORY = 1.0  # s
 
 
@@ -182,8 +181,14 @@ def _noises(settings: Settings, trust: Trust, own: Record, inputs: Inputs) -> tu
     heating = inputs.nominal_heat / inputs.mass  # of the mean enthalpy, by Kα
     for_state = noise + 2 * (passing + trust.lasting**2) * max(_STATE_MEMORY, inputs.dt)
     for_state = max(for_state, (settings.process_std / heating) ** 2)
-    for_map = noise + 2 * passing * trust.passing_life + 2 * trust.lasting**2 * LONGEST_ALONE
+    for_map = noise + 2 * passing * trust.passing_life + 2 * trust.lasting**2 * longest_alone(inputs.dt)
     return heating * math.sqrt(for_state), max(for_map / for_state, 1.0)
+
+
+@inlined
+def longest_alone(dt: float) -> float:
+    """For that long, the filter takes the lasting error as one and the same."""
+    return max(ALONE_SECONDS, ALONE_FRAMES * dt)
 
 
 @inlined

@@ -94,12 +94,12 @@ def weigh(gp: GPConfig, blocks: Records, first_guess: Array | None) -> Weighed:
     problem = _Problem(gp, blocks, first_guess)
     guess = _search(problem.loss) if len(blocks) else _CENTRE
     if gp.drift_std:  # the evidence knows nothing of σ_p, and takes what it explains for error
-        unexplained = problem.scatter(guess._replace(lasting=_CENTRE.lasting))
-        guess = guess._replace(lasting=min(guess.lasting, max(unexplained, _CENTRE.lasting)))
+        guess = guess._replace(lasting=min(guess.lasting, _CENTRE.lasting))
     # The evidence sees mostly how the lasting error changes, and so finds too little of it.
     scatter = problem.scatter(guess)
     residual_std = usual_kalpha(gp) * math.hypot(_BAND_FLOOR, guess.lasting, guess.noise, scatter)
-    guess = guess._replace(lasting=max(guess.lasting, min(scatter, _MOST.lasting)))
+    if not gp.drift_std:
+        guess = guess._replace(lasting=max(guess.lasting, min(scatter, _MOST.lasting)))
     prior, size = _prior(gp, guess.smoothness), gp.size
     mean, cov, _ = problem.posterior(guess, problem.table(guess.smoothness))
     gp_map = GPMap(
@@ -146,9 +146,13 @@ class _Problem:
 
     def posterior(self, guess: Guess, table: Array) -> _Posterior:
         """Kalman updates with the blocks in their order: one, or several where σ_p forgets."""
-        white, _ = self._whitened(
-            guess, table, passing=np.zeros(len(table)), noise=self._long_run_noise(guess)
-        )
+        noise = self._long_run_noise(guess)
+        if self._gp.drift_std:
+            # Whitening takes differences of blocks, which holds only for a map that stands still.
+            fade = self._lasting_fade(guess).clip(max=0.999)
+            noise = noise + (self._usual * guess.lasting) ** 2 * (1 + fade) / (1 - fade)
+            guess = guess._replace(lasting=0.0)
+        white, _ = self._whitened(guess, table, passing=np.zeros(len(table)), noise=noise)
         unknowns, weights = table.shape[1] - 1, table.shape[1] - 1 - len(TERMS)
         scales = np.append(np.ones(weights), _storage_std(guess))
         mean, cov, misses = np.zeros(unknowns), np.eye(unknowns), np.empty(len(table))
@@ -194,6 +198,9 @@ class _Problem:
     def _passing(self, guess: Guess) -> Array:
         return np.hypot(guess.passing * self._activity, guess.storage_time * self._unseen)
 
+    def _lasting_fade(self, guess: Guess) -> Array:
+        return np.exp(-self._waits / guess.lasting_life - self._moves / guess.lasting_reach)
+
     def _noise(self, guess: Guess) -> Array:
         density = (self._usual * guess.noise) ** 2 + (guess.active_noise * self._activity) ** 2
         return density * NOISE_WINDOW / self._seconds + (self._usual * _BLOCK_FLOOR) ** 2
@@ -211,9 +218,7 @@ class _Problem:
             passing=passing,
             passing_fade=np.exp(-self._waits / guess.passing_life),
             lasting=self._usual * guess.lasting,
-            lasting_fade=np.exp(
-                -self._waits / guess.lasting_life - self._moves / guess.lasting_reach
-            ),
+            lasting_fade=self._lasting_fade(guess),
             noise=noise,
         )
         log_determinant = _whiten(errors, table, np.zeros((2, table.shape[1])), white)
