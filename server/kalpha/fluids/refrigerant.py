@@ -1,19 +1,28 @@
 """Refrigerant properties from CoolProp, in SI. Its refusals are `ValueError`s."""
 
+import itertools
 import math
 import os
 import re
 import sys
+from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kalpha.errors import suggest
+from kalpha.fluids.boundary import Boundary, Point
 
 # The saturation curve is held in this many pieces for each factor e of the pressure.
 _PIECES = 32
 _TOLERANCE = 1e-8
+# Shares of the critical pressure. Above the first, a liquid cannot be even 1 K beyond its boiling
+# point. Above the second, CoolProp's solver for the saturation curve can fail.
+_NO_METASTABLE_LIQUID = 0.8
+_NEAR_CRITICAL = 0.99
+# The densities among which a state is searched for, as multiples of the critical density.
+_DENSITIES = np.linspace(1e-6, 3.6, 73).tolist()
 
 
 class Saturation(NamedTuple):
@@ -60,16 +69,22 @@ class Refrigerant:
             self._free, self._gas, self._liquid = (
                 cp.AbstractState("HEOS", fluid) for _ in range(3)
             )
+            is_blend = len(self._free.fluid_names()) > 1
+            self._blend = (Boundary(cp, fluid, 0), Boundary(cp, fluid, 1)) if is_blend else None
         except ValueError as error:
             raise ValueError(f"CoolProp has no data for {name!r}: {error}") from None
         self._cubics: dict[float, list[list[float]] | None] = {}
         self._gas.specify_phase(cp.iphase_gas)
         self._liquid.specify_phase(cp.iphase_liquid)
         self._min_temperature, self._max_temperature = self._free.Tmin(), self._free.Tmax()
-        # A blend's critical point takes CoolProp seconds to find; its reducing point is near it.
-        blend = len(self._free.fluid_names()) > 1
-        self._critical = self._free.T_reducing() if blend else self._free.T_critical()
-        self._critical_pressure = float("inf") if blend else self._free.p_critical()
+        self.critical_pressure: float
+        self._critical_temperature: float
+        if self._blend:  # where its two lines end, which is within 1 % of the critical point
+            self.critical_pressure = min(line.highest_pressure for line in self._blend)
+            self._critical_temperature = self._blend[0].highest_temperature
+        else:
+            self.critical_pressure = self._free.p_critical()
+            self._critical_temperature = self._free.T_critical()
 
     def saturation(self, pressure: float) -> Saturation:
         """Interpolated, since solving for it takes many times longer than the rest of a frame."""
@@ -80,8 +95,11 @@ class Refrigerant:
 
     def boiling_point(self, pressure: float) -> float | None:
         """The bubble temperature, or None above the critical pressure."""
-        if pressure >= self._critical_pressure:
+        if pressure >= self.critical_pressure:
             return None
+        if pressure > (last := _NEAR_CRITICAL * self.critical_pressure):
+            temperatures = self.saturation(last).bubble_temperature, self._critical_temperature
+            return float(np.interp(pressure, (last, self.critical_pressure), temperatures))
         cubics, t = self._piece(pressure)
         if cubics:
             a, b, c, d = cubics[0]
@@ -89,24 +107,65 @@ class Refrigerant:
         return self._solve(pressure).bubble_temperature
 
     def vapour(self, temperature: float, pressure: float) -> Vapour:
-        self._check(temperature)
-        self._gas.update(self._cp.PT_INPUTS, pressure, temperature)
-        return Vapour(self._gas.hmass(), self._gas.cpmass(), self._gas.rhomass())
+        state = self._single_phase(self._gas, temperature, pressure)
+        return Vapour(state.hmass(), state.cpmass(), state.rhomass())
 
     def liquid_enthalpy(self, temperature: float, pressure: float | None) -> float:
         """Without a pressure, that of saturated liquid: pressure moves it little."""
         self._check(temperature)
         if pressure is None:
-            if temperature >= self._critical:
+            if temperature >= self._critical_temperature:
                 raise ValueError("it is above the critical temperature")
-            self._free.update(self._cp.QT_INPUTS, 0, temperature)
-            return float(self._free.hmass())
-        state = self._free if pressure >= self._critical_pressure else self._liquid
-        state.update(self._cp.PT_INPUTS, pressure, temperature)
-        return float(state.hmass())
+            if not self._blend:
+                self._free.update(self._cp.QT_INPUTS, 0, temperature)
+                return float(self._free.hmass())
+            near = self._blend[0].pressure_near
+            pressure = near(temperature)
+            pressure *= pressure / near(self.boiling_point(pressure) or temperature)  # its error
+        if pressure > _NO_METASTABLE_LIQUID * self.critical_pressure:
+            boiling = self.boiling_point(pressure)
+            if boiling is not None and temperature > boiling:  # by a sensor's error
+                temperature = boiling
+        return float(self._single_phase(self._liquid, temperature, pressure).hmass())
+
+    def _single_phase(self, state: Any, temperature: float, pressure: float) -> Any:
+        """`state` is `_gas` or `_liquid`. Returns a state at this temperature and pressure."""
+        self._check(temperature)
+        with suppress(ValueError):
+            if pressure < _NEAR_CRITICAL * self.critical_pressure:
+                state.update(self._cp.PT_INPUTS, pressure, temperature)
+                return state
+            if pressure > self.critical_pressure and not self._blend:
+                self._free.update(self._cp.PT_INPUTS, pressure, temperature)
+                return self._free
+        self._search_density(state, temperature, pressure)
+        return state
+
+    def _search_density(self, state: Any, temperature: float, pressure: float) -> None:
+        """Slow but sure: along the isotherm from its liquid or its gas end, and then bisection."""
+        sign = -1 if state is self._liquid else 1
+
+        def overshoot(density: float) -> float:
+            state.update(self._cp.DmolarT_INPUTS, density * state.rhomolar_reducing(), temperature)
+            return float(sign * (state.p() - pressure))
+
+        densities = _DENSITIES[::sign]
+        before = overshoot(densities[0])
+        if not before < 0:
+            raise ValueError("the pressure is outside the fluid's range")
+        for short, beyond in itertools.pairwise(densities):
+            if (now := overshoot(beyond)) >= 0:
+                for _ in range(40):
+                    middle = (short + beyond) / 2
+                    short, beyond = (middle, beyond) if overshoot(middle) < 0 else (short, middle)
+                return
+            if now < before and pressure < _NEAR_CRITICAL * self.critical_pressure:
+                break  # the isotherm turns back: this phase ends here
+            before = now
+        raise ValueError("there is no such state in this phase")
 
     def _piece(self, pressure: float) -> tuple[list[list[float]] | None, float]:
-        """The cubics around a pressure, and its place in their piece."""
+        """The cubics around a pressure, one for each property, and its place t from 0 to 1."""
         if not 0 < pressure < math.inf:
             raise ValueError("an absolute pressure must be positive")
         piece, t = divmod(math.log(pressure) * _PIECES, 1.0)
@@ -115,14 +174,17 @@ class Refrigerant:
         return self._cubics[piece], t
 
     def _solve(self, pressure: float) -> Saturation:
-        state = self._free
-        state.update(self._cp.PQ_INPUTS, pressure, 0)
-        bubble = state.T(), state.hmass(), state.rhomass()
-        state.update(self._cp.PQ_INPUTS, pressure, 1)
-        self._check(bubble[0])
-        if not state.hmass() > bubble[1]:
+        bubble, dew = self._saturated(pressure, quality=0), self._saturated(pressure, quality=1)
+        self._check(bubble.temperature)
+        if not dew.enthalpy > bubble.enthalpy:
             raise ValueError("there is no two-phase region")
-        return Saturation(*bubble, state.T(), state.hmass(), state.rhomass())
+        return Saturation(*bubble, *dew)
+
+    def _saturated(self, pressure: float, quality: int) -> Point:
+        if self._blend:
+            return self._blend[quality].at_pressure(pressure)
+        self._free.update(self._cp.PQ_INPUTS, pressure, quality)
+        return Point(self._free.T(), self._free.hmass(), self._free.rhomass())
 
     def _fit(self, piece: float) -> list[list[float]] | None:
         """A cubic for each property; None where they miss the piece's middle, or it has an end."""

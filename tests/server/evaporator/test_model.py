@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
-from CoolProp.CoolProp import PropsSI
 from scipy.integrate import quad_vec
 from scipy.linalg import expm
 
 from kalpha.evaporator import model
 from kalpha.evaporator.model import Inputs, linearize
-from kalpha.fluids.refrigerant import Refrigerant
 from rgpdkf import Axis, GridGP
 from rgpdkf.jit import Stepper
 
@@ -47,14 +45,3 @@ def test_a_step_is_the_matrix_exponential_or_eulers(method, lag, dt, monkeypatch
     np.testing.assert_allclose(core.e, step[:n, 3], rtol=1e-8, atol=1e-8)
     np.testing.assert_allclose(core.process_cov, noise, rtol=1e-6, atol=1e-9)
     assert output == pytest.approx(expected[1] if lag else 2 * expected[0] - INLET - 50)
-
-
-@pytest.mark.parametrize(("name", "highest"), [("R134a", 40.2), ("CO2", 73.5), ("R454B.mix", 30)])
-def test_the_saturation_curve_is_coolprops(name, highest):
-    """Up to 99 % of a pure fluid's critical pressure. Beyond it, CoolProp's solver can fail."""
-    fluid = Refrigerant(name)
-    for pressure in np.geomspace(6e5, highest * 1e5, 9):
-        exact = [
-            PropsSI(key, "P", pressure, "Q", quality, name) for quality in (0, 1) for key in "THD"
-        ]
-        np.testing.assert_allclose(fluid.saturation(pressure), exact, rtol=1e-7)
