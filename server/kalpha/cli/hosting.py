@@ -1,8 +1,10 @@
 """Put the service on a socket, and take it down cleanly."""
 
+import gc
 import signal
 import socket
 from contextlib import closing, suppress
+from pathlib import Path
 
 import uvicorn
 from starlette.types import ASGIApp
@@ -12,6 +14,7 @@ from kalpha.api.access import Access
 from kalpha.api.app import create_app
 from kalpha.api.guard import is_loopback
 from kalpha.api.live import Truth
+from kalpha.config import data_folder
 from kalpha.config.schema import RigConfig, ServerConfig
 from kalpha.errors import KalphaError
 from kalpha.service.core import Service
@@ -26,7 +29,9 @@ def host_service(
     truth: Truth | None = None,
 ) -> None:
     processes.configure_logging()
+    is_new_folder = not data_folder.is_in_use(server.data_dir)
     with closing(Database(server.database_url or default_url(server.data_dir))) as database:
+        _say_where(server.data_dir, is_new_folder, database)
         # A name of its own means that others reach it, through a proxy if it is on loopback.
         exposed = not is_loopback(server.host) or bool(server.allowed_hosts)
         access = Access(database, exposed=exposed, waived=server.allow_unauthenticated)
@@ -40,15 +45,21 @@ def host_service(
             service = Service(rigs, database, server.data_dir, resume=resume)
             config = _configure(create_app(service, server, access, truth), server)
             host = f"[{server.host}]" if ":" in server.host else server.host
-            url = f"http{'s' * config.is_ssl}://{host}:{listener.getsockname()[1]}"
-            print(
-                f"kalpha is at {url} (Ctrl-C stops it{'; it needs a token' * access.needs_token})"
-            )
-            print(f"Maps and snapshots are kept in {database.name}")
+            scheme, port = "https" if config.is_ssl else "http", listener.getsockname()[1]
+            hint = "Ctrl-C stops it; it needs a token" if access.needs_token else "Ctrl-C stops it"
+            print(f"kalpha is at {scheme}://{host}:{port} ({hint})")
+            gc.freeze()  # a full collection of the imported libraries would hold up every request
             # uvicorn raises the signal again after its shutdown, which must not skip ours.
             signal.signal(signal.SIGTERM, signal.default_int_handler)
             with suppress(KeyboardInterrupt):
                 uvicorn.Server(config).run([listener])
+
+
+def _say_where(folder: Path, is_new_folder: bool, database: Database) -> None:
+    print(f"The data folder is {folder.absolute()}{' (new)' if is_new_folder else ''}")
+    print(f"Maps and snapshots are kept in {database.name}{' (new)' if database.is_new else ''}")
+    if database.is_new:
+        print("If you expected earlier ones, name their place with --data-dir or --database-url")
 
 
 def _configure(app: ASGIApp, server: ServerConfig) -> uvicorn.Config:

@@ -1,6 +1,7 @@
 """Options that several commands share, and what follows from them."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -22,7 +23,7 @@ Port = Annotated[
 ]
 DataDir = Annotated[
     Path | None,
-    Option(envvar="KALPHA_DATA_DIR", help="For the database and recordings; ./kalpha-data."),
+    Option(envvar="KALPHA_DATA_DIR", help="For the database and recordings; kalpha-data."),
 ]
 DatabaseUrl = Annotated[
     str | None,
@@ -58,6 +59,8 @@ def database(
             "--database-url."
         )
     with closing(Database(server.database_url or default_url(server.data_dir))) as opened:
+        if opened.is_new:
+            print(f"The database {opened.name} is new.", file=sys.stderr)
         yield opened
 
 

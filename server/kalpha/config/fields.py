@@ -1,5 +1,7 @@
 """The kinds of value that a configuration's tables are made of."""
 
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -14,6 +16,7 @@ from pydantic import (
 from pydantic_core import CoreSchema, core_schema
 
 from kalpha.config import units
+from kalpha.config.ranges import check_range
 from kalpha.errors import suggest
 
 
@@ -43,15 +46,25 @@ class Table(BaseModel):
         return self.model_copy(update=changes)
 
 
-class Quantity:
-    """Marks a float that is written as text with a unit, and held in SI."""
+def folder_of_file(info: ValidationInfo) -> Path | None:
+    """Of the configuration file being read. None for tables out of a model file or a recording."""
+    folder: Path | None = (info.context or {}).get("folder")
+    return folder
 
-    def __init__(self, si: str, example: str, *, zero: bool = False) -> None:
-        self.si, self.example, self.zero = si, example, zero
+
+@dataclass(frozen=True)
+class Quantity:
+    """Marks a float that is written as text with a unit, and held in SI. See also `ranges`."""
+
+    si: str
+    example: str
+    _: KW_ONLY
+    zero: bool = False
+    per_turn: bool = False
 
     def __get_pydantic_core_schema__(self, _: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         text = core_schema.str_schema()
-        return core_schema.no_info_plain_validator_function(
+        return core_schema.with_info_plain_validator_function(
             self._read,
             json_schema_input_schema=text,
             serialization=core_schema.plain_serializer_function_ser_schema(
@@ -59,10 +72,15 @@ class Quantity:
             ),
         )
 
-    def _read(self, text: object) -> float:
-        value = units.quantity(text, self.si, self.example)
-        if value < 0 or (value == 0 and not self.zero):
-            raise ValueError(f"must be {'zero or ' * self.zero}positive, not {text!r}")
+    def _read(self, text: object, info: ValidationInfo) -> float:
+        value = units.quantity(text, self.si, self.example, per_turn=self.per_turn)
+        if value == 0 and self.zero:
+            return value
+        if value <= 0:
+            allowed = "zero or positive" if self.zero else "positive"
+            raise ValueError(f"must be {allowed}, not {text!r}")
+        if folder_of_file(info) and info.field_name:
+            check_range(info.field_name, text, value, self.si)
         return value
 
 
@@ -72,8 +90,8 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
-def _beside_the_file(path: Any, info: ValidationInfo) -> Any:
-    return (info.context or {}).get("folder", "") / path.expanduser()
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    return (folder_of_file(info) or Path()) / path.expanduser()
 
 
 Number = Annotated[float, Field(strict=True)]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from kalpha.config import data_folder
 from kalpha.config.messages import explain, mistake
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import Config, RigConfig, ServerConfig
@@ -41,9 +42,12 @@ def _validate(text: str, path: Path) -> Config:
             "and each key may stand once."
         ) from None
     try:
-        return Config.model_validate(data, context={"folder": path.absolute().parent})
+        config = Config.model_validate(data, context={"folder": path.absolute().parent})
     except ValidationError as error:
         raise explain(path, error) from None
+    if "data_dir" in config.server.model_fields_set:
+        return config
+    return config.replace(server=config.server.replace(data_dir=data_folder.default_for(path)))
 
 
 def pick_rig(path: Path, config: Config, name: str | None) -> tuple[str, RigConfig]:

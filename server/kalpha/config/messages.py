@@ -36,7 +36,8 @@ def explain(source: object, error: ValidationError) -> KalphaError:
 
 def _line(source: object, key: str, message: str) -> str:
     end = "" if message.endswith((".", "?")) else "."
-    return f"{source}: {key + ': ' if key else ''}{message}{end}"
+    where = f"{source}: {key}" if key else source
+    return f"{where}: {message}{end}"
 
 
 def _key(detail: ErrorDetails) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import tomlkit
 
+from kalpha.config import data_folder
 from kalpha.config.loading import parse
 from kalpha.files import read_text
 
@@ -35,14 +36,19 @@ def rewrite(
                 table[parent] = {}
             table = table[parent]
         table[key] = value
-    if source.absolute().parent != target.absolute().parent:  # a path is relative to its file
-        for table in (
-            document.get("server", {}),
-            *(r.get("opcua", {}) for r in document["rigs"].values()),
-        ):
-            for name in set(_PATHS) & set(table):
-                table[name] = str(source.absolute().parent / Path(table[name]).expanduser())
+    if source.absolute().parent != target.absolute().parent:
+        _anchor_paths(document, source)
     lines = ("".join(c if c.isprintable() else "?" for c in remark) for remark in remarks)
     text = "".join(f"# {line}\n" for line in lines) + "\n" + tomlkit.dumps(document)
     parse(text, target)
     return text
+
+
+def _anchor_paths(document: Any, source: Path) -> None:
+    """A path is relative to its file, so in a copy elsewhere it must be written in full."""
+    links = [rig.get("opcua", {}) for rig in document["rigs"].values()]
+    for table in (document.get("server", {}), *links):
+        for name in set(_PATHS) & set(table):
+            table[name] = str(source.absolute().parent / Path(table[name]).expanduser())
+    if data_folder.is_in_use(default := data_folder.default_for(source)):
+        document.setdefault("server", {}).setdefault("data_dir", str(default))

@@ -1,12 +1,13 @@
 """The whole file: the service's settings and its rigs."""
 
 import re
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
-from kalpha.config import units
+from kalpha.config import data_folder, units
 from kalpha.config.estimator import (
     EvaporatorConfig,
     FilterConfig,
@@ -14,14 +15,23 @@ from kalpha.config.estimator import (
     InputConfig,
     with_defaults,
 )
-from kalpha.config.fields import BesideTheFile, Flag, KeyMistake, Quantity, Table
+from kalpha.config.fields import BesideTheFile, Flag, KeyMistake, Quantity, Table, folder_of_file
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.operation import AlarmConfig, DeployConfig, RecordingConfig
 from kalpha.config.signals import DERIVED, SignalConfig, check_signals
 from kalpha.errors import suggest
 
-# A rig's name is part of URLs and file names.
-RIG_NAME = r"\w[\w.-]{0,63}"
+
+def check_rig_name(name: str) -> str:
+    """It is part of URLs and file names. An accent may be a character of its own."""
+    unaccented = "".join("_" if unicodedata.category(c).startswith("M") else c for c in name)
+    if not re.fullmatch(r"\w[\w.-]{0,63}", unaccented):
+        raise ValueError("name a rig with up to 64 letters, digits, '_', '-' and '.'")
+    return name
+
+
+# Not a `pattern`: Pydantic's regular expressions and Python's disagree on what a letter is.
+RigName = Annotated[str, AfterValidator(check_rig_name)]
 
 
 class RigConfig(Table):
@@ -58,7 +68,7 @@ class RigConfig(Table):
         return with_defaults(data)
 
     @model_validator(mode="after")
-    def _parts_fit(self) -> Self:
+    def _parts_fit(self, info: ValidationInfo) -> Self:
         check_signals(self.signals, self.evaporator.derived_flow)
         known = [*self.measured, *(name for name in DERIVED if name not in self.signals)]
         for index, axis in enumerate(self.gp.inputs):
@@ -68,6 +78,8 @@ class RigConfig(Table):
                 raise KeyMistake(f"{key}.signal", f"there is no signal {axis.signal!r}. {fix}")
             try:
                 self.to_axis(axis)
+                if folder_of_file(info):
+                    self._check_kind(axis)
             except ValueError as error:
                 cause = error if axis.unit else "is missing"
                 raise KeyMistake(
@@ -75,11 +87,17 @@ class RigConfig(Table):
                 ) from None
         return self
 
+    def _check_kind(self, axis: InputConfig) -> None:
+        signal = self.signals.get(axis.signal)
+        if signal and signal.unit and axis.unit and not units.same_kind(signal.unit, axis.unit):
+            raise ValueError(f"{axis.unit!r} cannot be converted to the signal's {signal.unit}")
+
 
 class ServerConfig(Table):
     host: str = "127.0.0.1"
     port: Annotated[int, Field(strict=True, ge=0, le=65535)] = 8000
-    data_dir: Annotated[Path, BesideTheFile] = Path("kalpha-data")
+    data_dir: Annotated[Path, BesideTheFile] = Path(data_folder.NAME)
+    """For a file that does not say, see `data_folder.default_for`."""
     database_url: str | None = None
     allow_unauthenticated: Flag = False
     allowed_hosts: tuple[str, ...] = ()
@@ -98,8 +116,8 @@ class Config(Table):
     @model_validator(mode="after")
     def _names_are_plain(self) -> Self:
         for name in self.rigs:
-            if not re.fullmatch(RIG_NAME, name):
-                raise KeyMistake(
-                    f"rigs.{name}", "name a rig with up to 64 letters, digits, '_', '-' and '.'"
-                )
+            try:
+                check_rig_name(name)
+            except ValueError as error:
+                raise KeyMistake(f"rigs.{name}", str(error)) from None
         return self

@@ -6,14 +6,20 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import pint
+import pint.util
 
 _NUMBER_THEN_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d.,].*?)\s*")
 _PRESSURE = re.compile(r"(m?bar|psi|[hkM]?Pa)[ _]?(?:\(?([ag])\)?|\(?(abs|gauge)\)?)")
 # Pint would work out a tower of powers, however long it takes.
 _POWER_TOWER = re.compile(r"(\^|\*\*)[^a-zA-Z]*(\^|\*\*)")
-# As PLC tags spell them. To Pint, C is the coulomb, and 60 rpm is 2π Hz.
+# As PLC tags spell them. To Pint, C is the coulomb, and U is a unit of enzymes.
 _SPELLINGS = {"C": "degC", "F": "degF", "deg C": "degC", "deg F": "degF", "℃": "degC", "-": ""}
-_REVOLUTIONS = {r"\b(rpm|RPM|U/min|rev/min)\b": "(1/min)", r"\b(rps|rev/s)\b": "(1/s)"}
+_REVOLUTIONS = {
+    r"\b(rpm|RPM)\b": "(1/min)",
+    r"\brps\b": "(1/s)",
+    r"\b(U|rev)(?=\s*/)": "1",
+    r"(?<=/)\s*(U|rev)\b": "turn",
+}
 
 
 class Conversion(NamedTuple):
@@ -34,8 +40,10 @@ def split_gauge(unit: str) -> tuple[str, bool]:
 
 
 def si_unit(unit: str) -> str:
-    """The SI unit of the same kind."""
-    return f"{_registry().Quantity(1.0, _parse(split_gauge(unit)[0])).to_base_units().units:~C}"
+    """The SI unit of the same kind. That of a speed in rad/s is 1/s."""
+    parsed = _parse(split_gauge(unit)[0])
+    base = _registry().Quantity(1.0, parsed).to_base_units().units
+    return f"{base / _registry().radian ** _angles(parsed):~C}"
 
 
 @cache
@@ -47,7 +55,17 @@ def to_si(unit: str, si: str, *, difference: bool = False, ambient: float = 0.0)
         raise ValueError(f"{unit!r} cannot be converted to {si or 'a plain number'}")
     zero, one = _registry().Quantity(0.0, source), _registry().Quantity(1.0, source)
     factor, offset = float((one - zero).to(target).magnitude), float(zero.to(target).magnitude)
+    # To Pint a turn is the number 2π. In Hz, rpm and a compressor's displacement, it counts as 1.
+    factor *= math.tau ** (_angles(target) - _angles(source))
     return Conversion(factor, 0.0 if difference else offset + (ambient if gauge else 0.0))
+
+
+def same_kind(first: str, second: str) -> bool:
+    """Pint converts between %, degrees and bytes, since all are plain numbers to it."""
+    kinds = [_powers(_parse(si_unit(unit))) for unit in (first, second)]
+    for kind in kinds:
+        kind.pop("count", None)
+    return kinds[0] == kinds[1]
 
 
 def differ(theirs: str, ours: str) -> bool:
@@ -60,21 +78,49 @@ def differ(theirs: str, ours: str) -> bool:
     return bool(theirs) and not all(map(math.isclose, first, second))
 
 
-def quantity(text: object, si: str, example: str) -> float:
-    """The SI value of a text such as "0.3 m^3". A temperature is taken as a difference."""
+def quantity(text: object, si: str, example: str, *, per_turn: bool = False) -> float:
+    """The SI value of a text such as "0.3 m^3". A temperature is taken as a difference.
+
+    With `per_turn`, the text may say so: "55 cm^3/turn" is 55 cm³.
+    """
     match = _NUMBER_THEN_UNIT.fullmatch(text) if isinstance(text, str) else None
     if not match:
         raise ValueError(
             f"{text!r} is not a number with its unit. Write it in quotes, with a decimal point, "
             f'like "{example}"'
         )
+    number, unit = float(match[1]), match[2]
     try:
-        value = to_si(match[2], si, difference=True)(float(match[1]))
+        value = to_si(unit, si, difference=True)(number)
+        _check_kind(unit, si, per_turn)
     except ValueError as error:
         raise ValueError(f'{error}. Write it like "{example}"') from None
     if not math.isfinite(value):
         raise ValueError(f"{text!r} is too large")
     return value
+
+
+def _check_kind(unit: str, si: str, per_turn: bool) -> None:
+    """Refuse what Pint converts although it is another kind of thing."""
+    plain, gauge = split_gauge(unit)
+    if gauge:
+        raise ValueError(f"{unit!r} is a gauge pressure, and this one is absolute")
+    parsed = _parse(plain)
+    has_share = any(same_kind(name, "") for name in _powers(parsed))  # such as % and ppm
+    allowed_angles = (0, 1) if si == "Hz" else (0, -1) if per_turn else (0,)
+    if has_share or _angles(parsed) not in allowed_angles or not same_kind(plain, si):
+        raise ValueError(f"{unit!r} cannot be converted to {si}")
+
+
+def _angles(unit: Any) -> float:
+    """The power of the angle in a unit: 1 in rad/s, -1 in cm³/turn. A bare angle stays one."""
+    if not unit.dimensionality:
+        return 0
+    return _powers(_registry().Quantity(1.0, unit).to_base_units().units).get("radian", 0)
+
+
+def _powers(unit: Any) -> dict[str, float]:
+    return dict(pint.util.to_units_container(unit))
 
 
 @cache

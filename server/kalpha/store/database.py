@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,7 @@ class Database:
             self.name = str(self.engine.url.database)
             _use_real_transactions(self.engine)
         try:
-            self._migrate()
+            self.is_new = self._migrate() is None
         except KalphaError:
             self.close()
             raise
@@ -77,7 +78,12 @@ class Database:
     def close(self) -> None:
         self.engine.dispose()
 
-    def _migrate(self) -> None:
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Sent to another process, it is opened there."""
+        return _opened, (self.engine.url,)
+
+    def _migrate(self) -> str | None:
+        """Returns the revision that it was at; None if it was empty."""
         config = Config()
         config.set_main_option(
             "script_location", str(resources.folder("migrations")).replace("%", "%%")
@@ -94,6 +100,12 @@ class Database:
                     "was left untouched: upgrade kalpha, or choose another --data-dir."
                 )
             command.upgrade(config, "head")
+        return revision
+
+
+@cache
+def _opened(url: sqlalchemy.URL) -> Database:
+    return Database(url)
 
 
 def _engine(url: sqlalchemy.URL) -> sqlalchemy.Engine:

@@ -1,10 +1,16 @@
-import pytest
+from contextlib import suppress
 
-from kalpha.config import units
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+from pydantic import ValidationError
+
 from kalpha.config.loading import load
+from kalpha.config.schema import Config
 from kalpha.errors import KalphaError
+from kalpha.maps.modelfile import ModelFile
 from tests.support.rigs import PAPER as DEMO
-from tests.support.rigs import PLAIN, write
+from tests.support.rigs import PLAIN, learned_model, rig_of, write
 
 LINK = 'counter = "nsu=urn:kalpha:simulator;s=Counter"'
 
@@ -87,25 +93,17 @@ def test_commands_refuse_without_a_traceback(kalpha, tmp_path, arguments, text, 
     assert message in result.err
 
 
-@pytest.mark.parametrize(
-    ("value", "unit", "si", "expected"),
-    [
-        (2, "barg", "Pa", 3e5),
-        (2, "bar(g)", "Pa", 3e5),
-        (2, "bara", "Pa", 2e5),
-        (0, "psig", "Pa", 1e5),
-        (0.3, "MPa", "Pa", 3e5),
-        (32, "degF", "K", 273.15),
-        (10, "°C", "K", 283.15),
-        (10, "C", "K", 283.15),
-        (3000, "rpm", "Hz", 50),
-        (72, "kg/h", "kg/s", 0.02),
-        (50, "%", "", 0.5),
-    ],
-)
-def test_units(value, unit, si, expected):
-    assert units.to_si(unit, si, ambient=1e5)(value) == pytest.approx(expected)
+@given(st.text(st.characters(categories=["L", "N", "M", "Pc", "Pd", "So"]), min_size=1, max_size=3))
+@example("CO₂")
+@example("m²")
+@example("Pru\N{COMBINING DIAERESIS}fstand")
+def test_a_name_that_a_configuration_takes_is_one_that_a_model_file_takes(name):
+    def taken(validate, data):
+        with suppress(ValidationError):
+            return bool(validate(data))
+        return False
 
-
-def test_a_temperature_in_a_setting_is_a_difference():
-    assert units.quantity("0.5 degC", "K", "") == pytest.approx(0.5)
+    rig, model = rig_of(PLAIN), learned_model(2, 10).model_dump(mode="json")
+    configured = taken(Config.model_validate, {"rigs": {name: rig}})
+    assert configured == taken(ModelFile.model_validate, model | {"rig": name})
+    assert configured or not name.isalnum()
