@@ -22,7 +22,7 @@ from pydantic_core import from_json
 from kalpha.config.estimator import EvaporatorConfig, FilterConfig, GPConfig
 from kalpha.config.fields import KeyMistake
 from kalpha.config.messages import explain
-from kalpha.config.schema import RIG_NAME, RigConfig
+from kalpha.config.schema import RigConfig, RigName
 from kalpha.errors import KalphaError
 from kalpha.files import read_text
 from kalpha.fluids.refrigerant import plain_name
@@ -97,7 +97,7 @@ class ModelFile(_Part):
 
     format: Literal["kalpha-model"]
     version: Literal[1, 2]
-    rig: str = Field(pattern=f"^{RIG_NAME}$")
+    rig: RigName
     snapshot: Origin | None = None
     imported_from: Origin | None = Field(default=None, description="In another database.")
     source: dict[str, JsonValue] = Field(
