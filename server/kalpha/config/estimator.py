@@ -24,7 +24,7 @@ class DerivedFlow(Table):
     """How to work out the mass flow on a rig that does not measure it."""
 
     method: Literal["displacement", "condenser"]
-    displacement: Annotated[float, Quantity("m^3", "55 cm^3")] | None = None
+    displacement: Annotated[float, Quantity("m^3", "55 cm^3", per_turn=True)] | None = None
     volumetric_efficiency: Annotated[Number, Field(gt=0, le=1)] = 0.85
     speed: Annotated[float, Quantity("Hz", "2900 rpm")] | None = None
     water_heat_capacity: Annotated[float, Quantity("J/kg/K", "4.18 kJ/kg/K")] = 4180.0
