@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from kalpha.errors import NotFound
+from kalpha.errors import KalphaError, NotFound
 from kalpha.maps.learned import Array
 from kalpha.recording import segments, trends
 from kalpha.recording.segments import Segment
@@ -20,7 +20,7 @@ from kalpha.recording.segments import Segment
 
 def thinned(folder: Path, names: Sequence[str], start: int, end: int, points: int) -> trends.Trend:
     """At most `points` buckets between two moments."""
-    step, parts = (end - start + 1) / 1e6 / points, [np.empty((0, 1 + 2 * len(names)))]
+    step, parts = (end - start + 1) / 1e6 / points, [trends.none(len(names))]
     for segment in segments.in_folder(folder, start, end):
         buckets = _by_statistics(segment, names, start, end, step)
         if buckets is None and (table := _frames(segment, ["time", *names], start, end)):
@@ -34,6 +34,15 @@ def thinned(folder: Path, names: Sequence[str], start: int, end: int, points: in
         if buckets is not None:
             parts.append(trends.merge(buckets, step, start / 1e6))
     return trends.trend(trends.merge(np.concatenate(parts), step, start / 1e6), names, step)
+
+
+def last_moment(folder: Path) -> int:
+    """0 if nothing that can be read has been recorded."""
+    for segment in reversed(segments.in_folder(folder)):
+        with suppress(KalphaError, OSError):
+            if table := segment.read(["time"]):
+                return int(table["time"][-1].value)
+    return 0
 
 
 def download(
@@ -102,17 +111,19 @@ def _by_statistics(
         metadata = pq.read_metadata(segment.finished)
     except (OSError, pa.ArrowException):
         return None
-    places, rows = {name: i for i, name in enumerate(metadata.schema.names)}, []
+    places = {name: index for index, name in enumerate(metadata.schema.names)}
+    buckets = [trends.none(len(names))]
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
         times = group.column(places["time"]).statistics
-        if (
-            times.min_raw < start
-            or times.max_raw > end
-            or times.max_raw - times.min_raw > step * 1e6
-        ):
+        first, last = times.min_raw, times.max_raw
+        if first < start or last > end or last - first > step * 1e6:
             return None
-        found = [group.column(places[n]).statistics if n in places else None for n in names]
-        pairs = [(s.min, s.max) if s and s.has_min_max else (np.nan, np.nan) for s in found]
-        if found[0] and found[0].has_min_max:  # or else it holds only commands
-            rows.append([times.max_raw / 1e6, *(p[0] for p in pairs), *(p[1] for p in pairs)])
-    return np.array(rows, dtype=np.float64).reshape(-1, 1 + 2 * len(names))
+        least, greatest = zip(*(_extremes(group, places.get(name)) for name in names), strict=True)
+        if not np.isnan(least[0]):  # or else it holds only commands
+            buckets.append(np.array([[last / 1e6, *least, *greatest]]))
+    return np.concatenate(buckets)
+
+
+def _extremes(group: pq.RowGroupMetaData, column: int | None) -> tuple[float, float]:
+    found = None if column is None else group.column(column).statistics
+    return (found.min, found.max) if found and found.has_min_max else (np.nan, np.nan)

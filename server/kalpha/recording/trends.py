@@ -25,6 +25,11 @@ class Trend(BaseModel):
     series: dict[str, Extremes]
 
 
+def none(series: int) -> Array:
+    """A table without buckets, for this many series."""
+    return np.empty((0, 1 + 2 * series))
+
+
 def single(times: Array, values: Array) -> Array:
     """A bucket for each row of values."""
     return np.column_stack([times, values, values])
@@ -35,9 +40,10 @@ def merge(buckets: Array, step: float, start: float = 0.0) -> Array:
     if not len(buckets):
         return buckets
     place = np.floor((buckets[:, 0] - start) / step)
-    firsts, half = np.flatnonzero(np.diff(place, prepend=-np.inf)), 1 + buckets.shape[1] // 2
-    merged: Array = np.fmax.reduceat(buckets, firsts)
-    merged[:, 1:half] = np.fmin.reduceat(buckets[:, 1:half], firsts)
+    firsts = np.flatnonzero(np.diff(place, prepend=-np.inf))
+    least = slice(1, 1 + buckets.shape[1] // 2)
+    merged: Array = np.fmax.reduceat(buckets, firsts)  # of the time too
+    merged[:, least] = np.fmin.reduceat(buckets[:, least], firsts)
     return merged
 
 

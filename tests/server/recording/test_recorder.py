@@ -1,10 +1,13 @@
+import shutil
+import threading
+
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
 from kalpha.evaporator.pipeline import Pipeline
-from kalpha.recording import history, segments
+from kalpha.recording import history, recorder, retention, segments
 from kalpha.recording.recorder import Batch, Recorder
 from tests.support.rigs import DEMO, profile, rig_of
 from tests.support.running import until
@@ -12,25 +15,51 @@ from tests.support.running import until
 START = 1_800_000_000 * 10**6
 
 
+@pytest.fixture(autouse=True)
+def quick_writes(monkeypatch):
+    monkeypatch.setattr(recorder, "_WRITE_INTERVAL", 0.02)
+
+
 class Run:
     """The simulator's frames through a pipeline into a recorder, as a worker does it."""
 
-    def __init__(self, folder, settings=""):
-        self.rig = rig_of(f"{DEMO}\n[rigs.demo.recording]\n{settings}")
+    def __init__(self, folder, settings="", points=5, start=START):
+        grid = ("points = 5", f"points = {points}")
+        self.rig = rig_of(f"{DEMO}\n[rigs.demo.recording]\n{settings}", grid)
+        self.folder, self.start, self.skipped = folder, start, 0
         self.pipeline, self.recorder = (
             Pipeline(self.rig, learning=True),
             Recorder(folder, "demo", self.rig),
         )
         self.mark("start", begins=True)
 
+    @property
+    def moment(self):
+        """Of the next frame."""
+        return self.start + self.skipped + self.pipeline.frames * 10**4
+
     def mark(self, command, begins=False):
-        done = self.pipeline.frames
-        self.recorder.mark(
-            START + done * 10**4 - 5, done, command, self.pipeline.learned() if begins else None
-        )
+        state = self.pipeline.learned() if begins else None
+        self.recorder.mark(self.moment - 5, self.pipeline.frames, command, state)
+
+    def renew(self, after_seconds=0):
+        self.skipped += after_seconds * 10**6
+        self.recorder.renew(self.moment - 5, self.pipeline.frames, self.pipeline.learned)
+
+    def until_written(self):
+        def last_frame():
+            tables = [segment.read(["frame"]) for segment in segments.in_folder(self.folder)[-1:]]
+            return tables and tables[0] and tables[0]["frame"][-1].as_py()
+
+        until(lambda: last_frame() == self.pipeline.frames)
+
+    def openings(self):
+        """The first command of each segment, once all are finished."""
+        self.recorder.close(30)
+        return [s.read(["command"])["command"][0].as_py() for s in segments.in_folder(self.folder)]
 
     def take(self, count, spike=None):
-        first = self.pipeline.frames
+        first, moment = self.pipeline.frames, self.moment
         frames = profile()[0][first : first + count]
         estimates = self.pipeline.process(frames)
         if spike:
@@ -39,7 +68,7 @@ class Run:
             np.array([f.time for f in frames]),
             np.array([list(f.values.values()) for f in frames]),
         )
-        moments = START + np.arange(first, first + count) * 10**4
+        moments = moment + np.arange(count) * 10**4
         self.recorder.add(Batch(moments, first + count, times, times < 0, True, values, estimates))
 
 
@@ -90,6 +119,95 @@ def test_the_oldest_segments_make_room(tmp_path):
     assert 0.7e6 < sum(path.stat().st_size for path in tmp_path.rglob("*.*")) <= 1e6
     frames = pd.read_parquet(tmp_path).dropna(subset="rig_time")["frame"]
     assert list(frames) == list(range(frames.min(), 25_001))
+
+
+def test_a_segment_ends_after_ten_minutes(tmp_path):
+    run = Run(tmp_path)
+    for seconds in (590, 10, 590):
+        run.take(100)
+        run.renew(after_seconds=seconds)
+    assert run.openings() == ["start", "continue"]
+
+
+def test_a_segment_ends_at_its_share_of_the_cap(tmp_path):
+    run = Run(tmp_path, 'max_size = "1 MB"')
+    for _ in range(6):  # each has about 70 kB, and the share is 125 kB
+        run.take(500)
+        run.until_written()
+        run.renew()
+    assert run.openings() == ["start", "continue", "continue"]
+
+
+def test_a_large_model_does_not_make_segment_after_segment(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "_MODEL_RATE", 100)
+    run = Run(tmp_path, 'max_size = "1 MB"', points=14)  # its model alone is over the share
+    for seconds in (0, 0, 700):
+        run.take(10)
+        run.until_written()
+        run.renew(after_seconds=seconds)
+    run.take(10)
+    assert run.openings() == ["start"]
+
+
+def test_a_lowered_cap_is_announced_a_day_before_it_deletes(tmp_path, monkeypatch):
+    run = Run(tmp_path)
+    for _ in range(5):
+        run.take(5000)
+        run.mark(segments.CONTINUE, begins=True)
+    run.recorder.close(30)
+    before = set(tmp_path.glob("*.parquet"))
+
+    lowered = Run(tmp_path, 'max_size = "1 MB"', start=run.moment + 1)
+    lowered.take(10)
+    lowered.recorder.close(30)
+    assert "recording.max_size is 1.0 MB" in lowered.recorder.warning
+    assert set(tmp_path.glob("*.parquet")) > before
+
+    monkeypatch.setattr(retention, "_GRACE", 0.0)
+    later = Run(tmp_path, 'max_size = "1 MB"', start=lowered.moment + 1)
+    later.recorder.close(30)
+    assert later.recorder.warning is None
+    assert 0 < sum(path.stat().st_size for path in tmp_path.glob("*.parquet")) < 1e6
+
+
+def test_any_error_is_named_and_recording_resumes(tmp_path, monkeypatch):
+    run = Run(tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr(Recorder, "_frames", lambda *_: 1 / 0)
+        run.take(10)
+        assert "ZeroDivisionError: division by zero" in until(lambda: run.recorder.failure)
+    run.take(10)
+    run.renew(after_seconds=6)
+    run.take(10)
+    assert (run.openings(), run.recorder.failure) == (["start", "start"], None)
+    assert list(pd.read_parquet(tmp_path).dropna(subset="rig_time")["frame"]) == [*range(21, 31)]
+
+
+def test_a_stalled_disk_is_reported_and_holds_up_no_frame(tmp_path, monkeypatch):
+    moving, usage = threading.Event(), shutil.disk_usage
+    monkeypatch.setattr(recorder, "_QUEUE", 5)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: moving.wait(30) and usage(path))
+    run = Run(tmp_path)
+    for _ in range(12):
+        run.take(1)
+    assert "the disk is too slow" in run.recorder.failure
+    moving.set()
+    run.recorder.close(30)
+
+
+def test_nothing_is_written_while_the_disk_has_less_than_min_free(tmp_path):
+    run = Run(tmp_path, f'min_free = "{2 * shutil.disk_usage(tmp_path).total} B"')
+    run.take(10)
+    assert run.openings() == []
+    assert "less free than recording.min_free" in run.recorder.failure
+
+
+def test_a_recording_knows_its_last_moment(tmp_path):
+    assert history.last_moment(tmp_path) == 0
+    run = Run(tmp_path)
+    run.take(10)
+    run.recorder.close(30)
+    assert history.last_moment(tmp_path) == START + 9 * 10**4
 
 
 @pytest.mark.parametrize("points", [1, 10, 5000], ids=["by statistics", "coarse", "fine"])
