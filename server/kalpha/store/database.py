@@ -75,6 +75,12 @@ class Database:
             cause = str(error.orig).partition("\n")[0].rstrip(".")
             raise Unavailable(f"The database {self.name} cannot be used: {cause}.") from None
 
+    def write_cost(self, size: int) -> int:
+        """About how many bytes reach the disk when a value of this size is replaced."""
+        if self.engine.dialect.name == "sqlite":
+            return 2 * size + 64_000  # the old value goes into the journal
+        return 6 * size + 32_000  # writing, deleting and vacuuming each go to the log and the table
+
     def close(self) -> None:
         self.engine.dispose()
 
@@ -127,6 +133,8 @@ def _use_real_transactions(engine: sqlalchemy.Engine) -> None:
     def connect(connection: Any, _: object) -> None:
         connection.isolation_level = None
         connection.execute("PRAGMA foreign_keys = ON")
+        # Some builds overwrite a replaced checkpoint with zeros, which is half as much again.
+        connection.execute("PRAGMA secure_delete = FAST")
         # SQLite's own knows only ASCII, and a search for "Ä" would miss "ä".
         connection.create_function("lower", 1, str.lower, deterministic=True)
 

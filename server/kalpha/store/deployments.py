@@ -1,7 +1,7 @@
 """Which map was in a rig's PLC, and when."""
 
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from pydantic import Field
 from sqlalchemy import Select, func, select
@@ -85,6 +85,8 @@ def observe(session: Session, rig: str, version: int, frame: int) -> Deployment 
         row.actor, row.previous = _PLC, now.id if now else None
         session.add(row)
     row.since = datetime.now(UTC)
+    if now and now.since and row.since <= now.since:  # the clock was set back
+        row.since = now.since + timedelta(microseconds=1)
     held = f"snapshot {row.snapshot}" if row.snapshot else "a map that is not in this database"
     detail = f"The PLC has {held}, as version {version}." if version else "The PLC has no map."
     event = NewEvent(

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from enum import StrEnum
 
 from pydantic import Field
-from sqlalchemy import select
+from sqlalchemy import and_, delete, func, select
 from sqlalchemy.orm import Session
 
 from kalpha.store import queries
@@ -34,6 +34,13 @@ class Kind(StrEnum):
     ALARM_ENDED = "alarm_ended"
     ACKNOWLEDGE = "acknowledge"
     TOKEN = "token"
+    DROPPED = "dropped"
+
+
+# The kinds that a flapping link or a restarting service can make without end. Each rig keeps its
+# newest of these. All others are kept for good.
+ROUTINE = frozenset({Kind.START, Kind.STOP, Kind.ALARM, Kind.ALARM_ENDED, Kind.DROPPED})
+MAX_ROUTINE = 100_000
 
 
 class NewEvent(Record):
@@ -62,6 +69,23 @@ class Filter(Record):
 def add(session: Session, event: NewEvent) -> None:
     # Messages can quote a PLC, and PostgreSQL cannot store every character.
     session.add(EventRow(**event.model_dump() | {"detail": event.detail.replace("\0", "?")}))
+
+
+def prune(session: Session, rig: str) -> None:
+    """Past the limit, delete a tenth of it at once, so that the notice of that is rare."""
+    routine = and_(EventRow.rig == rig, EventRow.kind.in_(ROUTINE))
+    count = session.scalar(select(func.count()).where(routine)) or 0
+    if count <= MAX_ROUTINE:
+        return
+    excess = count - MAX_ROUTINE * 9 // 10
+    oldest_first = select(EventRow).where(routine).order_by(EventRow.id)
+    last = session.scalars(oldest_first.offset(excess - 1).limit(1)).one()
+    detail = (
+        f"Deleted the oldest {excess:,} alarms, starts and stops, up to {last.time:%F %T} UTC. "
+        f"A rig keeps at most {MAX_ROUTINE:,} of those."
+    )
+    session.execute(delete(EventRow).where(routine, EventRow.id <= last.id))
+    add(session, NewEvent(rig=rig, kind=Kind.DROPPED, actor=SERVICE, detail=detail))
 
 
 def page(session: Session, wanted: Filter, offset: int, limit: int) -> Page[Event]:

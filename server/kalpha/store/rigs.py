@@ -23,6 +23,7 @@ from sqlalchemy.orm import Session
 from kalpha.errors import KalphaError, Unavailable
 from kalpha.maps import modelfile
 from kalpha.maps.modelfile import ModelFile
+from kalpha.store import packing
 from kalpha.store.database import Database
 from kalpha.store.tables import RigRow
 
@@ -77,11 +78,14 @@ class Hold:
 
     def load(self) -> Checkpoint | None:
         with self.transaction() as (_, row):
-            stored, learning, continued_from = row.model, bool(row.learning), row.continued_from
-        if stored is None:
-            return None
+            packed, plain = row.packed_model, row.model
+            learning, continued_from = bool(row.learning), row.continued_from
         source = f"{self._database.name}: the checkpoint of {self._rig}"
-        return Checkpoint(modelfile.parse(stored, source), learning, continued_from)
+        if packed:
+            return Checkpoint(packing.unpack(packed, source), learning, continued_from)
+        return (
+            Checkpoint(modelfile.parse(plain, source), learning, continued_from) if plain else None
+        )
 
     def close(self) -> None:
         lock, self._lock = self._lock, None
@@ -91,30 +95,39 @@ class Hold:
             lock.close()
 
     def _keep_locked(self) -> bool:
+        """Whether we have the lock, after taking it again if its connection broke."""
         with self._locking:
             if isinstance(self._lock, Connection):
                 with suppress(SQLAlchemyError):
                     self._lock.execute(select(1))
                     return True
                 self.close()
-            if not (self._lock or self._lock_anew()):
+            if self._lock:
+                return True
+            is_sqlite = self._database.engine.dialect.name == "sqlite"
+            locked = self._lock_a_file() if is_sqlite else self._lock_on_the_server()
+            if not locked:
                 self.close()
-            return self._lock is not None
+            return locked
 
-    def _lock_anew(self) -> bool:
-        engine = self._database.engine
-        if engine.dialect.name != "sqlite":
-            try:
-                with self._database.reachable():
-                    self._lock = engine.connect().execution_options(isolation_level="AUTOCOMMIT")
-                    self._lock.execute(text(_KEEPALIVE))
-                    return bool(self._lock.scalar(select(func.pg_try_advisory_lock(self._key))))
-            except Unavailable:
-                self.close()
-                raise
-        file = Path(f"{engine.url.database}.{self._key:x}.lock")
+    def _lock_on_the_server(self) -> bool:
         try:
-            self._lock = sqlite3.connect(file, 0, isolation_level=None, check_same_thread=False)
+            with self._database.reachable():
+                connection = self._database.engine.connect()
+                self._lock = connection.execution_options(isolation_level="AUTOCOMMIT")
+                self._lock.execute(text(_KEEPALIVE))
+                return bool(self._lock.scalar(select(func.pg_try_advisory_lock(self._key))))
+        except Unavailable:
+            self.close()
+            raise
+
+    def _lock_a_file(self) -> bool:
+        """An empty SQLite file: its lock works on every platform."""
+        file = Path(f"{self._database.engine.url.database}.{self._key:x}.lock")
+        try:
+            self._lock = sqlite3.connect(
+                file, timeout=0, isolation_level=None, check_same_thread=False
+            )
             self._lock.execute("PRAGMA journal_mode = OFF")
             self._lock.execute("BEGIN EXCLUSIVE")
         except sqlite3.OperationalError as error:
@@ -130,6 +143,8 @@ class Hold:
         )
 
 
-def save(row: RigRow, stored_model: str, learning: bool, continued_from: int | None) -> None:
-    row.model, row.learning, row.continued_from = stored_model, learning, continued_from
-    row.saved_at = datetime.now(UTC)
+def save(row: RigRow, packed: bytes | None, learning: bool, continued_from: int | None) -> None:
+    """Without a packed model, the stored one stays."""
+    row.learning, row.continued_from = learning, continued_from
+    if packed:
+        row.packed_model, row.model, row.saved_at = packed, None, datetime.now(UTC)

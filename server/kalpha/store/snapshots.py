@@ -1,9 +1,10 @@
 """Snapshots: maps that were frozen at one frame. Only their labels can change."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from pydantic import Field
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from kalpha.errors import NotFound
@@ -80,12 +81,10 @@ def take_in(database: Database, model: ModelFile, actor: str, name: str = "") ->
     """Store a model file. It keeps its labels, and remembers which snapshot it was."""
     origin = model.snapshot or model.imported_from
     name = name or (origin.name if origin else "")
-    labels = (
-        text.replace("\0", "")
-        for text in (name[:MAX_NAME], origin.note[:MAX_NOTE] if origin else "")
-    )
+    name = name[:MAX_NAME].replace("\0", "")
+    note = origin.note[:MAX_NOTE].replace("\0", "") if origin else ""
     stored = model.model_copy(update={"snapshot": None, "imported_from": origin})
-    return add(database, stored, actor, *labels, kind=Kind.IMPORT)
+    return add(database, stored, actor, name, note, kind=Kind.IMPORT)
 
 
 def label(snapshot: Snapshot | SnapshotRow) -> str:
@@ -113,11 +112,27 @@ def page(
     database: Database, rig: str | None, search: str, archived: bool, offset: int, limit: int
 ) -> Page[Snapshot]:
     """Newest first."""
-    row = SnapshotRow
-    query = select(row).filter_by(archived=archived, **({} if rig is None else {"rig": rig}))
-    query = query.where(queries.matching(search, row.name, row.note, row.actor))
+    searched = SnapshotRow.name, SnapshotRow.note, SnapshotRow.actor
+    query = select(SnapshotRow).filter_by(archived=archived).order_by(SnapshotRow.id.desc())
+    query = query.where(queries.matching(search, *searched))
+    if rig is not None:
+        query = query.filter_by(rig=rig)
     with database.transaction() as session:
-        return queries.page(session, Snapshot, query.order_by(row.id.desc()), offset, limit)
+        return queries.page(session, Snapshot, query, offset, limit)
+
+
+def describe(database: Database, number: int) -> Snapshot:
+    """Without reading its map."""
+    with database.transaction() as session:
+        return Snapshot.model_validate(_row(session, number))
+
+
+def text_size(database: Database, numbers: Sequence[int]) -> int:
+    """Of these snapshots' model files together, in characters."""
+    with database.transaction() as session:
+        ids = [_row(session, number).id for number in numbers]
+        sizes = select(func.length(SnapshotRow.model)).where(SnapshotRow.id.in_(ids))
+        return sum(session.scalars(sizes))
 
 
 def get(database: Database, number: int) -> tuple[Snapshot, ModelFile]:

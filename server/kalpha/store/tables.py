@@ -1,4 +1,4 @@
-"""The tables. A map is stored as the text of its model file, which carries its own version."""
+"""The tables. A map is stored as its model file, which carries its own version."""
 
 from datetime import UTC, datetime
 
@@ -7,6 +7,7 @@ from sqlalchemy import (
     DateTime,
     Dialect,
     ForeignKey,
+    LargeBinary,
     MetaData,
     String,
     Text,
@@ -70,6 +71,8 @@ class RigRow(Base):
     learning: Mapped[bool | None]
     continued_from: Mapped[int | None] = mapped_column(ForeignKey("snapshots.id"))
     model: Mapped[str | None] = mapped_column(Text, deferred=True)
+    """The checkpoint as revision 0001 had it, until the first packed one replaces it."""
+    packed_model: Mapped[bytes | None] = mapped_column(LargeBinary, deferred=True)
 
 
 class EventRow(Base):

@@ -19,11 +19,12 @@ from kalpha.errors import KalphaError
 from kalpha.maps import modelfile
 from kalpha.store import deployments, events, rigs, snapshots, tokens
 from kalpha.store.database import Database, default_url
-from kalpha.store.events import Filter, Kind
-from kalpha.store.tables import Base
+from kalpha.store.events import Filter, Kind, NewEvent
+from kalpha.store.tables import Base, DeploymentRow
 
 STORED = Path(__file__).parents[2] / "stored"
 MODEL = modelfile.read(STORED / "model-1.json")
+DAY = timedelta(days=1)
 MIGRATIONS = ScriptDirectory(str(resources.folder("migrations")))
 
 
@@ -52,14 +53,16 @@ def test_the_migrations_make_the_tables_also_when_services_start_together(url):
 @pytest.mark.parametrize("revision", [script.revision for script in MIGRATIONS.walk_revisions()])
 def test_data_of_each_revision_open_whole(url, revision):
     """A new revision needs its own file of rows."""
+    values = {
+        "model": (STORED / "model-1.json").read_text(),
+        "packed": (STORED / "checkpoint-1.bin").read_bytes(),
+    }
     engine, config = sqlalchemy.create_engine(url), Config()
     config.set_main_option("script_location", MIGRATIONS.dir)
     with engine.begin() as config.attributes["connection"]:
         command.upgrade(config, revision)
         for line in (STORED / f"database-{revision}.sql").read_text().splitlines():
-            config.attributes["connection"].execute(
-                sqlalchemy.text(line), {"model": (STORED / "model-1.json").read_text()}
-            )
+            config.attributes["connection"].execute(sqlalchemy.text(line), values)
     engine.dispose()
     with closing(Database(url)) as database, closing(rigs.Hold(database, "lab")) as hold:
         snapshot, model = snapshots.get(database, 1)
@@ -165,6 +168,28 @@ def test_rollbacks_walk_back_and_the_log_knows_each_time(database):
         restarted = deployments.observe(session, "lab", done[1].version, 0)
         assert (restarted.snapshot, restarted.actor) == (2, "PLC")
         assert deployments.observe(session, "lab", 12, 0).snapshot is None
+
+
+def test_a_deployment_is_in_force_although_the_clock_was_set_back(database):
+    with database.transaction() as session:
+        session.get(DeploymentRow, deployments.observe(session, "lab", 5, 0).id).since += DAY
+        deployments.observe(session, "lab", 6, 0)
+        assert deployments.current(session, "lab").version == 6
+
+
+def test_only_routine_events_are_pruned_and_the_log_says_so(database, monkeypatch):
+    monkeypatch.setattr(events, "MAX_ROUTINE", 50)
+    flapping = [("lab", Kind.ALARM), ("lab", Kind.ALARM_ENDED)] * 60
+    with database.transaction() as session:
+        for number, (rig, kind) in enumerate([("lab", Kind.RESET), ("b", Kind.ALARM), *flapping]):
+            events.add(session, NewEvent(rig=rig, kind=kind, actor="a", detail=str(number)))
+            events.prune(session, "lab")
+        kept = events.page(session, Filter(), 0, 500).items[::-1]
+    assert [event.detail for event in kept[:2]] == ["0", "1"]
+    assert 45 <= len(kept[2:]) <= 50
+    alarms = [int(event.detail) for event in kept[2:] if event.kind != Kind.DROPPED]
+    assert alarms == list(range(alarms[0], 122))
+    assert "Deleted the oldest 6 alarms" in next(e.detail for e in kept if e.kind == Kind.DROPPED)
 
 
 def test_a_backup_of_a_database_in_use_restores(url, database, request, tmp_path):
