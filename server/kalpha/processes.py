@@ -24,7 +24,11 @@ def configure_logging() -> None:
 
 
 def start(main: str, *arguments: Any) -> tuple[BaseProcess, Pipe]:
-    """Run `main(pipe, *arguments)` in a new interpreter. Only that imports "module:function"."""
+    """Run `main(pipe, *arguments)` in a new interpreter. Only that imports "module:function".
+
+    Keep the arguments few and small, and send the rest through the pipe. With more than the system
+    buffers, which is 4 kB on Windows, this waits for the child's imports.
+    """
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_child, args=(main, theirs, *arguments), daemon=True)

@@ -5,7 +5,7 @@ import csv
 import io
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query
@@ -32,12 +32,13 @@ from kalpha.store.queries import Page
 router = APIRouter(tags=["history"])
 
 _MEDIA_TYPES = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet"}
+_EVENTS_AT_ONCE = 5000
 # Allocators keep tens of MB for each thread that has ever read a segment.
 _READER = ThreadPoolExecutor(1)
 
 
-def _range(start: TimeQuery = None, end: TimeQuery = None) -> tuple[int, int]:
-    end = end or datetime.now(UTC)
+async def _range(rig: TheRig, start: TimeQuery = None, end: TimeQuery = None) -> tuple[int, int]:
+    end = end or time_of(rig.worker.clock.now())
     start = start or end - timedelta(minutes=10)
     if start >= end:
         raise KalphaError("start: must be before end, which is now unless it is given.")
@@ -79,9 +80,8 @@ def export_history(
 ) -> StreamingResponse:
     """Every frame of the range, with its signals as the PLC gave them and its estimates."""
     name = f"kalpha-frames-{time_of(moments[0]):%Y%m%dT%H%M%SZ}.{form}"
-    return StreamingResponse(
-        history.download(rig.recording, *moments, form), 200, attachment(name), _MEDIA_TYPES[form]
-    )
+    pieces = history.download(rig.recording, *moments, form)
+    return StreamingResponse(pieces, headers=attachment(name), media_type=_MEDIA_TYPES[form])
 
 
 @router.get("/events")
@@ -108,16 +108,15 @@ def export_events(service: TheService, wanted: Wanted) -> StreamingResponse:
             csv.writer(out).writerows(map(_cell, e.model_dump(mode="json").values()) for e in page)
             yield out.getvalue()
             older = wanted.model_copy(update={"before_id": page[-1].id})
-            page = list_events(service, older, 0, 5000).items
+            page = list_events(service, older, limit=_EVENTS_AT_ONCE).items
 
-    first = list_events(service, wanted, 0, 5000).items
-    return StreamingResponse(rows(first), 200, attachment("kalpha-events.csv"), "text/csv")
+    first = list_events(service, wanted, limit=_EVENTS_AT_ONCE).items
+    return StreamingResponse(
+        rows(first), headers=attachment("kalpha-events.csv"), media_type="text/csv"
+    )
 
 
 def _cell(value: object) -> object:
     """Text stays text in a spreadsheet."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@"))
-        else value
-    )
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value

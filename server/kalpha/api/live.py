@@ -28,6 +28,7 @@ Truth = Callable[[Array, Array], Array]
 MAX_CLIENTS = 100
 _UPDATE_INTERVAL = 0.2
 _SURFACE_INTERVAL = 0.5
+_SURFACE_LOAD = 0.2  # the share of a core that one rig's surfaces may take
 _ACCESS_INTERVAL = 1.0
 _SIGNED_OUT, _NO_SUCH_RIG, _TOO_MANY = 4401, 4404, 4429
 
@@ -49,15 +50,15 @@ class Feed:
             learned, began = self.rig.worker.progress.learned, time.monotonic()
             if not self._of or (began > self._due and not self._of.same_as(learned)):
                 self._surface, self._of = await asyncio.to_thread(self._evaluate), learned
-                self._due = began + max(_SURFACE_INTERVAL, 5 * (time.monotonic() - began))
+                took = time.monotonic() - began
+                self._due = began + max(_SURFACE_INTERVAL, took / _SURFACE_LOAD)
         return self._surface
 
     def trend(self, buckets: list[Array]) -> str:
         names = series_of(self.rig.config)
-        table = np.concatenate([np.empty((0, 1 + 2 * len(names))), *buckets])
-        return trends.trend(
-            trends.merge(table, _UPDATE_INTERVAL), names, _UPDATE_INTERVAL
-        ).model_dump_json()
+        table = np.concatenate([trends.none(len(names)), *buckets])
+        merged = trends.merge(table, _UPDATE_INTERVAL)
+        return trends.trend(merged, names, _UPDATE_INTERVAL).model_dump_json()
 
     def _evaluate(self) -> str:
         surface = maps.surface(maps.Known.of_rig(self.rig))
@@ -101,10 +102,15 @@ async def _send(socket: WebSocket, feed: Feed) -> None:
         surface = await feed.surface()
         buckets, seen = feed.rig.worker.buckets_since(seen)
         trend = feed.trend(buckets) if sent else await asyncio.to_thread(feed.trend, buckets)
-        await socket.send_text(
-            f'{{"type":"{"update" if sent else "history"}","time":{time.time()},'
-            f'"status":{feed.rig.status.model_dump_json()},"trend":{trend},'
-            f'"surface":{"null" if surface is sent else surface}}}'
-        )
+        # Each part is JSON already, and the surface is shared by all clients.
+        parts = {
+            "type": '"update"' if sent else '"history"',
+            "time": feed.rig.worker.clock.seconds(),
+            "status": feed.rig.status.model_dump_json(),
+            "trend": trend,
+            "surface": "null" if surface is sent else surface,
+        }
+        members = ",".join(f'"{key}":{value}' for key, value in parts.items())
+        await socket.send_text(f"{{{members}}}")
         sent = surface
         await asyncio.sleep(_UPDATE_INTERVAL)

@@ -11,7 +11,7 @@ from kalpha.api.dependencies import Body
 from kalpha.config.estimator import GPConfig
 from kalpha.errors import KalphaError
 from kalpha.maps import learned
-from kalpha.maps.learned import Array
+from kalpha.maps.learned import Array, Learned
 from kalpha.maps.modelfile import ModelFile
 from kalpha.service.rig import Rig
 from rgpdkf import GPMap
@@ -32,8 +32,11 @@ class Known(NamedTuple):
 
     @classmethod
     def of_rig(cls, rig: Rig) -> Self:
-        now = rig.worker.progress.learned
-        return cls(rig.config.gp, now.map(rig.config.gp), now.seconds)
+        return cls.of_learned(rig.config.gp, rig.worker.progress.learned)
+
+    @classmethod
+    def of_learned(cls, gp: GPConfig, now: Learned) -> Self:
+        return cls(gp, now.map(gp), now.seconds)
 
     @classmethod
     def of_model(cls, model: ModelFile) -> Self:

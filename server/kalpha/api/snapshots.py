@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -20,13 +21,17 @@ from kalpha.api.dependencies import (
     attachment,
 )
 from kalpha.config.estimator import EvaporatorConfig, FilterConfig, GPConfig
+from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
 from kalpha.export import FORMATS, format_named
 from kalpha.files import decode
 from kalpha.maps import modelfile
+from kalpha.maps.learned import Learned
 from kalpha.maps.modelfile import MEANING, ModelFile, Origin
 from kalpha.service import commands
+from kalpha.service.offloading import is_large_text
 from kalpha.store import snapshots
+from kalpha.store.database import Database
 from kalpha.store.queries import Page
 from kalpha.store.snapshots import MAX_NAME, MAX_NOTE, Snapshot
 
@@ -102,14 +107,8 @@ async def import_snapshot(
 ) -> Snapshot:
     """The body is a model file: a JSON export, or the output of `kalpha replay`."""
     owner, data = rig and service.rig(rig).name, await request.body()
-
-    def store() -> Snapshot:
-        model = modelfile.parse(decode(data, "The file"), "The file")
-        return snapshots.take_in(
-            service.database, model.model_copy(update={"rig": owner or model.rig}), actor
-        )
-
-    return await asyncio.to_thread(store)
+    job = partial(_import, service.database, data, owner, actor)
+    return await service.offloader.run(job, large=is_large_text(len(data)))
 
 
 @router.get("/schemas/model")
@@ -119,9 +118,9 @@ def model_schema() -> dict[str, Any]:
 
 
 @router.get("/snapshots/{id}")
-def read_snapshot(number: Id, service: TheService) -> SnapshotDetail:
-    snapshot, model = snapshots.get(service.database, number)
-    return SnapshotDetail(**dict(model) | dict(snapshot))
+async def read_snapshot(number: Id, service: TheService) -> SnapshotDetail:
+    snapshot = await asyncio.to_thread(snapshots.describe, service.database, number)
+    return await service.offloader.on_snapshots(partial(_detail, snapshot), number)
 
 
 @router.patch("/snapshots/{id}")
@@ -131,19 +130,19 @@ def edit_snapshot(number: Id, body: Changes, service: TheService, actor: Actor) 
 
 
 @router.get("/snapshots/{id}/surface")
-def snapshot_surface(
+async def snapshot_surface(
     number: Id, service: TheService, resolution: maps.Resolution = None
 ) -> maps.Surface:
-    return maps.surface(maps.Known.of_model(_model(service, number)), resolution)
+    return await service.offloader.on_snapshots(partial(_surface, resolution), number)
 
 
 @router.post("/snapshots/{id}/predict")
-def snapshot_predict(number: Id, body: maps.Points, service: TheService) -> maps.Prediction:
-    return maps.predict(maps.Known.of_model(_model(service, number)), body)
+async def snapshot_predict(number: Id, body: maps.Points, service: TheService) -> maps.Prediction:
+    return await service.offloader.on_snapshots(partial(_predict, body), number)
 
 
 @router.get("/snapshots/{id}/compare")
-def compare_snapshot(
+async def compare_snapshot(
     number: Id,
     service: TheService,
     snapshot: Annotated[int | None, Query(description="With this snapshot.")] = None,
@@ -152,16 +151,12 @@ def compare_snapshot(
 ) -> maps.Comparison:
     if (snapshot is None) == (rig is None):
         raise KalphaError("Say what to compare it with: give one of snapshot and rig.")
-    model = _model(service, number)
-    if snapshot is None:
-        live = service.rig(rig or "")
-        differences, other = model.differences(live.config, MEANING), maps.Known.of_rig(live)
-    else:
-        stored = _model(service, snapshot)
-        differences, other = model.differences(stored, MEANING), maps.Known.of_model(stored)
-    if differences:
-        raise KalphaError(f"The two cannot be compared: {differences}.")
-    return maps.compare(maps.Known.of_model(model), other, resolution)
+    if snapshot is not None:
+        job = partial(_compare_snapshots, resolution)
+        return await service.offloader.on_snapshots(job, number, snapshot)
+    live = service.rig(rig or "")
+    job = partial(_compare_with_rig, resolution, live.config, live.worker.progress.learned)
+    return await service.offloader.on_snapshots(job, number)
 
 
 @router.get(
@@ -169,19 +164,59 @@ def compare_snapshot(
     response_class=Response,
     responses={200: {"content": {form.media_type: {} for form in FORMATS.values()}}},
 )
-def export_snapshot(
+async def export_snapshot(
     number: Id,
     service: TheService,
     name: Annotated[str, Query(alias="format", json_schema_extra={"enum": [*FORMATS]})] = "json",
 ) -> Response:
     form = format_named(name)
-    snapshot, model = snapshots.get(service.database, number)
+    snapshot = await asyncio.to_thread(snapshots.describe, service.database, number)
+    content = await service.offloader.on_snapshots(partial(_export, name), number)
     words = re.findall(r"[A-Za-z0-9]+", snapshot.name)
     stem = "_".join(["kalpha", str(number), *words])[:60]  # a name that Python and MATLAB can load
-    return Response(
-        form.render(model), 200, attachment(f"{stem}.{form.extension}"), form.media_type
-    )
+    headers = attachment(f"{stem}.{form.extension}")
+    return Response(content, headers=headers, media_type=form.media_type)
 
 
-def _model(service: TheService, number: int) -> ModelFile:
-    return snapshots.get(service.database, number)[1]
+# The routes' work on model files, as jobs for `service.offloading`.
+
+
+def _import(database: Database, data: bytes, rig: str | None, actor: str) -> Snapshot:
+    model = modelfile.parse(decode(data, "The file"), "The file")
+    return snapshots.take_in(database, model.model_copy(update={"rig": rig or model.rig}), actor)
+
+
+def _detail(snapshot: Snapshot, model: ModelFile) -> SnapshotDetail:
+    return SnapshotDetail(**dict(model) | dict(snapshot))
+
+
+def _surface(resolution: int | None, model: ModelFile) -> maps.Surface:
+    return maps.surface(maps.Known.of_model(model), resolution)
+
+
+def _predict(points: maps.Points, model: ModelFile) -> maps.Prediction:
+    return maps.predict(maps.Known.of_model(model), points)
+
+
+def _export(format_name: str, model: ModelFile) -> bytes:
+    return format_named(format_name).render(model)
+
+
+def _compare_snapshots(
+    resolution: int | None, model: ModelFile, other: ModelFile
+) -> maps.Comparison:
+    _check_comparable(model, other)
+    return maps.compare(maps.Known.of_model(model), maps.Known.of_model(other), resolution)
+
+
+def _compare_with_rig(
+    resolution: int | None, rig: RigConfig, learned: Learned, model: ModelFile
+) -> maps.Comparison:
+    _check_comparable(model, rig)
+    live = maps.Known.of_learned(rig.gp, learned)
+    return maps.compare(maps.Known.of_model(model), live, resolution)
+
+
+def _check_comparable(model: ModelFile, other: ModelFile | RigConfig) -> None:
+    if differences := model.differences(other, MEANING):
+        raise KalphaError(f"The two cannot be compared: {differences}.")

@@ -120,7 +120,8 @@ def _angles(unit: Any) -> float:
 
 
 def _powers(unit: Any) -> dict[str, float]:
-    return dict(pint.util.to_units_container(unit))
+    powers: Any = pint.util.to_units_container(unit)
+    return dict(powers)
 
 
 @cache

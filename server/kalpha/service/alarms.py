@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 from enum import StrEnum
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
@@ -15,16 +16,26 @@ class AlarmKind(StrEnum):
     OUTSIDE_GRID = "outside_grid"
     DISK = "disk"
     DATABASE = "database"
+    STOPPED = "stopped"
+    RECORDING_SIZE = "recording_size"
 
 
-# How many seconds a condition must hold to raise its alarm, and be gone to end it.
+class _Delay(NamedTuple):
+    to_raise: float
+    """How many seconds its condition must hold."""
+    to_end: float
+    """How many seconds the condition must be gone."""
+
+
 _DELAYS = {
-    AlarmKind.DRIFT: (0.0, 10.0),
-    AlarmKind.LINK: (3.0, 3.0),
-    AlarmKind.LOST_FRAMES: (0.0, 60.0),
-    AlarmKind.OUTSIDE_GRID: (5.0, 10.0),
-    AlarmKind.DISK: (0.0, 10.0),
-    AlarmKind.DATABASE: (0.0, 3.0),
+    AlarmKind.DRIFT: _Delay(to_raise=0, to_end=10),
+    AlarmKind.LINK: _Delay(to_raise=3, to_end=3),
+    AlarmKind.LOST_FRAMES: _Delay(to_raise=0, to_end=60),
+    AlarmKind.OUTSIDE_GRID: _Delay(to_raise=5, to_end=10),
+    AlarmKind.DISK: _Delay(to_raise=0, to_end=10),
+    AlarmKind.DATABASE: _Delay(to_raise=0, to_end=3),
+    AlarmKind.STOPPED: _Delay(to_raise=0, to_end=10),
+    AlarmKind.RECORDING_SIZE: _Delay(to_raise=0, to_end=10),
 }
 
 
@@ -48,7 +59,8 @@ class Alarms:
         if bool(detail) == bool(alarm):
             self._differs_since.pop(kind, None)
             return None
-        if now - self._differs_since.setdefault(kind, now) < _DELAYS[kind][bool(alarm)]:
+        delay = _DELAYS[kind].to_end if alarm else _DELAYS[kind].to_raise
+        if now - self._differs_since.setdefault(kind, now) < delay:
             return None
         del self._differs_since[kind]
         if not detail:

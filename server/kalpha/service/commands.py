@@ -4,17 +4,21 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import NamedTuple
 
 from sqlalchemy.orm import Session
 
+from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError, Unavailable
 from kalpha.maps.learned import Learned
 from kalpha.maps.modelfile import MEANING, ModelFile
 from kalpha.recording.segments import time_of
 from kalpha.service.alarms import Alarm, AlarmKind
+from kalpha.service.offloading import is_large_grid
 from kalpha.service.rig import Rig
 from kalpha.store import events, snapshots
+from kalpha.store.database import Database
 from kalpha.store.events import Kind, NewEvent
 from kalpha.store.snapshots import Snapshot, label
 from kalpha.store.tables import RigRow
@@ -53,28 +57,30 @@ async def take_snapshot(rig: Rig, actor: str, name: str, note: str) -> Snapshot:
 
 
 async def restore(rig: Rig, actor: str, number: int) -> Replaced:
-    snapshot, model = await asyncio.to_thread(snapshots.get, rig.database, number)
-    if differences := model.differences(rig.config):
-        raise KalphaError(f"Snapshot {number} does not fit the rig {rig.name!r}: {differences}.")
+    learned = await rig.offloader.on_snapshots(partial(_to_go_on, rig.name, rig.config), number)
+    snapshot = await asyncio.to_thread(snapshots.describe, rig.database, number)
     async with turn(rig):
         backup = await _snapshot(rig, actor, f"Before restoring snapshot {number}", _AUTOMATIC)
         event = rig.event(Kind.RESTORE, actor, f"Restored {label(snapshot)}.", number)
-        return Replaced((await _apply(rig, Replace(model.learned, number), event)).frames, backup)
+        progress = await _apply(rig, Replace(learned, number), event)
+        return Replaced(progress.frames, backup)
 
 
 async def reset(rig: Rig, actor: str) -> Replaced:
     async with turn(rig):
         backup = await _snapshot(rig, actor, "Before a reset", _AUTOMATIC)
         event = rig.event(Kind.RESET, actor, "Reset the map to the prior.")
-        command = Replace(Learned.nothing(rig.config.gp), None)
-        return Replaced((await _apply(rig, command, event)).frames, backup)
+        prior = await asyncio.to_thread(Learned.nothing, rig.config.gp)
+        progress = await _apply(rig, Replace(prior, snapshot=None), event)
+        return Replaced(progress.frames, backup)
 
 
 async def choose_reference(rig: Rig, actor: str, number: int | None) -> None:
     """None goes back to the deployed snapshot."""
     against = "the deployed map"
     if number is not None:
-        against = label((await comparable(rig, number))[0])
+        await rig.offloader.on_snapshots(partial(check_comparable, rig.name, rig.config), number)
+        against = label(await asyncio.to_thread(snapshots.describe, rig.database, number))
     event = rig.event(Kind.REFERENCE, actor, f"Drift is judged against {against}.", number)
 
     def store(session: Session, row: RigRow) -> None:
@@ -97,12 +103,22 @@ async def acknowledge(rig: Rig, actor: str, kind: AlarmKind) -> Alarm:
     return alarm
 
 
-async def comparable(rig: Rig, number: int) -> tuple[Snapshot, ModelFile]:
-    """A snapshot whose Kα means what the rig's does. Its grid may differ."""
-    snapshot, model = await asyncio.to_thread(snapshots.get, rig.database, number)
-    if differences := model.differences(rig.config, MEANING):
-        raise KalphaError(f"Snapshot {number} is not a map of the rig {rig.name!r}: {differences}.")
-    return snapshot, model
+def check_comparable(name: str, rig: RigConfig, model: ModelFile) -> None:
+    """That a snapshot's Kα means what the rig's does. Its grid may differ."""
+    assert model.snapshot
+    if differences := model.differences(rig, MEANING):
+        raise KalphaError(
+            f"Snapshot {model.snapshot.id} is not a map of the rig {name!r}: {differences}."
+        )
+
+
+def _to_go_on(name: str, rig: RigConfig, model: ModelFile) -> Learned:
+    assert model.snapshot
+    if differences := model.differences(rig):
+        raise KalphaError(
+            f"Snapshot {model.snapshot.id} does not fit the rig {name!r}: {differences}."
+        )
+    return model.learned
 
 
 async def _apply(rig: Rig, command: Command, event: NewEvent) -> Progress:
@@ -120,13 +136,29 @@ async def _apply(rig: Rig, command: Command, event: NewEvent) -> Progress:
 
 async def _snapshot(rig: Rig, actor: str, name: str, note: str) -> Snapshot:
     progress = await rig.worker.command(Capture())
-    return await asyncio.to_thread(
-        lambda: snapshots.add(
-            rig.database,
-            ModelFile.of(rig.name, rig.config, progress.learned),
-            *(actor, name, note),
-            time=time_of(progress.moment),
-            frame=progress.frames,
-            continued_from=progress.continued_from,
-        )
+    job = partial(
+        _store_snapshot, rig.database, rig.name, rig.config, progress, actor, name=name, note=note
+    )
+    return await rig.offloader.run(job, large=is_large_grid(rig.config.gp))
+
+
+def _store_snapshot(
+    database: Database,
+    rig_name: str,
+    rig: RigConfig,
+    progress: Progress,
+    actor: str,
+    *,
+    name: str,
+    note: str,
+) -> Snapshot:
+    return snapshots.add(
+        database,
+        ModelFile.of(rig_name, rig, progress.learned),
+        actor,
+        name,
+        note,
+        time=time_of(progress.moment),
+        frame=progress.frames,
+        continued_from=progress.continued_from,
     )

@@ -1,14 +1,15 @@
 """Put a snapshot into the PLC, go back to the one before, or take it out."""
 
-import asyncio
 import logging
+from functools import partial
 
 import numpy as np
 
+from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError, Unavailable
 from kalpha.maps import coefficients
 from kalpha.maps.modelfile import ModelFile
-from kalpha.service.commands import comparable, turn
+from kalpha.service.commands import check_comparable, turn
 from kalpha.service.rig import Rig
 from kalpha.store import deployments
 from kalpha.store.deployments import Deployment
@@ -23,7 +24,7 @@ _MESH = 200_000
 
 async def deploy(rig: Rig, actor: str, action: Kind, number: int | None = None) -> Deployment:
     """`action` is DEPLOY with a snapshot's number, or ROLLBACK, or WITHDRAW."""
-    if not (settings := rig.config.deploy):
+    if not rig.config.deploy:
         raise KalphaError(
             f"Deployment is off for the rig {rig.name!r}. To allow it, name the PLC's nodes in "
             f"[rigs.{rig.name}.deploy]."
@@ -33,11 +34,9 @@ async def deploy(rig: Rig, actor: str, action: Kind, number: int | None = None) 
         if action == Kind.ROLLBACK:
             target = await rig.keeper.write(lambda s, _: deployments.rollback_target(s, rig.name))
             number = target.snapshot if target else None
-        block = []
+        block: list[float] = []
         if number is not None:
-            _, model = await comparable(rig, number)
-            await asyncio.to_thread(_check_limits, number, model, *settings.limits)
-            block = coefficients.pack(model.map)
+            block = await rig.offloader.on_snapshots(partial(_block, rig.name, rig.config), number)
         elif not (rig.deployment and rig.deployment.version):
             raise KalphaError(f"The PLC of the rig {rig.name!r} has no map to withdraw.")
         if rig.worker.status.link in ("connecting", "disconnected"):
@@ -62,6 +61,14 @@ async def deploy(rig: Rig, actor: str, action: Kind, number: int | None = None) 
             ) from None
         assert rig.deployment
         return rig.deployment
+
+
+def _block(name: str, rig: RigConfig, model: ModelFile) -> list[float]:
+    """A snapshot as the PLC takes it, if it may go there."""
+    assert rig.deploy and model.snapshot
+    check_comparable(name, rig, model)
+    _check_limits(model.snapshot.id, model, *rig.deploy.limits)
+    return coefficients.pack(model.map)
 
 
 def _check_limits(number: int, model: ModelFile, lowest: float, highest: float) -> None:

@@ -1,18 +1,23 @@
 """Keep a rig's map, switch and events in the database, also across the database's outages."""
 
 import asyncio
+import dataclasses
 import logging
 import threading
-from collections import deque
+import time
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 from sqlalchemy.orm import Session
 
 from kalpha.config.schema import RigConfig
 from kalpha.errors import Unavailable
+from kalpha.maps.learned import Learned
 from kalpha.maps.modelfile import ModelFile
-from kalpha.store import events, rigs, snapshots
+from kalpha.service.backlog import Backlog
+from kalpha.service.offloading import Offloader, is_large_grid
+from kalpha.store import events, packing, rigs, snapshots
 from kalpha.store.database import Database
 from kalpha.store.events import NewEvent
 from kalpha.store.tables import RigRow
@@ -22,18 +27,35 @@ log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
-_WAITING_EVENTS = 1000
+# What one rig's regular checkpoints may write to the disk, in bytes a second: 1.5 GB a day.
+_WRITE_BUDGET = 1.5e9 / 86400
+# In seconds: how often the database is tried while there is nothing to write, or it is down.
+_PROBE_INTERVAL = 3.0
+_LONGEST_RETRY = 60.0
+_WORTH_SAYING = 120.0
+
+
+def checkpoint_interval(database: Database, packed_size: int) -> float:
+    """The seconds after a checkpoint of this many bytes until the next may be written."""
+    return database.write_cost(packed_size) / _WRITE_BUDGET
 
 
 class Keeper:
-    def __init__(self, database: Database, name: str, rig: RigConfig) -> None:
-        self.failure: str | None = None
-        """Why the last write failed."""
+    def __init__(self, database: Database, offloader: Offloader, name: str, rig: RigConfig) -> None:
         self.hold = rigs.Hold(database, name)
-        self._database, self._name, self._rig = database, name, rig
+        self._database, self._offloader, self._name, self._rig = database, offloader, name, rig
         self._stored: Progress | None = None
-        self._waiting: deque[NewEvent] = deque()
-        self._writing = threading.Lock()
+        self._backlog = Backlog()
+        self._write_failure: str | None = None
+        self._map_failure: str | None = None
+        self._interval, self._checkpoint_due, self._probe_due = _PROBE_INTERVAL, 0.0, 0.0
+        self._checkpointing = asyncio.Lock()
+        self._writing = threading.Lock()  # a thread writes on when its task has been cancelled
+
+    @property
+    def failure(self) -> str | None:
+        """Why the last write failed, or the last of a map: a full disk may take a small one."""
+        return self._write_failure or self._map_failure
 
     def start(self, resume: bool) -> Progress:
         """From the rig's checkpoint if its map still means the same, or else from the prior."""
@@ -44,62 +66,98 @@ class Keeper:
         if not (differences := model.differences(self._rig)):
             progress.learned, progress.continued_from = model.learned, continued_from
         elif model.data.frames:
-            labels = "Before the configuration changed", f"Taken automatically: {differences}."
             kept = snapshots.add(
-                self._database, model, events.SERVICE, *labels, continued_from=continued_from
+                self._database,
+                model,
+                actor=events.SERVICE,
+                name="Before the configuration changed",
+                note=f"Taken automatically: {differences}.",
+                continued_from=continued_from,
             )
-            self._save(progress)
-            log.warning(
-                "%s: starting from the prior, since %s. The old map is snapshot %d",
-                *(self._name, differences, kept.id),
-            )
+            self._save(progress, _pack(self._name, self._rig, progress.learned))
+            message = "%s: starting from the prior, since %s. The old map is snapshot %d"
+            log.warning(message, self._name, differences, kept.id)
         return progress
 
     def note(self, event: NewEvent) -> None:
-        """It is stored with the next checkpoint."""
-        if len(self._waiting) < _WAITING_EVENTS:
-            self._waiting.append(event)
+        """It is stored with the next write."""
+        self._backlog.add(event)
 
-    @property
-    def has_events(self) -> bool:
-        return bool(self._waiting)
+    async def store_what_is_due(self, progress: Progress) -> None:
+        """Events at once, and the map as often as the write budget allows."""
+        now = time.monotonic()
+        if now >= self._probe_due or (self._backlog and not self._write_failure):
+            self._probe_due = now + _PROBE_INTERVAL
+            await self.store_events()
+        if now >= self._checkpoint_due and not (self._write_failure or self._has(progress)):
+            await self.checkpoint(progress)
+
+    async def store_events(self) -> None:
+        """With none waiting, it still finds out whether the database is up and the rig is ours."""
+        await asyncio.to_thread(self._save, None, None)
 
     async def checkpoint(self, progress: Progress) -> None:
-        await asyncio.to_thread(self._save, progress)
+        """Store the switch, the events, and the map unless it is stored already."""
+        async with self._checkpointing:
+            if self._stored and progress.moment < self._stored.moment:
+                progress = self._stored  # a later one has overtaken it
+            began, packed = time.monotonic(), None
+            try:
+                if not self._has_map(progress):
+                    learned = dataclasses.replace(progress.learned)  # without what it has cached
+                    job = partial(_pack, self._name, self._rig, learned)
+                    packed = await self._offloader.run(job, large=is_large_grid(self._rig.gp))
+                    self._note_size(len(packed))
+                await asyncio.to_thread(self._save, progress, packed)
+            except Unavailable as error:
+                self._map_failure = str(error)
+                self._checkpoint_due = time.monotonic() + min(self._interval, _LONGEST_RETRY)
+                raise
+            self._map_failure = None
+            if packed:
+                self._checkpoint_due = began + self._interval
 
     async def write(self, work: Callable[[Session, RigRow], Result]) -> Result:
         """In one transaction, and only while the rig is ours."""
         return await asyncio.to_thread(self._write, work)
+
+    def _note_size(self, packed_size: int) -> None:
+        before, self._interval = self._interval, checkpoint_interval(self._database, packed_size)
+        if before <= _WORTH_SAYING < self._interval:
+            message = "%s: the grid is large, so its map is stored only every %.0f minutes"
+            log.info(message, self._name, self._interval / 60)
+
+    def _has_map(self, progress: Progress) -> bool:
+        return self._stored is not None and self._stored.learned.same_as(progress.learned)
+
+    def _has(self, progress: Progress) -> bool:
+        """The switch needs no look: only a command changes it, and stores it or fails."""
+        return self._has_map(progress) and not self._map_failure
 
     def _write(self, work: Callable[[Session, RigRow], Result]) -> Result:
         try:
             with self.hold.transaction() as (session, row):
                 result = work(session, row)
         except Unavailable as error:
-            self.failure = str(error)
+            self._write_failure = str(error)
             raise
-        self.failure = None
+        self._write_failure = None
         return result
 
-    def _save(self, progress: Progress) -> None:
-        with self._writing:
-            stored, count, text = self._stored, len(self._waiting), None
-            newer = not stored or stored.moment < progress.moment  # two threads may overtake
-            if newer and not (stored and _same(stored, progress)):
-                text = ModelFile.of(self._name, self._rig, progress.learned).model_dump_json()
+    def _save(self, progress: Progress | None, packed: bytes | None) -> None:
+        with self._writing, self._backlog.taken() as waiting:
 
             def work(session: Session, row: RigRow) -> None:
-                if text:
-                    rigs.save(row, text, progress.learning, progress.continued_from)
-                for index in range(count):
-                    events.add(session, self._waiting[index])
+                if progress:
+                    rigs.save(row, packed, progress.learning, progress.continued_from)
+                for event in waiting:
+                    events.add(session, event)
+                if waiting:
+                    events.prune(session, self._name)
 
             self._write(work)
-            self._stored = progress if newer else stored
-            for _ in range(count):
-                self._waiting.popleft()
+            self._stored = progress or self._stored
 
 
-def _same(a: Progress, b: Progress) -> bool:
-    switches = (a.learning, a.continued_from) == (b.learning, b.continued_from)
-    return switches and a.learned.same_as(b.learned)
+def _pack(name: str, rig: RigConfig, learned: Learned) -> bytes:
+    return packing.pack(ModelFile.of(name, rig, learned))

@@ -2,35 +2,45 @@
 
 import asyncio
 import logging
-import time
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from kalpha.config.schema import RigConfig
-from kalpha.errors import Unavailable
-from kalpha.maps.modelfile import MEANING
-from kalpha.recording.segments import folder_of
+from kalpha.errors import KalphaError, Unavailable
+from kalpha.maps.modelfile import MEANING, ModelFile
+from kalpha.recording.segments import folder_of, time_of
+from kalpha.service.alarms import Alarm, AlarmKind
 from kalpha.service.keeper import Keeper
 from kalpha.service.monitor import DriftStatus, Monitor
+from kalpha.service.offloading import Offloader
 from kalpha.service.status import RigStatus
 from kalpha.service.supervisor import Supervisor
-from kalpha.store import deployments, snapshots
+from kalpha.store import deployments
 from kalpha.store.database import Database
 from kalpha.store.events import SERVICE, Kind, NewEvent
 from kalpha.store.rigs import Taken
+from rgpdkf import GPMap
 
 log = logging.getLogger(__name__)
 
 _LOOK_INTERVAL = 0.25
-_CHECKPOINT_INTERVAL = 3.0
 
 
 class Rig:
     def __init__(
-        self, name: str, config: RigConfig, database: Database, data_dir: Path, resume: bool
+        self,
+        name: str,
+        config: RigConfig,
+        database: Database,
+        offloader: Offloader,
+        data_dir: Path,
+        *,
+        resume: bool,
     ) -> None:
-        self.name, self.config, self.database = name, config, database
+        self.name, self.config, self.database, self.offloader = name, config, database, offloader
         self.recording = folder_of(data_dir, name)
-        self.keeper, self.monitor = Keeper(database, name, config), Monitor(config)
+        self.keeper, self.monitor = Keeper(database, offloader, name, config), Monitor(config)
         self.worker = Supervisor(name, config, data_dir, self.keeper.start(resume))
         self.chosen_reference = self.keeper.hold.reference
         with database.transaction() as session:
@@ -54,29 +64,32 @@ class Rig:
         )
 
     def event(self, kind: Kind, actor: str, detail: str, snapshot: int | None = None) -> NewEvent:
-        frame = self.worker.progress.frames
         return NewEvent(
-            rig=self.name, kind=kind, actor=actor, frame=frame, snapshot=snapshot, detail=detail
+            time=time_of(self.worker.clock.now()),
+            rig=self.name,
+            kind=kind,
+            actor=actor,
+            frame=self.worker.progress.frames,
+            snapshot=snapshot,
+            detail=detail,
         )
 
     async def run(self) -> None:
-        """Until cancelled, or until another service has taken the rig."""
+        """Until cancelled, or until it cannot go on, as when another service has taken the rig."""
         learned = self.worker.progress.learned.seconds.sum()
         self.keeper.note(self.event(Kind.START, SERVICE, f"Started, with {learned:.0f} s learned."))
         try:
             async with asyncio.TaskGroup() as tasks:
                 for job in (self.worker.run(), self._look_often(), self._store_often()):
                     tasks.create_task(job)
-        except* Exception as errors:
-            error = errors.exceptions[0]
-            log.error("%s: stopped. %s", self.name, error, exc_info=not isinstance(error, Taken))
-            self.worker.given_up = f"the rig has stopped. {error}"
+        except ExceptionGroup as errors:
+            await self._give_up(errors.exceptions[0])
 
     async def close(self) -> None:
         self.keeper.note(self.event(Kind.STOP, SERVICE, "Stopped."))
         try:
             await self.keeper.checkpoint(self.worker.progress)
-        except Unavailable as error:
+        except Exception as error:  # whatever it is, the other rigs must still be closed
             log.error("%s: the last map was not stored. %s", self.name, error)
         self.keeper.hold.close()
 
@@ -90,43 +103,59 @@ class Rig:
             )
         number = self.chosen_reference or (self.deployment.snapshot if self.deployment else None)
         if number != self.monitor.reference:
-            model = None
-            if number:
-                _, model = await asyncio.to_thread(snapshots.get, self.database, number)
-                if differences := model.differences(self.config, MEANING):
-                    log.warning(
-                        "%s: drift from snapshot %d cannot be judged: %s",
-                        self.name,
-                        number,
-                        differences,
-                    )
-                    model = None
-            self.monitor.judge_against(number, model)
+            self.monitor.judge_against(number, await self._reference(number) if number else None)
+
+    async def _reference(self, number: int) -> GPMap | None:
+        try:
+            return await self.offloader.on_snapshots(partial(_as_reference, self.config), number)
+        except Unavailable:
+            raise
+        except KalphaError as error:
+            log.warning("%s: drift from snapshot %d cannot be judged: %s", self.name, number, error)
+            return None
+
+    async def _give_up(self, error: Exception) -> None:
+        unexpected = None if isinstance(error, Taken) else error
+        log.error("%s: stopped. %s", self.name, error, exc_info=unexpected)
+        self.worker.given_up = f"the rig has stopped. {error}"
+        cause = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
+        self._judge(AlarmKind.STOPPED, f"It learns no more until kalpha is restarted. {cause}.")
+        with suppress(Unavailable):
+            await self.keeper.store_events()
 
     async def _look_often(self) -> None:
-        seen = 0
+        seen, lead = 0, 0.0
         while True:
             await asyncio.sleep(_LOOK_INTERVAL)
             buckets, seen = self.worker.buckets_since(seen)
-            for alarm in self.monitor.look(
-                self.worker.status, buckets, self.keeper.failure, time.time()
-            ):
-                began, name = alarm.kind in self.monitor.alarms.active, alarm.kind.replace("_", " ")
-                detail = f"{name.capitalize()}: {alarm.detail if began else 'the alarm has ended.'}"
-                log.log(
-                    logging.WARNING if began else logging.INFO, "%s: alarm. %s", self.name, detail
-                )
-                self.keeper.note(
-                    self.event(Kind.ALARM if began else Kind.ALARM_ENDED, SERVICE, detail)
-                )
+            status, now = self.worker.status, self.worker.clock.seconds()
+            for alarm in self.monitor.look(status, buckets, self.keeper.failure, now):
+                self._announce(alarm)
+            self._judge(AlarmKind.STOPPED, self.worker.failure)
+            self._judge(AlarmKind.RECORDING_SIZE, status.recording_warning)
+            lead_before, lead = lead, self.worker.clock.lead
+            if lead > lead_before + 1:
+                message = "%s: the clock was set back. Our times are %.0f s ahead, and catch up"
+                log.warning(message, self.name, lead)
+
+    def _judge(self, kind: AlarmKind, detail: str | None) -> None:
+        if alarm := self.monitor.alarms.update(kind, detail, self.worker.clock.seconds()):
+            self._announce(alarm)
+
+    def _announce(self, alarm: Alarm) -> None:
+        """Log an alarm that has just begun or ended."""
+        name = alarm.kind.replace("_", " ").capitalize()
+        if alarm.kind in self.monitor.alarms.active:
+            kind, level, detail = Kind.ALARM, logging.WARNING, f"{name}: {alarm.detail}"
+        else:
+            kind, level, detail = Kind.ALARM_ENDED, logging.INFO, f"{name}: the alarm has ended."
+        log.log(level, "%s: alarm. %s", self.name, detail)
+        self.keeper.note(self.event(kind, SERVICE, detail))
 
     async def _store_often(self) -> None:
-        due = 0.0
         while True:
             try:
-                if time.monotonic() > due or (self.keeper.has_events and not self.keeper.failure):
-                    due = time.monotonic() + _CHECKPOINT_INTERVAL
-                    await self.keeper.checkpoint(self.worker.progress)
+                await self.keeper.store_what_is_due(self.worker.progress)
                 if not (self.busy.locked() or self.keeper.failure):
                     async with self.busy:
                         await self.follow_plc()
@@ -135,3 +164,9 @@ class Rig:
             except Unavailable:
                 pass  # the keeper has noted it, and there is an alarm for that
             await asyncio.sleep(_LOOK_INTERVAL)
+
+
+def _as_reference(rig: RigConfig, model: ModelFile) -> GPMap:
+    if differences := model.differences(rig, MEANING):
+        raise KalphaError(differences)
+    return model.map

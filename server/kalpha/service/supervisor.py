@@ -15,7 +15,10 @@ from kalpha.errors import Unavailable
 from kalpha.maps.learned import Array
 from kalpha.plc.status import LinkState, describe
 from kalpha.plc.timeline import Loss
-from kalpha.worker.messages import Command, Progress, Report, Stop
+from kalpha.recording.clock import Clock
+from kalpha.recording.history import last_moment
+from kalpha.recording.segments import folder_of
+from kalpha.worker.messages import Command, Progress, Report, Start, Stop
 from kalpha.worker.status import Quality, WorkerStatus
 
 log = logging.getLogger(__name__)
@@ -23,9 +26,11 @@ log = logging.getLogger(__name__)
 _HISTORY = 6000  # ten minutes of regular reports
 _START_TIMEOUT = 120.0  # the first start compiles the filter
 _COMMAND_TIMEOUT = 30.0
+_STOP_TIMEOUT = 3.0
 _HUNG_AFTER = 15.0
 _SILENT_AFTER = 2.0
-_LONGEST_RETRY = 30.0
+# A worker that ends sooner than this is restarted after ever longer waits, up to the longest.
+_HEALTHY_AFTER, _LONGEST_RETRY = 60.0, 30.0
 
 
 class Supervisor:
@@ -34,6 +39,10 @@ class Supervisor:
         self.name, self.rig, self.progress = name, rig, progress
         self.given_up: str | None = None
         """Why no worker will be started again."""
+        self.failure: str | None = None
+        """How the last worker ended, until a new one reports."""
+        self.clock = Clock.after(last_moment(folder_of(data_dir, name)))
+        """It keeps pace with the worker's, and goes on from one worker to the next."""
         self._buckets: deque[Array] = deque(maxlen=_HISTORY)
         self._bucket_count = 0
         self._data_dir = data_dir
@@ -105,56 +114,81 @@ class Supervisor:
         while True:
             began = time.monotonic()
             cause = await self._run_worker()
-            wait = 0.0 if time.monotonic() - began > 60 else min(2 * wait + 0.1, _LONGEST_RETRY)
+            ran_well = time.monotonic() - began > _HEALTHY_AFTER
+            wait = 0.0 if ran_well else min(2 * wait + 0.1, _LONGEST_RETRY)
             log.error("%s: the worker %s; a new one goes on from its last map", self.name, cause)
+            self.failure = f"The worker {cause}. A new one goes on from its last map."
             self.restarts += 1
             self.progress.timeline.interrupt(Loss.WORKER_RESTART)
             await asyncio.sleep(wait)
 
     async def _run_worker(self) -> str:
-        process, pipe = processes.start(
-            "kalpha.worker.process:main", self.name, self.rig, self._data_dir, self.progress
-        )
-        self._pipe, ended = pipe, asyncio.Event()
-        loop = asyncio.get_running_loop()
-        threading.Thread(target=self._listen, args=(pipe, loop, ended), daemon=True).start()
-        quiet, stopping = 0.0, False
+        """Returns how it ended."""
         try:
-            # Counted in turns, so that a pause of the whole machine is not held against it.
-            while quiet < (_HUNG_AFTER if self._ready.is_set() else _START_TIMEOUT):
-                heard = self._heard
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(1):
-                        await ended.wait()
-                    await asyncio.to_thread(process.join, 1)
-                    return f"ended with exit code {process.exitcode}"
-                quiet = quiet + 1 if self._heard == heard else 0.0
-            return "hung"
+            process, pipe = await asyncio.to_thread(processes.start, "kalpha.worker.process:main")
+        except OSError as error:
+            return f"could not be started: {error.strerror}"
+        self._pipe, ended = pipe, asyncio.Event()
+        self.progress.moment = max(self.progress.moment, self.clock.now())
+        start = Start(self.name, self.rig, self._data_dir, self.progress)
+        loop = asyncio.get_running_loop()
+        threading.Thread(target=self._talk, args=(pipe, start, loop, ended), daemon=True).start()
+        patience = 0.0
+        try:
+            if not await self._ends_by_itself(ended):
+                return "hung"
+            await asyncio.to_thread(process.join, 1)
+            return f"ended with exit code {process.exitcode}"
         except asyncio.CancelledError:
-            if stopping := self._ready.is_set():
+            if self._ready.is_set():
+                patience = _STOP_TIMEOUT
                 with suppress(Unavailable, TimeoutError):
-                    await asyncio.wait_for(self.command(Stop()), 3)
+                    await asyncio.wait_for(self.command(Stop()), _STOP_TIMEOUT)
             raise
         finally:
-            await asyncio.to_thread(processes.stop, process, 2.0 if stopping else 0.0)
+            await asyncio.to_thread(processes.stop, process, patience)
             await ended.wait()
             pipe.close()
 
-    def _listen(
-        self, pipe: processes.Pipe, loop: asyncio.AbstractEventLoop, ended: asyncio.Event
+    async def _ends_by_itself(self, ended: asyncio.Event) -> bool:
+        """False once it has been silent for too long.
+
+        Silence is counted in waits of one second and not read from a clock, so that the worker is
+        not taken for hung after the whole machine has been suspended.
+        """
+        silent_seconds = 0
+        while silent_seconds < (_HUNG_AFTER if self._ready.is_set() else _START_TIMEOUT):
+            heard = self._heard
+            with suppress(TimeoutError):
+                async with asyncio.timeout(1):
+                    return await ended.wait()
+            silent_seconds = silent_seconds + 1 if self._heard == heard else 0
+        return False
+
+    def _talk(
+        self,
+        pipe: processes.Pipe,
+        start: Start,
+        loop: asyncio.AbstractEventLoop,
+        ended: asyncio.Event,
     ) -> None:
-        with suppress(EOFError, OSError):
-            while True:  # one report at a time, so that a busy service makes the worker drop them
-                asyncio.run_coroutine_threadsafe(self._take(pipe.recv()), loop).result()
-        loop.call_soon_threadsafe(self._end, ended)
+        """On a thread: the worker reads `start` only after seconds of imports."""
+        try:
+            with suppress(EOFError, OSError):
+                pipe.send(start)
+                while True:  # one report at a time, so that a busy service has the worker drop them
+                    asyncio.run_coroutine_threadsafe(self._take(pipe.recv()), loop).result()
+        finally:
+            loop.call_soon_threadsafe(self._end, ended)
 
     async def _take(self, report: Report) -> None:
         self._status, self._heard = report.status, time.monotonic()
         self.progress = report.progress or self.progress
+        self.failure = None
         self._ready.set()
         self._buckets += report.buckets
         self._bucket_count += len(report.buckets)
-        answer = self._waiting.get(report.answers or 0)
+        answer = self._waiting.get(report.answers) if report.answers else None
         if answer and not answer.done():
             if report.refusal:
                 answer.set_exception(report.refusal)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple, Self
 
 from kalpha.config.schema import RigConfig
@@ -30,6 +31,15 @@ class Progress:
     @classmethod
     def at_start(cls, rig: RigConfig) -> Self:
         return cls(Learned.nothing(rig.gp), rig.learning, Timeline(rig.cycle))
+
+
+class Start(NamedTuple):
+    """The first message to a new worker."""
+
+    name: str
+    rig: RigConfig
+    data_dir: Path
+    progress: Progress
 
 
 class SetLearning(NamedTuple):

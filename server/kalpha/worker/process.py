@@ -26,11 +26,21 @@ from kalpha.maps.learned import Array
 from kalpha.plc.deployer import Deployer
 from kalpha.plc.link import Link
 from kalpha.processes import Pipe
+from kalpha.recording.clock import Clock
 from kalpha.recording.recorder import Batch, Recorder
 from kalpha.recording.segments import folder_of
 from kalpha.worker.changes import ChangeLog
 from kalpha.worker.digest import Digest
-from kalpha.worker.messages import Command, Deploy, Progress, Replace, Report, SetLearning, Stop
+from kalpha.worker.messages import (
+    Command,
+    Deploy,
+    Progress,
+    Replace,
+    Report,
+    SetLearning,
+    Start,
+    Stop,
+)
 from kalpha.worker.status import Frames, Pause, WorkerStatus
 
 _REPORT_INTERVAL = 0.1
@@ -40,8 +50,12 @@ _BACKLOG = 10
 _COPY_BUDGET = 40_000
 
 
-def main(pipe: Pipe, name: str, rig: RigConfig, data_dir: Path, progress: Progress) -> None:
-    asyncio.run(Worker(name, rig, data_dir, progress).run(pipe))
+def main(pipe: Pipe) -> None:
+    try:
+        start: Start = pipe.recv()
+    except (EOFError, OSError):  # the service is gone
+        return
+    asyncio.run(Worker(*start).run(pipe))
 
 
 class Worker:
@@ -55,7 +69,7 @@ class Worker:
             Recorder(folder_of(data_dir, name), name, rig) if rig.recording.enabled else None
         )
         self._digest = Digest(rig)
-        self._continued_from, self._moment = progress.continued_from, progress.moment
+        self._continued_from, self._clock = progress.continued_from, Clock(progress.moment)
         self._fresh: list[tuple[int, Frame, Array]] = []
         self._outbox: queue.SimpleQueue[Report | None] = queue.SimpleQueue()
         self._changes = ChangeLog(logging.getLogger(__name__), name)
@@ -76,8 +90,9 @@ class Worker:
             while not isinstance(command, Stop):
                 number, command = await commands.get()
                 refusal = await self._apply(command)
-                report = self._status(), self._progress(), self._digest.take_buckets()
-                self._outbox.put(Report(*report, number, refusal))
+                status, buckets = self._status(), self._digest.take_buckets()
+                report = Report(status, self._progress(), buckets, answers=number, refusal=refusal)
+                self._outbox.put(report)
             for task in running:
                 task.cancel()
             if self._recorder:
@@ -100,18 +115,13 @@ class Worker:
             pipeline.load(command.learned)
             start, self._continued_from = pipeline.learned(), command.snapshot
             self._digest.meter = HealthMeter(self._rig)
-        moment = self._now()
+        moment = self._clock.now()
         if self._recorder and not refusal:
             self._recorder.mark(moment, pipeline.frames, str(command), start)
         return refusal
 
-    def _now(self) -> int:
-        """Never the same twice, so that a time says exactly which frames came before it."""
-        self._moment = max(time.time_ns() // 1000, self._moment + 1)
-        return self._moment
-
     def _on_frame(self, frame: Frame) -> None:
-        self._fresh.append((self._now(), frame, self._pipeline.process([frame])))
+        self._fresh.append((self._clock.now(), frame, self._pipeline.process([frame])))
 
     def _gather(self) -> None:
         """Pass on the frames since the last call. As a batch they take far less time each."""
@@ -135,8 +145,9 @@ class Worker:
 
     def _tick(self) -> None:
         self._gather()
+        moment = self._clock.now()
         if self._recorder:
-            self._recorder.renew(self._now(), self._pipeline.frames, self._pipeline.learned)
+            self._recorder.renew(moment, self._pipeline.frames, self._pipeline.learned)
 
     async def _report_often(self) -> None:
         stride, count = 1 + len(self._start.learned.weights) ** 2 // _COPY_BUDGET, 0
@@ -160,7 +171,7 @@ class Worker:
             frames=pipeline.frames,
             mixed=self._start.mixed + self._link.source.mixed,
             paused=pipeline.paused.copy(),
-            moment=self._moment,
+            moment=self._clock.last,
         )
 
     def _status(self) -> WorkerStatus:
@@ -184,13 +195,14 @@ class Worker:
             cycle=self._rig.cycle,
             connection=connection,
             inputs=list(self._rig.gp.inputs),
-            signals=self._digest.signals(connected),
+            signals=self._digest.signals(connected, self._clock.last / 1e6),
             estimate=self._digest.estimate() if connected else None,
             health=self._digest.meter.health,
             learned_seconds=pipeline.learned_seconds,
             residual_std=pipeline.residual_std,
             continued_from=self._continued_from,
             recording_failure=self._recorder.failure if self._recorder else None,
+            recording_warning=self._recorder.warning if self._recorder else None,
             plc_version=self._deployer.active if self._deployer else None,
         )
 
@@ -199,10 +211,12 @@ def _receive(
     pipe: Pipe, loop: asyncio.AbstractEventLoop, commands: asyncio.Queue[tuple[int, Command]]
 ) -> None:
     with suppress(RuntimeError):  # the loop has closed
-        with suppress(EOFError, OSError):
-            while True:
-                loop.call_soon_threadsafe(commands.put_nowait, pipe.recv())
-        loop.call_soon_threadsafe(commands.put_nowait, (0, Stop()))  # the service is gone
+        try:
+            with suppress(EOFError, OSError):  # the service is gone
+                while True:
+                    loop.call_soon_threadsafe(commands.put_nowait, pipe.recv())
+        finally:  # a worker that hears no commands must not run on
+            loop.call_soon_threadsafe(commands.put_nowait, (0, Stop()))
 
 
 def _send(pipe: Pipe, outbox: queue.SimpleQueue[Report | None]) -> None:

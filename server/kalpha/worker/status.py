@@ -80,6 +80,9 @@ class WorkerStatus(BaseModel):
     residual_std: float = Field(description="σ_r, configured or learned.")
     continued_from: int | None = Field(default=None, description="The snapshot last restored.")
     recording_failure: str | None = None
+    recording_warning: str | None = Field(
+        default=None, description="What will be deleted, since `max_size` was lowered."
+    )
     plc_version: int | None = Field(
         default=None, description="Of the map in the PLC: 0 for none, null if that is unknown."
     )

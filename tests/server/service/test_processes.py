@@ -40,6 +40,7 @@ def test_the_map_and_the_switch_outlive_the_worker_and_the_service(tmp_path):
             service.worker().kill()
             service.when(lambda status: status["worker_restarts"] and status["link"] == "connected")
             status = service.after_frames(10)
+            assert "exit code -9" in service.alarms()["stopped"]["detail"]
             assert status["learning"] is False
             assert list(status["frames"]["lost_by_cause"]) == ["worker_restart"]
             assert service.model()["weights"] == weights

@@ -1,0 +1,63 @@
+"""A rig that cannot go on says so. Its worker is a stand-in that does nothing."""
+
+import asyncio
+from contextlib import closing
+
+import pytest
+import sqlalchemy
+
+from kalpha.service import keeper
+from kalpha.service.core import Service
+from kalpha.service.supervisor import Supervisor
+from kalpha.store import events, snapshots
+from kalpha.store.database import Database, default_url
+from tests.support.rigs import DEMO, learned_model, rig_of
+
+
+@pytest.fixture
+def service(tmp_path, monkeypatch):
+    monkeypatch.setattr(Supervisor, "run", lambda _: asyncio.Event().wait())
+    with closing(Database(default_url(tmp_path))) as database:
+        yield Service({"demo": rig_of(DEMO)}, database, tmp_path)
+
+
+def status_when(service, condition):
+    async def run():
+        async with service.running(), asyncio.timeout(20):
+            while not condition(rig := service.rig("demo")):
+                await asyncio.sleep(0.02)
+            return rig.status
+
+    return asyncio.run(run())
+
+
+def execute(service, statement):
+    with service.database.transaction() as session:
+        session.execute(sqlalchemy.text(statement))
+
+
+def stored_alarms(service):
+    with service.database.transaction() as session:
+        return events.page(session, events.Filter(kind=["alarm"]), 0, 9).items
+
+
+def test_a_rig_that_stops_for_an_error_raises_an_alarm_and_logs_it(service, monkeypatch):
+    monkeypatch.setattr(keeper, "_pack", lambda *_: 1 / 0)
+    status = status_when(service, lambda _: stored_alarms(service))
+    assert (status.link, [alarm.kind for alarm in status.alarms]) == ("disconnected", ["stopped"])
+    assert "division by zero" in stored_alarms(service)[0].detail
+
+
+def test_a_rig_that_another_service_took_raises_an_alarm(service):
+    execute(service, "UPDATE rigs SET owner = 'another'")
+    (alarm,) = status_when(service, lambda rig: rig.status.alarms).alarms
+    assert (alarm.kind, "Another kalpha runs the rig" in alarm.detail) == ("stopped", True)
+
+
+def test_a_damaged_reference_does_not_stop_the_rig(service, caplog):
+    taken = snapshots.add(service.database, learned_model(2, 3000), "ada", "", "")
+    execute(service, "UPDATE snapshots SET model = 'torn'")
+    service.rig("demo").chosen_reference = taken.id
+    status = status_when(service, lambda rig: rig.monitor.reference or rig.status.alarms)
+    assert (status.alarms, status.drift) == ([], None)
+    assert "drift from snapshot 1 cannot be judged" in caplog.text
