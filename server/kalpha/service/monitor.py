@@ -7,11 +7,11 @@ from kalpha.config.schema import RigConfig
 from kalpha.evaporator.drift import Drift, describe
 from kalpha.evaporator.stepping import GRID_MARGIN
 from kalpha.maps.learned import Array
-from kalpha.maps.modelfile import ModelFile
 from kalpha.plc.timeline import Loss
 from kalpha.recording.segments import series_of
 from kalpha.service.alarms import Alarm, AlarmKind, Alarms
 from kalpha.worker.status import WorkerStatus
+from rgpdkf import GPMap
 
 
 class DriftStatus(BaseModel):
@@ -30,9 +30,9 @@ class Monitor:
         self.drift: Drift | None = None
         self._rig, self._lost = rig, 0
 
-    def judge_against(self, number: int | None, model: ModelFile | None) -> None:
+    def judge_against(self, number: int | None, gp_map: GPMap | None) -> None:
         self.reference = number
-        self.drift = Drift(model.map, self._rig.alarms.drift) if model else None
+        self.drift = Drift(gp_map, self._rig.alarms.drift) if gp_map else None
 
     def look(
         self, status: WorkerStatus, buckets: list[Array], database: str | None, now: float
