@@ -1,7 +1,6 @@
 """What people are shown of the frames: trends, health, and each signal's state."""
 
 import math
-import time
 from collections import deque
 
 import numpy as np
@@ -45,11 +44,11 @@ class Digest:
         time = self._last.moments[-1] / 1e6
         return Estimate(frame=self._last.last_frame, time=time, learning=not row["pause"], **row)
 
-    def signals(self, connected: bool) -> list[Signal]:
+    def signals(self, connected: bool, now: float) -> list[Signal]:
         raws = self._last.values[-1].tolist() if self._last else [math.nan] * len(self._changed)
         signals = []
         for (name, signal), raw, age in zip(
-            self._rig.measured.items(), raws, (time.time() - self._changed).tolist(), strict=True
+            self._rig.measured.items(), raws, (now - self._changed).tolist(), strict=True
         ):
             value, quality = signal.reading(raw), Quality.GOOD
             if not (connected and self._last):
