@@ -79,7 +79,7 @@ def _of_table(
         if not (timed := np.isfinite(times)).all():
             request.notes.append(f"Left out {np.sum(~timed):,} rows that have no time.")
             times, columns = times[timed], {name: values[timed] for name, values in columns.items()}
-        if np.sum(times[1:] < times[:-1]) > 0.9 * (len(times) - 1) > 0:
+        if len(times) > 1 and np.mean(times[1:] < times[:-1]) > 0.9:
             request.notes.append("The newest row is first, so the rows were taken from the bottom.")
             times, columns = times[::-1], {name: values[::-1] for name, values in columns.items()}
         still = np.flatnonzero(times[1:] <= times[:-1])

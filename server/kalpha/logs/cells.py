@@ -31,6 +31,7 @@ _FLAGS = {
     "no": 0.0,
 }
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
+# A number with thousands, like 1.234,5. Its groups are the thousands mark and the decimal mark.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _OTHER = {".": ",", ",": "."}
 
@@ -61,20 +62,20 @@ class Collected:
     ) -> None:
         self._request, self._separator = request, separator
         self._mark: str | None = request.decimal
-        self._grouped = request.decimal is not None
+        self._has_thousands = request.decimal is not None
         self._unreadable: Counter[str] = Counter()
         self.moments: dict[int, Moments] = {}
         numbers: dict[int, array[float]] = {}
-        lines, unseen, rows = array("I"), dict(names), iter(rows)
+        lines, rows = array("I"), iter(rows)
         while chunk := list(islice(rows, _CHUNK)):
             at, cells = zip(*chunk, strict=True)
             columns = list(zip(*cells, strict=False))
-            for index, name in list(unseen.items()):
-                if (kind := self._kind(columns[index], name)) == "date":
-                    self.moments[index] = Moments(request, name)
-                elif kind == "number":
-                    numbers[index] = array("d")
-                del unseen[index]
+            if not lines:  # the first chunk says what each column holds
+                for index, name in names.items():
+                    if (kind := self._kind(columns[index], name)) == "date":
+                        self.moments[index] = Moments(request, name)
+                    elif kind == "number":
+                        numbers[index] = array("d")
             self._find_mark([columns[index] for index in numbers])
             for index, store in numbers.items():
                 store.frombytes(self._numbers(columns[index], at, names[index]).tobytes())
@@ -104,18 +105,18 @@ class Collected:
         return "number"
 
     def _find_mark(self, columns: list[Sequence[str]]) -> None:
-        """ "1,234" and "1.234" are each a decimal in one locale and a thousand in another."""
+        """Find the decimal mark. 1,234 is a decimal in one locale and a thousand in another."""
         if self._mark:
             return
         doubtful = None
-        for cell in (
-            tidy(cell) for column in columns for cell in column if "," in cell or "." in cell
-        ):
+        marked = (tidy(cell) for column in columns for cell in column if "," in cell or "." in cell)
+        for cell in marked:
             if grouped := _GROUPED.fullmatch(cell):
-                if not grouped[2] and cell.count(grouped[1]) == 1:
+                thousands, decimal = grouped.groups()
+                if not decimal and cell.count(thousands) == 1:
                     doubtful = doubtful or cell
                     continue
-                self._mark = grouped[2] or _OTHER[grouped[1]]
+                self._mark = decimal or _OTHER[thousands]
                 return
             if _NUMBER.fullmatch(cell):
                 self._mark = "," if "," in cell else "."
@@ -136,13 +137,8 @@ class Collected:
                 plain = joined.replace(mark, ".").split("\n")
                 if len(plain) == len(cells):
                     return np.array([float(cell) if cell else math.nan for cell in plain])
-        # A number such as 1.234,5 shows that the other mark groups thousands.
-        self._grouped |= any(
-            (match := _GROUPED.fullmatch(tidy(cell)))
-            and match[1] == _OTHER[mark]
-            and (match[2] or cell.count(match[1]) > 1)
-            for cell in cells
-        )
+        if not self._has_thousands:
+            self._has_thousands = any(_shows_thousands(tidy(c), _OTHER[mark]) for c in cells)
         return np.array(
             [self._number(tidy(c), mark, line, name) for c, line in zip(cells, lines, strict=True)]
         )
@@ -151,13 +147,11 @@ class Collected:
         if _NUMBER.fullmatch(cell) and _OTHER[mark] not in cell:
             return float(cell.replace(mark, "."))
         grouped = _GROUPED.fullmatch(cell)
-        if (
-            grouped
-            and grouped[1] != mark
-            and grouped[2] in (None, mark)
-            and (self._grouped or grouped[1] not in _OTHER)
-        ):
-            return float(cell.replace(grouped[1], "").replace(mark, "."))
+        if grouped:
+            thousands, decimal = grouped.groups()
+            is_sure = self._has_thousands or thousands not in ".,"
+            if is_sure and thousands != mark and decimal in (None, mark):
+                return float(cell.replace(thousands, "").replace(mark, "."))
         if is_missing(cell):
             return math.nan
         if cell.casefold() in _FLAGS:
@@ -174,6 +168,12 @@ class Collected:
             )
         self._unreadable[name] += 1
         return math.nan
+
+
+def _shows_thousands(cell: str, mark: str) -> bool:
+    """Whether `mark` can only be a thousands mark here, as the point is in 1.234,5."""
+    match = _GROUPED.fullmatch(cell)
+    return bool(match and match[1] == mark and (match[2] or cell.count(mark) > 1))
 
 
 def check_count(request: Request, values: int) -> None:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -23,7 +23,9 @@ class Channel:
     """NaN where a cell was empty or bad."""
     times: Array | None = None
     """In seconds, one for each value. None where the log does not say."""
+    _: KW_ONLY
     heading: str = ""
+    """As the file has it, with the unit."""
     is_date: bool = False
     """The values are dates, as seconds since 1970."""
 
@@ -77,14 +79,17 @@ def seconds_in(name: str, unit: str) -> float | None:
 
 def give_times(channels: list[Channel]) -> list[Channel]:
     """Let the channels of one table share its time column. A count is finer than a date."""
-    counted = (
-        (c, factor) for c in channels if (factor := seconds_in(c.name, c.unit)) and not c.is_date
-    )
-    clock, factor = next(counted, (next((c for c in channels if c.is_date), None), 1.0))
-    if clock:
+    counted = [c for c in channels if not c.is_date and seconds_in(c.name, c.unit)]
+    dated = [c for c in channels if c.is_date]
+    if counted:
+        clock, factor = counted[0], seconds_in(counted[0].name, counted[0].unit) or 1.0
         times = clock.values if factor == 1 else clock.values * factor
-        for channel in channels:
-            channel.times = times
+    elif dated:
+        times = dated[0].values
+    else:
+        return channels
+    for channel in channels:
+        channel.times = times
     return channels
 
 

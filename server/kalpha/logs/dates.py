@@ -15,6 +15,7 @@ from kalpha.maps.learned import Array
 
 DAY = 86400.0
 
+# Its groups are the arguments of `_seconds`.
 _CLOCK = (
     r"(\d{1,3}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:Z|UTC|GMT)?(?:([-+])(\d\d):?(\d\d)?)?"
@@ -24,6 +25,7 @@ _DATE = (
     r"\d{4}-\d\d?-\d\d?|\d{4}/\d\d?/\d\d?|\d{4}\.\d\d?\.\d\d?(?!\d)|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)"
     rf"|(?:[a-z]+,? )?(?:\d\d?\.?[- ]{_MONTH}[- ,]+\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})"
 )
+# Its groups are the date, the mark between that date's numbers, and then those of `_CLOCK`.
 _MOMENT = re.compile(rf"(?:(?:L?DT#)?({_DATE})(?:[T ,_-]+|$))?(?:{_CLOCK})?", re.IGNORECASE)
 
 
@@ -73,7 +75,8 @@ class Moments:
 
     def _resolve(self, spelt: list[str]) -> list[int]:
         given = self._request.date_order
-        orders = [given] if given else ["dmy"] if "." in spelt[0] else ["dmy", "mdy"]
+        possible = ["dmy"] if "." in spelt[0] else ["dmy", "mdy"]  # none writes 12.31.2026
+        orders = [given] if given else possible
         readings = [[_day(text, order) for text in spelt] for order in orders]
         valid = [[day for day in days if day is not None] for days in readings if None not in days]
         if not valid:
@@ -96,9 +99,8 @@ def past_midnight(seconds: Array) -> Array:
     """Times of day, counted on from one day to the next."""
     known = np.isfinite(seconds)
     counted = seconds.copy()
-    counted[known] += DAY * np.cumsum(
-        np.diff(seconds[known], prepend=seconds[known][:1]) < -DAY / 2
-    )
+    midnights = np.diff(seconds[known], prepend=seconds[known][:1]) < -DAY / 2
+    counted[known] += DAY * np.cumsum(midnights)
     return counted
 
 
@@ -108,11 +110,14 @@ def shown(seconds: float) -> str:
 
 
 def _seconds(*groups: str | None) -> float:
+    """Since midnight in UTC. `half` is the a or p of am and pm."""
     hours, minutes, whole, fraction, half, sign, zone_hours, zone_minutes = groups
     hour = int(hours or 0)
     if half:
-        hour = hour % 12 + 12 * (half in "pP")
-    zone = int(f"{sign}1") * (60 * int(zone_hours or 0) + int(zone_minutes or 0)) if sign else 0
+        hour = hour % 12 + (12 if half in "pP" else 0)
+    zone = 60 * int(zone_hours or 0) + int(zone_minutes or 0)
+    if sign == "-":
+        zone = -zone
     return 60.0 * (60 * hour + int(minutes or 0) - zone) + float(f"{whole or 0}.{fraction or 0}")
 
 

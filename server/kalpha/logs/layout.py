@@ -62,11 +62,10 @@ def of_rows(request: Request, head: Sequence[Row]) -> Layout | None:
         return None
 
     def merit(row: Row) -> tuple[int, int, bool]:
-        return (
-            matches(request, row[1]),
-            min(_filled(row[1]), width or 10**6),
-            not data or row[0] < data[-1][0],
-        )
+        """As a line of headings: the wanted names in it, then its cells, then having data below."""
+        line, cells = row
+        filled = min(_filled(cells), width) if width else _filled(cells)
+        return matches(request, cells), filled, not data or line < data[-1][0]
 
     # The first that is as good as any, and then the last such before the data begin.
     best = max(words, key=merit)
@@ -84,7 +83,7 @@ def of_rows(request: Request, head: Sequence[Row]) -> Layout | None:
         for at, cells in data
         if at >= first and len(cells) <= len(headings)
     )
-    return Layout(headings, found, line, first, values)
+    return Layout(headings, units=found, heading_line=line, first_line=first, values=values)
 
 
 def _trimmed(raw: Sequence[str]) -> list[str]:
@@ -100,12 +99,12 @@ def _filled(cells: Sequence[str]) -> int:
 
 def _is_data(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
-    return 3 * sum(map(is_value, filled)) >= len(filled) and not (
-        cells[0].startswith("#") and not is_missing(cells[0])
-    )
+    is_comment = cells[0].startswith("#") and not is_missing(cells[0])  # #N/A is none
+    return not is_comment and sum(map(is_value, filled)) >= len(filled) / 3
 
 
 def matches(request: Request, headings: Sequence[str]) -> int:
+    """How many of the wanted names are among these headings."""
     names = {fold(name) for heading in headings for name in (heading, split_heading(heading)[0])}
     return len(names & set(map(fold, request.wanted or ())))
 

@@ -15,21 +15,35 @@ MAX_BYTES = 4 * 10**9
 # For the formats that must be held in memory whole.
 MAX_WHOLE_BYTES = 200 * 10**6
 
-# By how the file begins.
+
+class _Binary(NamedTuple):
+    name: str
+    begins_with: bytes | tuple[bytes, ...]
+    read: Callable[[Request], list[Channel]]
+    max_bytes: int
+
+
+class _Export(NamedTuple):
+    """A tool's own text format. Any other text is read as a table."""
+
+    name: str
+    fits: Callable[[Text], bool]
+    read: Callable[[Text], list[Channel]]
+
+
 _BINARY = (
-    ("Parquet", b"PAR1", parquet.read, MAX_BYTES),
-    ("MATLAB", b"MATLAB ", matlab.read, MAX_WHOLE_BYTES),
-    ("workbook", (b"PK\3\4", b"\xd0\xcf\x11\xe0"), excel.read, MAX_WHOLE_BYTES),
+    _Binary("Parquet", b"PAR1", parquet.read, MAX_BYTES),
+    _Binary("MATLAB", b"MATLAB ", matlab.read, MAX_WHOLE_BYTES),
+    _Binary("workbook", (b"PK\3\4", b"\xd0\xcf\x11\xe0"), excel.read, MAX_WHOLE_BYTES),
 )
-_TEXT = (
-    ("TwinCAT Scope", twincat.fits, twincat.read),
-    ("CODESYS trace", codesys.fits, codesys.read),
-    ("LabVIEW measurement", labview.fits, labview.read),
-    ("WinCC data log", wincc.fits, wincc.read),
-    ("table", lambda text: True, table.read),
+_EXPORTS = (
+    _Export("TwinCAT Scope", twincat.fits, twincat.read),
+    _Export("CODESYS trace", codesys.fits, codesys.read),
+    _Export("LabVIEW measurement", labview.fits, labview.read),
+    _Export("WinCC data log", wincc.fits, wincc.read),
 )
 # These have no time column for a configuration to name.
-WITH_OWN_TIMES = [name for name, _, _ in _TEXT[:-1]]
+WITH_OWN_TIMES = [export.name for export in _EXPORTS]
 
 
 class Log(NamedTuple):
@@ -39,21 +53,25 @@ class Log(NamedTuple):
 
 def read_log(request: Request) -> Log:
     start = _start(request, MAX_BYTES)
-    for name, magic, read, limit in _BINARY:
-        if start.startswith(magic):
-            _start(request, limit)
-            return Log(name, read(request))
-    return as_text(
-        request,
-        lambda text: next(Log(name, read(text)) for name, fits, read in _TEXT if fits(text)),
-    )
+    for binary in _BINARY:
+        if start.startswith(binary.begins_with):
+            _start(request, binary.max_bytes)
+            return Log(binary.name, binary.read(request))
+    return as_text(request, _read_text)
+
+
+def _read_text(text: Text) -> Log:
+    for export in _EXPORTS:
+        if export.fits(text):
+            return Log(export.name, export.read(text))
+    return Log("table", table.read(text))
 
 
 def as_text(request: Request, read: Callable[[Text], Result]) -> Result:
     """The encoding may show to be wrong only far into the file, and then it is read again."""
     try:
         given = request.encoding and codecs.lookup(request.encoding).name
-        "".encode(given or "ascii")
+        "".encode(given or "ascii")  # refuses a codec that is not for text, such as hex
     except LookupError:
         raise request.error(
             f"--encoding {request.encoding!r} is unknown. Try utf-8 or cp1252."
@@ -74,6 +92,7 @@ def as_text(request: Request, read: Callable[[Text], Result]) -> Result:
 
 
 def _start(request: Request, limit: int) -> bytes:
+    """The first bytes of the file, once it is sure that it has no more than `limit`."""
     try:
         if request.path.exists() and not request.path.is_file():
             raise request.error("is not a file. Save the log to one, and name that.")

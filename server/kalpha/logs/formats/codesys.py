@@ -15,22 +15,24 @@ def fits(text: Text) -> bool:
 
 def read(text: Text) -> list[Channel]:
     starts: list[tuple[int, str]] = []
-    flags = [0]
+    flags = 0
 
     def samples() -> Iterator[Row]:
+        nonlocal flags
         for line, cells in text.rows(";"):
             key, first, second = map(tidy, [*cells, "", "", ""][:3])
             if key == "Flags" and first.isdecimal():
-                flags.append(int(first))
+                flags = int(first)
             elif key.endswith(".Variable"):
                 starts.append((line, first))
             elif not key and first and starts:
                 yield line, (first, second)
 
-    collected = Collected(text.request, samples(), {0: "time", 1: "value"}, ",")
+    # Its semicolons say nothing of its decimal mark.
+    collected = Collected(text.request, samples(), {0: "time", 1: "value"}, separator=",")
     if len(collected.values) < 2:
         raise text.request.error("has no variable with numbers.")
-    times = collected.values[0] / (1e6 if flags[-1] & _MICROSECONDS else 1e3)
+    times = collected.values[0] / (1e6 if flags & _MICROSECONDS else 1e3)
     firsts = [*collected.lines.searchsorted([line for line, _ in starts]), len(times)]
     return [
         Channel(name, "", collected.values[1][first:end], times[first:end])

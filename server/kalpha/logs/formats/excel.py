@@ -31,14 +31,8 @@ def read(request: Request) -> list[Channel]:
                 found[name] = sheet, layout
     except CalamineError as error:
         raise request.error(f"is not a workbook that can be read: {error}.") from None
-    most = max(
-        (layouts.matches(request, layout.headings) for _, layout in found.values()), default=0
-    )
-    fitting = [
-        name
-        for name, (_, layout) in found.items()
-        if layouts.matches(request, layout.headings) == most
-    ]
+    matches = {name: layouts.matches(request, found[name][1].headings) for name in found}
+    fitting = [name for name, count in matches.items() if count == max(matches.values())]
     if not fitting:
         raise request.error("has no sheet with headings above rows of numbers.")
     if len(fitting) > 1:

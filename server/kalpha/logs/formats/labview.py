@@ -34,7 +34,7 @@ def read(text: Text) -> list[Channel]:
     headings = [tidy(cell) for cell in keyed[_TIME]]
     if any(list(keys[_TIME]) != list(keyed[_TIME]) for _, keys in segments):
         raise request.error("changes its channels from one segment to the next. Split it there.")
-    if keyed.get("Decimal_Separator", "  ")[1] == "," and not request.decimal:
+    if _cell(keyed, "Decimal_Separator", 1) == "," and not request.decimal:
         request.decimal = ","
 
     def rows() -> Iterator[Row]:
@@ -54,7 +54,7 @@ def read(text: Text) -> list[Channel]:
             sampled = np.isfinite(at) & np.isfinite(values)
             unit = _cell(keyed, "Y_Unit_Label", index) or unit
             name = name if heading.endswith((f"({unit})", f"[{unit}]")) else heading
-            channels.append(Channel(name, unit, values[sampled], at[sampled], heading))
+            channels.append(Channel(name, unit, values[sampled], at[sampled], heading=heading))
     return channels
 
 

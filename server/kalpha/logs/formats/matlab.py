@@ -46,15 +46,11 @@ def _of_value(request: Request, path: str, key: str, value: object) -> Iterator[
         and value.size > 1
     ):
         if value.ndim == 1:
-            yield Channel(
-                key,
-                "s" * (key in ("t", "time", "Time")),
-                value.astype(np.float64),
-                None,
-                path + key,
-            )
+            unit = "s" if key in ("t", "time", "Time") else ""
+            yield Channel(key, unit, value.astype(np.float64), heading=path + key)
         else:
-            for number, column in enumerate(value.T if len(value) >= value.shape[1] else value, 1):
+            columns = value.T if len(value) >= value.shape[1] else value  # time is the longer side
+            for number, column in enumerate(columns, 1):
                 yield from _of_value(request, path, f"{key}_{number}", column)
     else:
         request.notes.append(f"{path}{key} is no vector of numbers, and no channel.")

@@ -27,32 +27,24 @@ def _channel(request: Request, file: pq.ParquetFile, field: pa.Field) -> Channel
     ticking = types.is_timestamp(kind) or types.is_duration(kind)
     if types.is_string(kind) or types.is_large_string(kind):
         return _dates(request, file, field.name)
-    if not (
-        ticking
-        or types.is_integer(kind)
-        or types.is_floating(kind)
-        or types.is_boolean(kind)
-        or types.is_decimal(kind)
-    ):
+    numeric = (types.is_integer, types.is_floating, types.is_boolean, types.is_decimal)
+    if not (ticking or any(test(kind) for test in numeric)):
         request.notes.append(f"The column {name!r} holds {kind}, and is no channel.")
         return None
     if not (ticking or request.wants(name, field.name) or seconds_in(name, unit)):
-        return Channel(name, unit, np.empty(0), None, field.name)
-    check_count(
-        request, file.metadata.num_rows * (len(request.wanted or ()) or len(file.schema_arrow))
-    )
+        return Channel(name, unit, np.empty(0), heading=field.name)
+    columns_read = len(request.wanted) if request.wanted else len(file.schema_arrow)
+    check_count(request, file.metadata.num_rows * columns_read)
     values, filled = np.empty(file.metadata.num_rows), 0
     for batch in file.iter_batches(columns=[field.name], use_threads=False):
         column = batch[0].cast(pa.int64()) if ticking else batch[0]
-        values[filled : filled + len(batch)] = column.cast(pa.float64(), safe=False).to_numpy(
-            zero_copy_only=False
-        )
+        numbers = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        values[filled : filled + len(batch)] = numbers
         filled += len(batch)
     if ticking:
         values /= _TICKS[kind.unit]
-    return Channel(
-        name, "s" if ticking else unit, values, None, field.name, types.is_timestamp(kind)
-    )
+        unit = "s"
+    return Channel(name, unit, values, heading=field.name, is_date=types.is_timestamp(kind))
 
 
 def _dates(request: Request, file: pq.ParquetFile, name: str) -> Channel | None:
@@ -62,5 +54,6 @@ def _dates(request: Request, file: pq.ParquetFile, name: str) -> Channel | None:
         if row == 1 and not is_moment(cells[0]):
             request.notes.append(f"The column {name!r} holds text, and is no channel.")
             return None
-        moments.extend(cells, range(row, row := row + len(cells)))
+        moments.extend(cells, range(row, row + len(cells)))
+        row += len(cells)
     return Channel(name, "s", moments.values(), is_date=True)

@@ -50,30 +50,20 @@ def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[C
             days = []
         else:
             values[index] = past_midnight(values[index])
-    channels = [
-        Channel(
-            name,
-            "s" if index in moments else layout.units[index],
-            values[index],
-            None,
-            heading,
-            index in moments,
-        )
-        for index, (name, heading) in enumerate(layout.called)
-        if index in values
-    ]
-    # The others are named too, so that a misspelt name can be told its neighbour.
-    unread = [
-        Channel(n, "", np.empty(0), None, h)
-        for i, (n, h) in enumerate(layout.called)
-        if h and i not in names
-    ]
+    channels, unread = [], []
+    for index, (name, heading) in enumerate(layout.called):
+        if index in values:
+            is_date = index in moments
+            unit = "s" if is_date else layout.units[index]
+            channels.append(Channel(name, unit, values[index], heading=heading, is_date=is_date))
+        elif heading and index not in names:  # so that a misspelt name can be told its neighbour
+            unread.append(Channel(name, "", np.empty(0), heading=heading))
     return give_times(channels) + unread
 
 
 def data_rows(request: Request, layout: Layout, rows: Iterable[Row]) -> Iterator[Row]:
     """Each with a cell for every heading. What is passed over is counted in the notes."""
-    width, skipped = len(layout.headings), Counter[str]()
+    width, skipped, short = len(layout.headings), Counter[str](), 0
     for line, cells in rows:
         if line < layout.first_line:
             continue
@@ -87,9 +77,10 @@ def data_rows(request: Request, layout: Layout, rows: Iterable[Row]) -> Iterator
                 "the line; a number with a decimal comma needs ';' between cells."
             )
         else:
-            skipped["short"] += len(cells) < width
+            if len(cells) < width:
+                short += 1
             yield line, [*cells, *[""] * width][:width]
-    if short := skipped.pop("short", 0):
+    if short:
         request.notes.append(f"{short:,} rows end early. Their last cells count as empty.")
     request.notes += [f"Passed over {count:,} {cause}." for cause, count in skipped.items()]
 

@@ -21,7 +21,7 @@ def fits(text: Text) -> bool:
 
 
 def read(text: Text) -> list[Channel]:
-    request, separator = text.request, text.first[4]
+    request, separator = text.request, text.first[len("Name")]
     keyed, first = {}, 0
     for first, cells in text.rows(separator, quoted=False):  # noqa: B007
         if cells and is_value(tidy(cells[0])):

@@ -16,6 +16,7 @@ _HEADER = re.compile(r'"?VarName"?(.)"?TimeString"?\1"?VarValue"?\1"?Validity"?\
 _DAYS_TO_1970 = 25569
 # After these, no tag's last value holds any more.
 _BREAKS = ("$RT_OFF$", "$RT_DIS$", "$RT_ERR$")
+_BREAK = -1  # in place of a tag's code
 
 
 def fits(text: Text) -> bool:
@@ -32,26 +33,28 @@ def read(text: Text) -> list[Channel]:
         for line, cells in text.rows(separator):
             name, _, value, validity, time = map(tidy, [*cells, *[""] * 5][:5])
             if name in _BREAKS and time:
-                tags.append(-1)
+                tags.append(_BREAK)
                 yield line, (time, "")
             elif not time or name.startswith("$RT_") or name == "VarName":
-                others += bool(name) and line > 1
-            elif (code := codes.setdefault(name, len(codes))) >= 0 and request.wants(name):
-                tags.append(code)
-                yield line, (time, value if validity == "1" else "")
+                if name and line > 1:
+                    others += 1
+            else:
+                code = codes.setdefault(name, len(codes))
+                if request.wants(name):
+                    tags.append(code)
+                    yield line, (time, value if validity == "1" else "")
 
     values = Collected(request, samples(), {0: "Time_ms", 1: "VarValue"}, separator).values
     if len(values) < 2:
         raise request.error("has no tag with numbers.")
-    times, of = (
-        ((values[0] / 1e6 - _DAYS_TO_1970) * DAY).round(3),
-        np.frombuffer(tags, dtype=np.intc),
-    )
-    if breaks := int((of < 0).sum()):
+    times = ((values[0] / 1e6 - _DAYS_TO_1970) * DAY).round(3)
+    tag_of_row = np.frombuffer(tags, dtype=np.intc)
+    is_break = tag_of_row == _BREAK
+    if breaks := int(is_break.sum()):
         request.notes.append(
             f"The runtime stopped or lost its link {breaks:,} times. No value is held over that."
         )
     if others:
         request.notes.append(f"Passed over {others:,} rows that are no tag's value.")
-    rows = {name: (of == code) | (of < 0) for name, code in codes.items()}
+    rows = {name: (tag_of_row == code) | is_break for name, code in codes.items()}
     return [Channel(name, "", values[1][at], times[at]) for name, at in rows.items()]
