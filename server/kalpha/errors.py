@@ -30,5 +30,6 @@ def suggest(word: str, choices: Iterable[str], otherwise: str = "") -> str:
     close = get_close_matches(word.casefold(), by_folded, n=20, cutoff=0.75)
     if not close:
         return otherwise
-    nearest = max(close, key=lambda choice: choice[:4] == word.casefold()[:4])
+    begin_alike = [choice for choice in close if choice[:4] == word.casefold()[:4]]
+    nearest = (begin_alike or close)[0]
     return f"Did you mean {by_folded[nearest]!r}?"

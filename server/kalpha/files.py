@@ -41,10 +41,12 @@ def decode(data: bytes, source: object) -> str:
 
 def encodings_of(start: bytes) -> list[str]:
     """Those to try, for a file that begins like this."""
-    marked = [name for mark, name in _MARKS if start.startswith(mark)][:1]
-    if not marked and b"\0" in start[:2]:
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return [name]
+    if b"\0" in start[:2]:
         return ["utf-16-be" if start[0] == 0 else "utf-16-le"]
-    return marked or ["utf-8", "cp1252"]
+    return ["utf-8", "cp1252"]
 
 
 def write_bytes(path: Path, data: bytes, *, private: bool = False) -> None:

@@ -19,6 +19,7 @@ router = APIRouter(tags=["access"])
 
 # The tokens are read again when they are older than this, in seconds.
 _FRESH = 0.25
+_PATIENCE = 0.5
 _COOKIE_DAYS = 90
 
 
@@ -37,7 +38,8 @@ class Access:
 
     def __init__(self, database: Database, *, exposed: bool, waived: bool) -> None:
         self._database, self._exposed, self._waived = database, exposed, waived
-        self._tokens, self._read_at, self._failing = tokens.listed(database), -math.inf, False
+        self._tokens, self._read_at = tokens.listed(database), -math.inf
+        self._database_is_down = False
         self._reading: asyncio.Task[None] | None = None
 
     @property
@@ -50,40 +52,39 @@ class Access:
         return any(token.revoked_at is None for token in self._tokens)
 
     async def caller(self, secret: str | None) -> Caller | None:
-        digest = secret and tokens.digest(secret)
+        digest = tokens.digest(secret) if secret else None
         maybe_new = digest and all(token.digest != digest for token in self._tokens)
         if maybe_new or time.monotonic() - self._read_at > _FRESH:
-            if not self._reading or self._reading.done():
-                self._reading = asyncio.create_task(self._read())
-            await asyncio.wait([self._reading], timeout=0 if self._failing else 0.5)
-            self._failing |= not self._reading.done()
+            await self._refresh()
         for token in self._tokens:
             if token.digest == digest and token.revoked_at is None:
                 return Caller(name=token.name, role=token.role, signed_in=True)
-        return (
-            None
-            if self.needs_token
-            else Caller(name=tokens.LOCAL, role="operator", signed_in=False)
-        )
+        if self.needs_token:
+            return None
+        return Caller(name=tokens.LOCAL, role="operator", signed_in=False)
+
+    async def _refresh(self) -> None:
+        """All callers share one read, and none waits for a database that is known to be down."""
+        if not self._reading or self._reading.done():
+            self._reading = asyncio.create_task(self._read())
+        await asyncio.wait([self._reading], timeout=0 if self._database_is_down else _PATIENCE)
+        if not self._reading.done():
+            self._database_is_down = True
 
     async def _read(self) -> None:
         try:
-            self._tokens, self._failing = (
-                await asyncio.to_thread(tokens.listed, self._database),
-                False,
-            )
+            self._tokens = await asyncio.to_thread(tokens.listed, self._database)
+            self._database_is_down = False
         except Unavailable:
-            self._failing = True
+            self._database_is_down = True
         self._read_at = time.monotonic()
 
 
 def secret_of(connection: HTTPConnection) -> str | None:
     scheme, _, bearer = connection.headers.get("authorization", "").partition(" ")
-    return (
-        bearer.strip()
-        if scheme.lower() == "bearer"
-        else connection.cookies.get(_cookie(connection))
-    )
+    if scheme.lower() == "bearer":
+        return bearer.strip()
+    return connection.cookies.get(_cookie(connection))
 
 
 def _cookie(connection: HTTPConnection) -> str:
@@ -98,7 +99,7 @@ def _set_cookie(request: Request, response: Response, secret: str, seconds: int)
     response.set_cookie(
         _cookie(request),
         secret,
-        seconds,
+        max_age=seconds,
         path=None,
         secure=secure,
         httponly=True,
@@ -125,4 +126,4 @@ async def read_session(request: Request) -> Caller | None:
 
 @router.delete("/session", status_code=204)
 async def sign_out(request: Request, response: Response) -> None:
-    _set_cookie(request, response, "", 0)
+    _set_cookie(request, response, secret="", seconds=0)

@@ -40,7 +40,9 @@ def create_app(
     )
     app.state.service, app.state.access = service, gate
     app.state.feeds = {name: live.Feed(rig, truth) for name, rig in service.rigs.items()}
-    app.add_middleware(Guard, gate, is_loopback(server.host), server.allowed_hosts)
+    app.add_middleware(
+        Guard, access=gate, loopback=is_loopback(server.host), hosts=server.allowed_hosts
+    )
     app.add_exception_handler(KalphaError, _refuse)
     app.add_exception_handler(RequestValidationError, _refuse_invalid)
     declared = [Depends(HTTPBearer(auto_error=False))]  # for the docs; the guard does the checking

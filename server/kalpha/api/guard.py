@@ -37,7 +37,9 @@ def is_loopback(host: str) -> bool:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, access: Access, loopback: bool, hosts: Sequence[str]) -> None:
+    def __init__(
+        self, app: ASGIApp, *, access: Access, loopback: bool, hosts: Sequence[str]
+    ) -> None:
         self._app, self._access, self._loopback = app, access, loopback
         self._hosts = {host.lower() for host in hosts}
 
@@ -91,11 +93,8 @@ class Guard:
         if caller is None:
             detail = "Sign in, or send a valid token as `Authorization: Bearer <token>`."
             raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
-        if (
-            caller.role != "operator"
-            and method not in ("GET", "HEAD")
-            and not _ONLY_READS.fullmatch(path)
-        ):
+        only_reads = method in ("GET", "HEAD") or _ONLY_READS.fullmatch(path)
+        if caller.role != "operator" and not only_reads:
             raise HTTPException(403, f"{caller.name} is a viewer, and may change nothing.")
         return MAX_IMPORT if path == "/api/v1/snapshots/import" else MAX_BODY
 
@@ -108,10 +107,8 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 def _limited(receive: Receive, limit: int, headers: Headers) -> Receive:
-    refusal, size = (
-        HTTPException(413, f"The request's body is over the limit of {limit:,} bytes."),
-        0,
-    )
+    refusal = HTTPException(413, f"The request's body is over the limit of {limit:,} bytes.")
+    size = 0
     if int(headers.get("content-length", 0)) > limit:
         raise refusal
 

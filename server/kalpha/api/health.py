@@ -70,6 +70,13 @@ async def metrics(service: TheService) -> Response:
     return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
 
+def _number_at(status: RigStatus, path: str) -> float | None:
+    value: object = status
+    for part in path.split("."):
+        value = None if value is None else getattr(value, part)
+    return value if isinstance(value, int | float) else None
+
+
 class _Rigs(Collector):
     def __init__(self, rigs: list[RigStatus]) -> None:
         self._rigs = rigs
@@ -79,10 +86,7 @@ class _Rigs(Collector):
             for name, path, meaning in table:
                 family = kind(f"kalpha_{name}", meaning, labels=["rig"])
                 for rig in self._rigs:
-                    value: object = rig
-                    for part in path.split("."):
-                        value = getattr(value, part) if value is not None else None
-                    if isinstance(value, int | float):
+                    if (value := _number_at(rig, path)) is not None:
                         family.add_metric([rig.name], value)
                 yield family
         up = GaugeMetricFamily("kalpha_link_up", "Whether frames arrive.", labels=["rig"])

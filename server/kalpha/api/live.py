@@ -39,18 +39,18 @@ class Feed:
     def __init__(self, rig: Rig, truth: Truth | None) -> None:
         self.rig, self.clients = rig, 0
         self._truth, self._lock = truth, asyncio.Lock()
-        self._of: Learned | None = None
+        self._evaluated: Learned | None = None
         self._due, self._surface = -math.inf, "null"
 
     async def surface(self) -> str:
         """As JSON. While a new one is being made, other clients get the last."""
-        if self._of and self._lock.locked():
+        if self._evaluated and self._lock.locked():
             return self._surface
         async with self._lock:
             learned, began = self.rig.worker.progress.learned, time.monotonic()
-            if not self._of or (began > self._due and not self._of.same_as(learned)):
-                self._surface, self._of = await asyncio.to_thread(self._evaluate), learned
-                took = time.monotonic() - began
+            if not self._evaluated or (began > self._due and not self._evaluated.same_as(learned)):
+                self._surface = await asyncio.to_thread(self._evaluate)
+                self._evaluated, took = learned, time.monotonic() - began
                 self._due = began + max(_SURFACE_INTERVAL, took / _SURFACE_LOAD)
         return self._surface
 

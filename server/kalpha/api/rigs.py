@@ -65,13 +65,15 @@ def rig_predict(rig: TheRig, body: maps.Points) -> maps.Prediction:
 @router.post("/{rig}/restore")
 async def restore(rig: TheRig, body: Chosen, actor: Actor) -> Replaced:
     """Go on from a snapshot, after taking one of the present map. The switch stays as it is."""
-    return Replaced(**(await commands.restore(rig, actor, body.snapshot))._asdict())
+    frame, backup = await commands.restore(rig, actor, body.snapshot)
+    return Replaced(frame=frame, backup=backup)
 
 
 @router.post("/{rig}/reset")
 async def reset(rig: TheRig, actor: Actor) -> Replaced:
     """Go back to the prior, after taking a snapshot of the present map."""
-    return Replaced(**(await commands.reset(rig, actor))._asdict())
+    frame, backup = await commands.reset(rig, actor)
+    return Replaced(frame=frame, backup=backup)
 
 
 @router.put("/{rig}/reference")

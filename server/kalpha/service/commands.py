@@ -39,7 +39,7 @@ async def turn(rig: Rig) -> AsyncIterator[None]:
     """Wait for other commands, and refuse at once what could not be stored."""
     async with rig.busy:
         try:
-            await rig.keeper.write(lambda *_: None)
+            await rig.keeper.write(lambda session, row: None)
         except Unavailable as error:
             raise Unavailable(f"Nothing was changed. {error}") from None
         yield

@@ -52,13 +52,14 @@ class Rig:
     def status(self) -> RigStatus:
         number, drift = self.monitor.reference, self.monitor.drift
         chosen = self.chosen_reference is not None
+        judged = None
+        if number and drift:
+            judged = DriftStatus(snapshot=number, chosen=chosen, change=drift.change, std=drift.std)
         return RigStatus.model_construct(
             **dict(self.worker.status),
             worker_restarts=self.worker.restarts,
             alarms=list(self.monitor.alarms.active.values()),
-            drift=DriftStatus(snapshot=number, chosen=chosen, change=drift.change, std=drift.std)
-            if number and drift
-            else None,
+            drift=judged,
             can_deploy=self.config.deploy is not None,
             deployment=self.deployment,
         )

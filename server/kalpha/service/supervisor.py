@@ -83,8 +83,8 @@ class Supervisor:
 
     def buckets_since(self, count: int) -> tuple[list[Array], int]:
         """The trends' buckets after the first `count`, and how many there have been."""
-        new = itertools.islice(reversed(self._buckets), self._bucket_count - count)
-        return list(new)[::-1], self._bucket_count
+        newest_first = itertools.islice(reversed(self._buckets), self._bucket_count - count)
+        return list(newest_first)[::-1], self._bucket_count
 
     async def command(self, command: Command) -> Progress:
         """Have the worker apply a command. Returns its state right after."""
@@ -207,7 +207,6 @@ def _without_data(status: WorkerStatus, link: LinkState, detail: str) -> WorkerS
     unknown = {"detail": detail, "rate": 0.0, "age": None, "latency_p50": None, "latency_p99": None}
     connection = status.connection.model_copy(update=unknown)
     signals = [signal.model_copy(update={"quality": Quality.STALE}) for signal in status.signals]
-    gone = dict.fromkeys(("estimate", "pause", "plc_version"))
-    return status.model_copy(
-        update={"link": link, "connection": connection, "signals": signals} | gone
-    )
+    gone = {"estimate": None, "pause": None, "plc_version": None}
+    changed = {"link": link, "connection": connection, "signals": signals}
+    return status.model_copy(update=changed | gone)

@@ -66,8 +66,14 @@ def intend(session: Session, rig: str, action: Kind, snapshot: int | None, actor
     else:
         now = _current(session, rig)
         previous = now.id if now else None
-    row = DeploymentRow(rig=rig, version=version if snapshot else 0, snapshot=snapshot)
-    row.action, row.actor, row.previous = action, actor, previous
+    row = DeploymentRow(
+        rig=rig,
+        version=version if snapshot else 0,
+        snapshot=snapshot,
+        action=action,
+        actor=actor,
+        previous=previous,
+    )
     session.add(row)
     return row.version
 
@@ -79,10 +85,18 @@ def observe(session: Session, rig: str, version: int, frame: int) -> Deployment 
         return current(session, rig)
     newest = select(DeploymentRow).filter_by(rig=rig).order_by(DeploymentRow.id.desc()).limit(1)
     row = session.scalar(newest.filter_by(version=version) if version else newest)
-    if row is None or row.version != version or row.since:
-        known = row.snapshot if row and row.version == version else None
-        row = DeploymentRow(rig=rig, version=version, snapshot=known, action=Kind.PLC_CHANGED)
-        row.actor, row.previous = _PLC, now.id if now else None
+    known = row if row and row.version == version else None
+    if known and not known.since:  # it is what `intend` announced
+        row = known
+    else:  # the PLC changed by itself, perhaps back to a map of ours
+        row = DeploymentRow(
+            rig=rig,
+            version=version,
+            snapshot=known.snapshot if known else None,
+            action=Kind.PLC_CHANGED,
+            actor=_PLC,
+            previous=now.id if now else None,
+        )
         session.add(row)
     row.since = datetime.now(UTC)
     if now and now.since and row.since <= now.since:  # the clock was set back

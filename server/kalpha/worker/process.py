@@ -46,7 +46,8 @@ from kalpha.worker.status import Frames, Pause, WorkerStatus
 _REPORT_INTERVAL = 0.1
 # Regular reports are dropped while this many wait to be sent.
 _BACKLOG = 10
-# Entries of the map's covariance that may be copied for each regular report.
+# Entries of the map's covariance that may be copied for each regular report, on average. A large
+# map goes with only every so many.
 _COPY_BUDGET = 40_000
 
 
@@ -105,7 +106,7 @@ class Worker:
         if isinstance(command, Deploy):
             assert self._deployer, "the service checks the configuration"
             try:
-                await self._deployer.deploy(*command)
+                await self._deployer.deploy(command.version, command.block)
             except KalphaError as error:
                 refusal = error
         self._gather()
@@ -150,13 +151,14 @@ class Worker:
             self._recorder.renew(moment, self._pipeline.frames, self._pipeline.learned)
 
     async def _report_often(self) -> None:
-        stride, count = 1 + len(self._start.learned.weights) ** 2 // _COPY_BUDGET, 0
+        reports_a_copy = 1 + len(self._start.learned.weights) ** 2 // _COPY_BUDGET
+        count = 0
         while True:
             self._tick()
             status = self._status()
             self._changes.note(status, time.monotonic())
             if self._outbox.qsize() < _BACKLOG:
-                progress = None if count % stride else self._progress()
+                progress = self._progress() if count % reports_a_copy == 0 else None
                 self._outbox.put(Report(status, progress, self._digest.take_buckets()))
                 count += 1
             await asyncio.sleep(_REPORT_INTERVAL)
