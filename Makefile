@@ -7,7 +7,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Installing compiles nothing, and without cached bytecode each process takes seconds to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test lint format tools
+.PHONY: setup demo test quick lint format tools
 
 setup: .venv/.dev
 
@@ -16,6 +16,9 @@ demo: .venv/.runtime
 
 test: lint tools
 	$(BIN)/pytest -n 3 --dist loadfile
+
+quick: lint
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 lint: .venv/.dev node_modules/.installed
 	$(BIN)/ruff check .

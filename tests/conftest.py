@@ -16,6 +16,26 @@ from tests.support.running import Service
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# A test is slow if it has one of these fixtures, or its module one of these names.
+SLOW_FIXTURES = {"demo", "postgres", "browser"}
+SLOW_NAMES = {"Running", "Plc", "Linked", "subprocess"}
+# These start nothing, but are studies over many simulated runs.
+STUDIES = {"test_paper", "test_trust", "test_tuning_and_drift", "test_experiment"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark what `make quick` leaves out."""
+    for item in items:
+        names = vars(item.module)
+        if (
+            SLOW_FIXTURES & set(item.fixturenames)
+            or SLOW_NAMES & set(names)
+            or names.get("Service") is Service
+            or item.path.stem in STUDIES
+        ):
+            item.add_marker("slow")
+
 
 class Result(NamedTuple):
     code: int

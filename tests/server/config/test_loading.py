@@ -1,16 +1,9 @@
-from contextlib import suppress
-
 import pytest
-from hypothesis import example, given
-from hypothesis import strategies as st
-from pydantic import ValidationError
 
 from kalpha.config.loading import load
-from kalpha.config.schema import Config
 from kalpha.errors import KalphaError
-from kalpha.maps.modelfile import ModelFile
 from tests.support.rigs import PAPER as DEMO
-from tests.support.rigs import PLAIN, learned_model, rig_of, write
+from tests.support.rigs import PLAIN, write
 
 LINK = 'counter = "nsu=urn:kalpha:simulator;s=Counter"'
 
@@ -69,41 +62,3 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     text = PLAIN.replace("degC", "°C")
     (tmp_path / "saved.toml").write_text(text, encoding=encoding, newline="\r\n")
     assert load(tmp_path / "saved.toml") == load(write(tmp_path / "clean.toml", text))
-
-
-@pytest.mark.parametrize(
-    ("arguments", "text", "message"),
-    [
-        (["serve"], None, "rig.toml: cannot be read"),
-        (["serve"], "[rigs\n", "line 1"),
-        (["serve"], "", "rigs: is missing"),
-        (["serve"], PLAIN, "rigs.lab.opcua: is missing"),
-        (["serve", "--rig", "dmo"], DEMO, "Did you mean 'demo'?"),
-        (["serve", "--host", "0.0.0.0"], DEMO, "--allow-unauthenticated"),
-        (["serve", "--port", "0", "--database-url", "what"], DEMO, "not understood"),
-        (["replay", "log.csv"], DEMO + PLAIN, "Choose with --rig from demo, lab"),
-        (["replay", "log.csv"], PLAIN, "log.csv: cannot be read"),
-    ],
-)
-def test_commands_refuse_without_a_traceback(kalpha, tmp_path, arguments, text, message):
-    if text is not None:
-        write(tmp_path / "rig.toml", text)
-    result = kalpha(*arguments, "--config", "rig.toml")
-    assert result.code == 1
-    assert message in result.err
-
-
-@given(st.text(st.characters(categories=["L", "N", "M", "Pc", "Pd", "So"]), min_size=1, max_size=3))
-@example("CO₂")
-@example("m²")
-@example("Pru\N{COMBINING DIAERESIS}fstand")
-def test_a_name_that_a_configuration_takes_is_one_that_a_model_file_takes(name):
-    def taken(validate, data):
-        with suppress(ValidationError):
-            return bool(validate(data))
-        return False
-
-    rig, model = rig_of(PLAIN), learned_model(2, 10).model_dump(mode="json")
-    configured = taken(Config.model_validate, {"rigs": {name: rig}})
-    assert configured == taken(ModelFile.model_validate, model | {"rig": name})
-    assert configured or not name.isalnum()

@@ -28,7 +28,7 @@ DAY = timedelta(days=1)
 MIGRATIONS = ScriptDirectory(str(resources.folder("migrations")))
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
 def url(request, tmp_path):
     if request.param == "sqlite":
         return default_url(tmp_path / "100% odd?")
