@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import httpx
 import jsonschema
@@ -20,6 +20,8 @@ from kalpha.export import FORMATS
 from kalpha.maps import modelfile
 from kalpha.maps.learned import predict
 from kalpha.simulator.lumped import true_kalpha
+from kalpha.store import events
+from kalpha.store.database import Database, default_url
 from tests.support.rigs import DEMO, learned_model, write
 from tests.support.running import until
 
@@ -296,6 +298,15 @@ def test_the_event_log_downloads_as_text_that_stays_text(demo):
     assert rows[0]["detail"].startswith("Took snapshot")
     assert '=1+1,"\r\n@SUM(A1)' in rows[0]["detail"]
     assert rows[-1]["kind"] == "start"
+
+
+def test_an_event_that_looks_like_a_formula_is_none_in_the_download(demo):
+    with (
+        closing(Database(default_url(demo.data_dir))) as database,
+        database.transaction() as session,
+    ):
+        events.add(session, events.NewEvent(rig="plc", kind="alarm", actor="a", detail=" =1+1"))
+    assert ",' =1+1," in demo.api.get("/events/export?rig=plc").text
 
 
 def test_the_simulators_plc_takes_a_deployed_map(demo):

@@ -1,3 +1,4 @@
+import io
 import shutil
 import threading
 
@@ -225,3 +226,21 @@ def test_thinning_keeps_a_spike(tmp_path, points):
         <= trend.time[peaks.index(9999)] - (START / 1e6 + 123.45) + 1e-6
         < trend.step + 10 * (points < 100)
     )
+
+
+def test_a_range_has_its_own_frames_and_both_their_extremes(tmp_path):
+    run = Run(tmp_path)
+    run.take(300)
+    run.recorder.close(30)
+    start, end = START + 100 * 10**4, START + 199 * 10**4
+    table = pd.read_parquet(io.BytesIO(b"".join(history.download(tmp_path, start, end, "parquet"))))
+    assert list(table["frame"]) == list(range(101, 201))
+    found = history.thinned(tmp_path, ["learned", "innovation"], start, end, 1).series["innovation"]
+    extremes = [table["innovation"].min(), table["innovation"].max()]
+    assert found.min + found.max == pytest.approx(extremes, rel=1e-5)
+
+
+def test_the_newest_segment_stays_although_it_alone_is_over_the_cap(tmp_path):
+    run = Run(tmp_path, 'max_size = "10 kB"')
+    run.take(1000)
+    assert run.openings() == ["start"]

@@ -12,10 +12,10 @@ from kalpha.evaporator.pipeline import Pipeline
 from kalpha.service import keeper as keeping
 from kalpha.service.keeper import Keeper
 from kalpha.service.offloading import Offloader
-from kalpha.store import events, rigs
+from kalpha.store import events, rigs, snapshots
 from kalpha.store.database import Database, default_url
 from kalpha.store.events import Filter, Kind, NewEvent
-from tests.support.rigs import DEMO, profile, rig_of
+from tests.support.rigs import DEMO, learned_model, profile, rig_of
 
 
 class Kept:
@@ -142,3 +142,14 @@ def test_the_event_table_is_bounded(kept, monkeypatch):
         kept.note(Kind.ALARM)
     kept.wait(1)
     assert len(kept.events()) <= 20
+
+
+def test_a_start_goes_on_from_the_checkpoint_unless_it_is_told_not_to(kept):
+    kept.learn()
+    restored = snapshots.add(kept.database, learned_model(2, 3000), "ada", "", "").id
+    stored = dataclasses.replace(kept.progress, learning=False, continued_from=restored)
+    asyncio.run(kept.keeper.checkpoint(stored))
+    resumed, fresh = kept.keeper.start(resume=True), kept.keeper.start(resume=False)
+    assert resumed.learned.same_as(stored.learned)
+    assert (resumed.learning, resumed.continued_from) == (False, restored)
+    assert (fresh.learned.frames, fresh.learning, fresh.continued_from) == (0, True, None)

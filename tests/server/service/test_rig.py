@@ -1,16 +1,18 @@
 """A rig that cannot go on says so. Its worker is a stand-in that does nothing."""
 
 import asyncio
+import dataclasses
 from contextlib import closing
 
 import pytest
 import sqlalchemy
 
-from kalpha.service import keeper
+from kalpha.service import commands, keeper
 from kalpha.service.core import Service
 from kalpha.service.supervisor import Supervisor
 from kalpha.store import events, snapshots
 from kalpha.store.database import Database, default_url
+from kalpha.store.rigs import Hold
 from tests.support.rigs import DEMO, learned_model, rig_of
 
 
@@ -61,3 +63,28 @@ def test_a_damaged_reference_does_not_stop_the_rig(service, caplog):
     status = status_when(service, lambda rig: rig.monitor.reference or rig.status.alarms)
     assert (status.alarms, status.drift) == ([], None)
     assert "drift from snapshot 1 cannot be judged" in caplog.text
+
+
+def test_a_lowered_cap_raises_an_alarm(service):
+    service.rig("demo").worker._status.recording_warning = "It will be cut."
+    (alarm,) = status_when(service, lambda rig: rig.status.alarms).alarms
+    assert (alarm.kind, alarm.detail) == ("recording_size", "It will be cut.")
+
+
+def test_a_command_is_stored_when_it_returns_and_the_last_map_at_the_stop(service, monkeypatch):
+    rig = service.rig("demo")
+    learned = dataclasses.replace(rig.worker.progress.learned, frames=77)
+
+    async def apply(command):
+        return dataclasses.replace(rig.worker.progress, learning=command.enabled, moment=1)
+
+    async def run():
+        await commands.set_learning(rig, "ada", False)
+        assert rig.keeper.hold.load().learning is False
+        rig.worker.progress = dataclasses.replace(rig.worker.progress, learned=learned, moment=2)
+        await rig.close()
+
+    monkeypatch.setattr(rig.worker, "command", apply)
+    asyncio.run(run())
+    with closing(Hold(service.database, "demo")) as hold:
+        assert hold.load().model.data.frames == learned.frames

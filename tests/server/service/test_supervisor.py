@@ -66,3 +66,19 @@ def test_a_worker_that_falls_silent_looks_stale_and_is_replaced(tmp_path, monkey
         await until(lambda: worker.restarts)
 
     supervise(tmp_path, monkeypatch, "silent", scenario)
+
+
+def test_a_worker_that_cannot_be_started_is_tried_ever_more_slowly(tmp_path, monkeypatch):
+    tries = []
+
+    def refuse(*_):
+        tries.append(time.monotonic())
+        raise OSError(12, "Cannot allocate memory")
+
+    async def scenario(worker):
+        await until(lambda: len(tries) > 3)
+        assert "could not be started: Cannot allocate memory" in worker.failure
+        assert tries[3] - tries[2] > 0.6
+
+    monkeypatch.setattr(processes, "start", refuse)
+    supervise(tmp_path, monkeypatch, "deaf", scenario)

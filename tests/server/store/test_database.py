@@ -118,6 +118,7 @@ def test_snapshots_are_searched_paged_and_logged(database):
     )
     assert (found("t_"), found("%")) == (([2], 1), ([], 0))
     with database.transaction() as session:
+        assert [e.id for e in events.page(session, Filter(before_id=3), 0, 9).items] == [2, 1]
         assert events.page(session, Filter(search="bo", kind=[Kind.EDIT]), 0, 9).total == 1
         assert (
             events.page(session, Filter(start=datetime.now(UTC) + timedelta(hours=1)), 0, 9).total

@@ -1,0 +1,104 @@
+"""A worker on a thread of this process, whose link delivers the simulator's frames."""
+
+import asyncio
+import itertools
+import queue
+import threading
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from kalpha.plc.link import Link
+from kalpha.recording import recorder, segments
+from kalpha.worker import process
+from kalpha.worker.messages import Capture, Progress, Stop
+from tests.support.rigs import DEMO, profile, rig_of
+from tests.support.running import until
+
+
+class Bench:
+    """It stands for the pipe to the service, too."""
+
+    def __init__(self, folder):
+        rig = rig_of(DEMO)
+        self.worker = process.Worker("demo", rig, folder, Progress.at_start(rig))
+        self.recording, self.frames = segments.folder_of(folder, "demo"), 0
+        self.reports, self.reading = [], threading.Event()
+        self.commands, self._numbers = queue.SimpleQueue(), itertools.count(1)
+        self.reading.set()
+
+    def recv(self):
+        if (message := self.commands.get()) is None:
+            raise EOFError
+        return message
+
+    def send(self, report):
+        self.reading.wait(60)
+        self.reports.append(report)
+
+    async def deliver(self):
+        for frame in profile()[0]:
+            self.worker._on_frame(frame)
+            self.frames += 1
+            await asyncio.sleep(0.002)
+
+    def after_frames(self, count):
+        goal = self.frames + count
+        until(lambda: self.frames >= goal)
+
+    def command(self, command):
+        """Returns how many reports came before its answer."""
+        self.commands.put((number := next(self._numbers), command))
+        self.reading.set()
+        until(lambda: number in [report.answers for report in self.reports])
+        return [report.answers for report in self.reports].index(number)
+
+
+@pytest.fixture
+def bench(tmp_path, monkeypatch):
+    monkeypatch.setattr(process, "_REPORT_INTERVAL", 0.005)
+    monkeypatch.setattr(process.gc, "freeze", lambda: None)
+    bench = Bench(tmp_path)
+    monkeypatch.setattr(Link, "run", lambda _: bench.deliver())
+    thread = threading.Thread(target=asyncio.run, args=[bench.worker.run(bench)], daemon=True)
+    thread.start()
+    bench.after_frames(10)
+    yield bench
+    bench.commands.put(None)
+    thread.join(30)
+
+
+def recorded(bench):
+    bench.command(Stop())
+    until(
+        lambda: not list(bench.recording.rglob("*.arrows")) and segments.in_folder(bench.recording)
+    )
+    return pd.read_parquet(bench.recording)
+
+
+def test_a_running_worker_goes_from_segment_to_segment_and_misses_no_frame(bench, monkeypatch):
+    monkeypatch.setattr(recorder, "_SEGMENT_SECONDS", 0.05)
+    monkeypatch.setattr(recorder, "_MODEL_RATE", 1e9)
+    bench.after_frames(100)
+    table = recorded(bench)
+    assert list(table["command"]).count("continue") >= 2
+    frames = list(table.dropna(subset="rig_time")["frame"])
+    assert frames == list(range(1, len(frames) + 1))
+    assert len(frames) >= 110
+
+
+def test_history_is_not_squashed_when_the_clock_is_set_back(bench, monkeypatch):
+    true_time = time.time_ns
+    monkeypatch.setattr(time, "time_ns", lambda: true_time() - 3600 * 10**9)
+    bench.after_frames(30)
+    steps = np.diff(recorded(bench).dropna(subset="rig_time")["time"].astype("int64"))
+    assert 1000 < steps.min() <= steps.max() < 60e6  # in µs; frames come over 2 ms apart
+
+
+def test_a_service_that_does_not_read_costs_reports_and_no_frames(bench):
+    bench.reading.clear()
+    before = len(bench.reports)
+    bench.after_frames(200)
+    assert bench.command(Capture()) - before < 20
