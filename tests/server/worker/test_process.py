@@ -72,14 +72,18 @@ def bench(tmp_path, monkeypatch):
 
 def recorded(bench):
     bench.command(Stop())
-    until(
-        lambda: not list(bench.recording.rglob("*.arrows")) and segments.in_folder(bench.recording)
-    )
+
+    def is_finished():
+        last = segments.in_folder(bench.recording)[-1:]
+        table = last and not last[0].unfinished.exists() and last[0].read(["command"])
+        return table and table["command"][-1].as_py() == "stop"
+
+    until(is_finished)
     return pd.read_parquet(bench.recording)
 
 
 def test_a_running_worker_goes_from_segment_to_segment_and_misses_no_frame(bench, monkeypatch):
-    monkeypatch.setattr(recorder, "_SEGMENT_SECONDS", 0.05)
+    monkeypatch.setattr(recorder, "_SEGMENT_SECONDS", 0.06)
     monkeypatch.setattr(recorder, "_MODEL_RATE", 1e9)
     bench.after_frames(100)
     table = recorded(bench)
