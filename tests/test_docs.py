@@ -68,6 +68,14 @@ def test_a_page_has_every_name(page, names):
     assert [name for name in names if f"`{name}`" not in PAGES[page]] == []
 
 
+def test_the_architecture_names_files_that_exist_and_every_folder():
+    page, package = PAGES["architecture.md"], ROOT / "server" / "kalpha"
+    files = re.findall(r"`([\w/]+\.(?:py|js))`", page)
+    assert len(files) > 20
+    assert [f for f in files if not ((package / f).exists() or (ROOT / f).exists())] == []
+    assert [p for p in package.glob("*/__init__.py") if f"`{p.parent.name}`" not in page] == []
+
+
 @pytest.mark.parametrize("page", sorted(PAGES))
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
