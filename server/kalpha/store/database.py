@@ -20,6 +20,7 @@ from kalpha.errors import KalphaError, Unavailable
 FILE = "kalpha.db"
 # A server that has vanished must be noticed in seconds, not after TCP's quarter of an hour.
 _POSTGRESQL = {"connect_timeout": 3, "tcp_user_timeout": 10_000, "keepalives_idle": 5}
+_COMMIT_BYTES = 40_000  # a few pages of bookkeeping
 _MIGRATION_LOCK = 0x6B616C706861
 
 
@@ -77,9 +78,11 @@ class Database:
 
     def write_cost(self, size: int) -> int:
         """About how many bytes reach the disk when a value of this size is replaced."""
-        if self.engine.dialect.name == "sqlite":
-            return 2 * size + 64_000  # the old value goes into the journal
-        return 6 * size + 32_000  # writing, deleting and vacuuming each go to the log and the table
+        copies = 2  # one of them goes into the journal
+        if self.engine.dialect.name == "postgresql" and size > 1e6:
+            # It outlives the server's own checkpoint, so deleting and vacuuming write it again.
+            copies = 6
+        return copies * size + _COMMIT_BYTES
 
     def close(self) -> None:
         self.engine.dispose()

@@ -1,12 +1,13 @@
 """A model file in a quarter of its text's size, for checkpoints.
 
-The layout is a header in JSON, a NUL, and little-endian doubles. The header has the model file
-with its long lists of floats taken out, and says where each belongs. Of a symmetric matrix only
+The layout is a header in JSON, compressed with zlib, and then little-endian doubles. The header has
+the model file with its matrices taken out, and says where each belongs. Of a symmetric matrix only
 the upper triangle is kept. Nothing here knows the model file's keys, which have their own version.
 """
 
 import json
 import math
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,7 +21,8 @@ from kalpha.maps.modelfile import ModelFile
 
 VERSION = 1
 _DOUBLE = "<f8"
-_SHORTEST_LIST = 16
+# A flat list that is shorter stays in the header, where rounded numbers take less room.
+_LONG_LIST = 20_000
 
 
 def pack(model: ModelFile) -> bytes:
@@ -36,16 +38,16 @@ def pack(model: ModelFile) -> bytes:
             blocks.append(array.astype(_DOUBLE).tobytes())
         entries.append({"path": path, "shape": array.shape, "symmetric": symmetric})
     header = to_json({"version": VERSION, "model": rest, "arrays": entries})
-    return b"".join([header, b"\0", *blocks])
+    return b"".join([zlib.compress(header), *blocks])
 
 
 def unpack(packed: bytes, source: object) -> ModelFile:
-    text, _, body = packed.partition(b"\0")
     try:
-        header = json.loads(text)
+        stream = zlib.decompressobj()
+        header = json.loads(stream.decompress(packed))
         if header["version"] > VERSION:
             raise KalphaError(f"{source}: was written by a newer kalpha. Upgrade kalpha.")
-        numbers = np.frombuffer(body, _DOUBLE)
+        numbers = np.frombuffer(stream.unused_data, _DOUBLE)
         for entry in header["arrays"]:
             array, numbers = _read_array(numbers, entry["shape"], entry["symmetric"])
             *parents, key = entry["path"]
@@ -53,22 +55,22 @@ def unpack(packed: bytes, source: object) -> ModelFile:
             for parent in parents:
                 table = table[parent]
             table[key] = array.tolist()
-    except (ValueError, LookupError, TypeError):
+    except (ValueError, LookupError, TypeError, zlib.error):
         raise KalphaError(f"{source}: is damaged. Restore the database from a backup.") from None
     return modelfile.parse(to_json(header["model"]).decode(), source)
 
 
 def _take_arrays(table: dict[str, Any], path: list[str]) -> Iterator[tuple[list[str], Array]]:
-    """Take out each long list of floats, nested or not, with the keys that lead to it."""
+    """Take out each matrix and long list of floats, with the keys that lead to it."""
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _take_arrays(value, [*path, key])
-        elif isinstance(value, list) and len(value) >= _SHORTEST_LIST:
+        elif isinstance(value, list) and value:
             try:
                 array = np.array(value)
             except ValueError:  # its rows differ in length
                 continue
-            if array.dtype == np.float64:
+            if array.dtype == np.float64 and (array.ndim > 1 or array.size >= _LONG_LIST):
                 table[key] = None
                 yield [*path, key], array
 

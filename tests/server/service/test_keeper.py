@@ -5,10 +5,13 @@ import dataclasses
 from contextlib import closing, contextmanager
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from kalpha.errors import Unavailable
+from kalpha.evaporator import blocks
 from kalpha.evaporator.pipeline import Pipeline
+from kalpha.maps.learned import BLOCK
 from kalpha.service import keeper as keeping
 from kalpha.service.keeper import Keeper
 from kalpha.service.offloading import Offloader
@@ -77,7 +80,21 @@ def test_a_crash_costs_the_default_grid_less_than_ten_seconds(kept):
         kept.learn()
         kept.wait(1)
         assert kept.now - kept.written[-1][0] < 9
-    assert len(kept.written) <= 10
+    assert len(kept.written) <= 14
+
+
+def test_and_so_it_does_after_hours_of_learning_have_filled_its_blocks(kept):
+    kept.learn()
+    rig, chance = rig_of(DEMO), np.random.default_rng(0)
+    many = np.zeros(600, BLOCK)
+    for name in BLOCK.names:  # numbers that do not repeat, and so hardly compress
+        many[name] = chance.uniform(1, 9, many[name].shape)
+    many["point"][:, 2:] = 0
+    full = blocks._rounded(blocks.thinned(many, rig.gp.build()))
+    assert len(full) > 400
+    kept.progress.learned = dataclasses.replace(kept.progress.learned, blocks=full)
+    kept.wait(1)
+    assert keeping.checkpoint_interval(kept.database, kept.written[0][1]) < 9.5
 
 
 @pytest.mark.parametrize("kept", [12], indirect=True)

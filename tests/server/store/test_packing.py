@@ -1,3 +1,5 @@
+import zlib
+
 import pytest
 
 from kalpha.errors import KalphaError
@@ -13,9 +15,15 @@ def test_a_packed_model_is_the_same_to_the_last_bit(inputs):
     assert inputs < 4 or len(packed) < len(text) / 3
 
 
+def test_a_long_flat_list_is_the_same_too(monkeypatch):
+    monkeypatch.setattr(packing, "_LONG_LIST", 4)
+    model = learned_model(2, 3000)
+    assert packing.unpack(packing.pack(model), "it").model_dump_json() == model.model_dump_json()
+
+
 def test_a_damaged_or_newer_one_is_refused():
     packed = packing.pack(learned_model(2, 3000))
     with pytest.raises(KalphaError, match="it: is damaged"):
         packing.unpack(packed[:-80], "it")
     with pytest.raises(KalphaError, match="Upgrade kalpha"):
-        packing.unpack(packed.replace(b'{"version":1', b'{"version":2', 1), "it")
+        packing.unpack(zlib.compress(b'{"version": 2}'), "it")
