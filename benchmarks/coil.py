@@ -1,4 +1,4 @@
-"""The map, its band and the drift alarm on simulated coils that store heat.
+"""The map, its band, its verdict and the drift alarm on simulated coils that store heat.
 
 The method was developed on seeds 0 to 47 of `coil_cases.draw`. These are others.
 Usage: python -m benchmarks.coil [first seed] [cases]
@@ -6,18 +6,20 @@ Usage: python -m benchmarks.coil [first seed] [cases]
 
 import math
 import sys
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.coil_cases import GRID, Case, draw, matrix, steps
+from benchmarks.coil_cases import AROUND, GRID, Case, draw, matrix, steps
 from kalpha.evaporator.drift import Drift
 from kalpha.evaporator.pipeline import Pipeline, named
 from kalpha.evaporator.records import Records
 from kalpha.maps.learned import Array
 from kalpha.offline.trials import balance_of
+from kalpha.simulator import coil
 
 EARLY = (60, 300, 900)  # s
 
@@ -114,6 +116,44 @@ def frost(seed: int) -> tuple[int, float]:
     return sum(t <= 0 for t in alarms), min((t for t in alarms if t > 0), default=math.inf)
 
 
+def verdicts(seed: int) -> list[tuple[str, float, float]]:
+    """Status, RMSE over the verified part and over the grid: of each method, at each tenth of two
+    passes through the case's plan."""
+    case = draw(seed)
+    stages = case.stages[:9] if case.plan == "night" else case.stages
+    case = case._replace(stages=np.vstack([stages, stages]), row=max(case.row, 1.0))
+    conditions, found = conditions_of(case), []
+    for method in ("paper", "adaptive"):
+        rig = case.rig(method)
+        pipeline, points = Pipeline(rig, learning=True), rig.gp.build().points
+        truth = coil.true_kalpha(case.design, AROUND, points)
+        for part in np.array_split(conditions, 10):
+            pipeline.advance(part)
+            learned = pipeline.learned()
+            verdict = learned.verdict(rig.gp)
+            squares = (learned.map(rig.gp).evaluate(points)[0] - truth) ** 2
+            part_rmse = (
+                math.sqrt(squares[verdict.verified_points].mean())
+                if verdict.verified_share
+                else 0.0
+            )
+            found.append((verdict.status, part_rmse, math.sqrt(squares.mean())))
+    return found
+
+
+def summarise_verdicts(seeds: range, runs: list[list[tuple[str, float, float]]]) -> None:
+    verified = [rmse for run in runs for status, rmse, _ in run if status == "verified"]
+    complete = [
+        run[-1] for seed, run in zip(seeds, runs, strict=True) if draw(seed).plan != "one point"
+    ]
+    print(
+        f"Of {20 * len(runs)} maps, {len(verified)} were verified; the worst RMSE over a verified part "
+        f"was {max(verified):.4f}. After two passes: {dict(Counter(s for s, _, _ in complete))}, "
+        f"with RMSEs up to {max(rmse for _, _, rmse in complete):.4f}. Contradicted at any time: "
+        f"{sum(any(s == 'contradicted' for s, _, _ in run[10:]) for run in runs)} by the default method."
+    )
+
+
 def summarise(results: list[Result]) -> None:
     for method in ("adaptive", "paper"):
         table = np.array([getattr(result, method) for result in results])
@@ -137,11 +177,13 @@ if __name__ == "__main__":
     seeds = range(first, first + count)
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(one_case, seeds))
+        judged = list(pool.map(verdicts, seeds))
         frosts = list(pool.map(frost, seeds[:10]))
     print(f"{'':76}{'adaptive':26}{'paper':26}windows")
     print(f"{'':73}{'   RMSE  ±2σ  worst     σ ' * 2}")
     for seed, result in zip(seeds, results, strict=True):
         print(f"{draw(seed)!s:73}{result.adaptive[-1]}{result.paper[-1]}{result.windows:10.4f}")
     summarise(results)
+    summarise_verdicts(seeds, judged)
     print(f"False alarms in ten hours of steps, on {len(frosts)} coils: {[n for n, _ in frosts]}")
     print(f"Seconds until frost was flagged: {[round(t, 0) for _, t in frosts]}")

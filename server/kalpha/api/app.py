@@ -9,7 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
-from kalpha.api import access, deployments, health, history, live, pages, rigs, snapshots
+from kalpha.api import access, deployments, health, history, live, pages, points, rigs, snapshots
 from kalpha.api.dependencies import PROBLEMS
 from kalpha.api.guard import Guard, is_loopback
 from kalpha.config.schema import ServerConfig
@@ -46,7 +46,13 @@ def create_app(
     app.add_exception_handler(KalphaError, _refuse)
     app.add_exception_handler(RequestValidationError, _refuse_invalid)
     declared = [Depends(HTTPBearer(auto_error=False))]  # for the docs; the guard does the checking
-    for router in (rigs.router, snapshots.router, deployments.router, history.router):
+    for router in (
+        rigs.router,
+        snapshots.router,
+        points.router,
+        deployments.router,
+        history.router,
+    ):
         app.include_router(router, prefix="/api/v1", responses=PROBLEMS, dependencies=declared)
     app.include_router(live.router, prefix="/api/v1")
     app.include_router(access.router, responses={code: PROBLEMS[code] for code in (401, 422)})

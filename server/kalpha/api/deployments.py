@@ -1,10 +1,12 @@
 """Routes of the map in the PLC. They are off unless the configuration has a `deploy` table."""
 
 from fastapi import APIRouter
+from pydantic import ConfigDict, Field
 
-from kalpha.api.dependencies import Actor, Limit, Offset, TheRig, TimeQuery
+from kalpha.api.dependencies import Actor, Limit, Offset, Text, TheRig, TimeQuery
 from kalpha.api.rigs import Chosen
 from kalpha.service import deploying
+from kalpha.service.deploying import Clearance, Deployed
 from kalpha.store import deployments
 from kalpha.store.deployments import Deployment
 from kalpha.store.events import Kind
@@ -13,20 +15,36 @@ from kalpha.store.queries import Page
 router = APIRouter(prefix="/rigs/{rig}", tags=["deployment"])
 
 
+class ToDeploy(Chosen):
+    model_config = ConfigDict(str_strip_whitespace=True)
+
+    override: Text | None = Field(
+        default=None,
+        max_length=2000,
+        description="Why a map that `deploy.require` refuses is to go in. It is logged.",
+    )
+
+
 @router.post("/deploy")
-async def deploy(rig: TheRig, body: Chosen, actor: Actor) -> Deployment:
+async def deploy(rig: TheRig, body: ToDeploy, actor: Actor) -> Deployed:
     """It answers once the PLC has the map in force."""
-    return await deploying.deploy(rig, actor, Kind.DEPLOY, body.snapshot)
+    return await deploying.deploy(rig, actor, Kind.DEPLOY, body.snapshot, body.override)
+
+
+@router.get("/deploy")
+async def check_deployment(rig: TheRig, snapshot: int) -> Clearance:
+    """What speaks against deploying this snapshot. Nothing is changed."""
+    return await deploying.clearance(rig, snapshot)
 
 
 @router.post("/rollback")
-async def roll_back(rig: TheRig, actor: Actor) -> Deployment:
+async def roll_back(rig: TheRig, actor: Actor) -> Deployed:
     """Go back to what the PLC had before. Each further call goes one further back."""
     return await deploying.deploy(rig, actor, Kind.ROLLBACK)
 
 
 @router.post("/withdraw")
-async def withdraw(rig: TheRig, actor: Actor) -> Deployment:
+async def withdraw(rig: TheRig, actor: Actor) -> Deployed:
     """Leave the PLC with no map."""
     return await deploying.deploy(rig, actor, Kind.WITHDRAW)
 

@@ -11,6 +11,7 @@ from kalpha.api.dependencies import Body
 from kalpha.config.estimator import GPConfig
 from kalpha.errors import KalphaError
 from kalpha.maps import learned
+from kalpha.maps.evidence import Observations, points_of
 from kalpha.maps.learned import Array, Learned
 from kalpha.maps.modelfile import ModelFile
 from kalpha.service.rig import Rig
@@ -29,6 +30,7 @@ class Known(NamedTuple):
     gp: GPConfig
     map: GPMap
     seconds: Array
+    steady: Observations
 
     @classmethod
     def of_rig(cls, rig: Rig) -> Self:
@@ -36,11 +38,11 @@ class Known(NamedTuple):
 
     @classmethod
     def of_learned(cls, gp: GPConfig, now: Learned) -> Self:
-        return cls(gp, now.map(gp), now.seconds)
+        return cls(gp, now.map(gp), now.seconds, now.evidence.steady)
 
     @classmethod
     def of_model(cls, model: ModelFile) -> Self:
-        return cls(model.gp, model.map, np.array(model.data.seconds))
+        return cls(model.gp, model.map, model.learned.seconds, model.learned.evidence.steady)
 
 
 class MeshAxis(BaseModel):
@@ -51,6 +53,12 @@ class MeshAxis(BaseModel):
 
 class SurfaceAxis(MeshAxis):
     grid: list[float] = Field(description="Where the GP's own grid points are.")
+
+
+class Measured(BaseModel):
+    point: list[float]
+    kalpha: float
+    scatter: float
 
 
 class Surface(BaseModel):
@@ -64,6 +72,7 @@ class Surface(BaseModel):
     prior_std: float
     residual_std: float
     seconds: list[Any] = Field(description="Rig time learned from, nested over each axis's `grid`.")
+    steady_points: list[Measured] = Field(description="In full at `steady-points`.")
     next_point: list[float] = Field(description="The grid point where data would teach the most.")
 
 
@@ -114,6 +123,14 @@ def surface(known: Known, resolution: int | None = None) -> Surface:
         prior_std=gp.prior_std,
         residual_std=gp.residual_std,
         seconds=known.seconds.reshape([axis.points for axis in inputs], order="F").tolist(),
+        steady_points=[
+            Measured(
+                point=points_of(row, known.gp).tolist(),
+                kalpha=row["kalpha"],
+                scatter=row["scatter"],
+            )
+            for row in known.steady
+        ],
         next_point=gp.points[gains.argmax()].tolist(),
     )
 

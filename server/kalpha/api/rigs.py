@@ -33,6 +33,7 @@ class Reference(Body):
 class Replaced(BaseModel):
     frame: int = Field(description="The new map holds for every frame after this one.")
     backup: Snapshot = Field(description="The map as it was before.")
+    warnings: list[str]
 
 
 @router.get("")
@@ -65,15 +66,13 @@ def rig_predict(rig: TheRig, body: maps.Points) -> maps.Prediction:
 @router.post("/{rig}/restore")
 async def restore(rig: TheRig, body: Chosen, actor: Actor) -> Replaced:
     """Go on from a snapshot, after taking one of the present map. The switch stays as it is."""
-    frame, backup = await commands.restore(rig, actor, body.snapshot)
-    return Replaced(frame=frame, backup=backup)
+    return Replaced(**(await commands.restore(rig, actor, body.snapshot))._asdict())
 
 
 @router.post("/{rig}/reset")
 async def reset(rig: TheRig, actor: Actor) -> Replaced:
     """Go back to the prior, after taking a snapshot of the present map."""
-    frame, backup = await commands.reset(rig, actor)
-    return Replaced(frame=frame, backup=backup)
+    return Replaced(**(await commands.reset(rig, actor))._asdict())
 
 
 @router.put("/{rig}/reference")

@@ -26,8 +26,10 @@ from kalpha.errors import KalphaError
 from kalpha.export import FORMATS, format_named
 from kalpha.files import decode
 from kalpha.maps import modelfile
+from kalpha.maps.evidence import Systematic
 from kalpha.maps.learned import Learned
-from kalpha.maps.modelfile import MEANING, ModelFile, Origin
+from kalpha.maps.meaning import DEFINITION
+from kalpha.maps.modelfile import ModelFile, Origin
 from kalpha.service import commands
 from kalpha.service.offloading import is_large_text
 from kalpha.store import snapshots
@@ -66,6 +68,7 @@ class SnapshotDetail(Snapshot):
     filter: FilterConfig
     gp: GPConfig
     residual_std: float
+    systematic: Systematic | None
     data: modelfile.Data
 
 
@@ -103,7 +106,9 @@ async def import_snapshot(
     request: Request,
     service: TheService,
     actor: Actor,
-    rig: Annotated[str | None, Query(description="List it under this rig, not the file's.")] = None,
+    rig: Annotated[
+        str | None, Query(description="List it under this rig. It keeps its own rig's name too.")
+    ] = None,
 ) -> Snapshot:
     """The body is a model file: a JSON export, or the output of `kalpha replay`."""
     owner, data = rig and service.rig(rig).name, await request.body()
@@ -183,7 +188,7 @@ async def export_snapshot(
 
 def _import(database: Database, data: bytes, rig: str | None, actor: str) -> Snapshot:
     model = modelfile.parse(decode(data, "The file"), "The file")
-    return snapshots.take_in(database, model.model_copy(update={"rig": rig or model.rig}), actor)
+    return snapshots.take_in(database, model, actor, rig=rig)
 
 
 def _detail(snapshot: Snapshot, model: ModelFile) -> SnapshotDetail:
@@ -218,5 +223,5 @@ def _compare_with_rig(
 
 
 def _check_comparable(model: ModelFile, other: ModelFile | RigConfig) -> None:
-    if differences := model.differences(other, MEANING):
+    if differences := model.differences(other, DEFINITION):
         raise KalphaError(f"The two cannot be compared: {differences}.")

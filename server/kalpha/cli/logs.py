@@ -5,7 +5,7 @@ import json
 import math
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Exit, Option
 
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from kalpha.logs.channels import Channel, Request
 
 _SEPARATORS = {"tab": "\t", "space": " "}
-# The exit code of a replay that found drift.
-_DRIFTED = 3
+# The exit codes of a replay that found drift, and of one whose map is not as required.
+_DRIFTED, _NOT_VERIFIED = 3, 4
 # Times beyond this are taken as seconds since 1970.
 _DATES = 1e8, 1e11
 
@@ -81,6 +81,9 @@ def replay(
     fresh: Annotated[
         bool, Option("--fresh", help="Learn from all of a recording, from the prior.")
     ] = False,
+    require: Annotated[
+        Literal["verified"] | None, Option(help="End with exit code 4 unless the map is so.")
+    ] = None,
     report: shared.Report = None,
     store: Annotated[
         str | None, Option("--snapshot", help="Also store the map as a snapshot of this name.")
@@ -115,24 +118,25 @@ def replay(
         source = Source(request, named, _moment(until))
     with progress("Replaying") as advance:
         model = run.run(source, advance)
-    summary = [
-        f"{log}:",
-        *request.notes,
-        *run.summary(),
-        *(run.verdict(against) if against else ()),
-    ]
+    details = [*request.notes, *run.summary(), *(run.drift(against) if against else ())]
+    summary = [f"{log}:", *run.shortfall, *details]
     if not model.data.frames and not (source.is_recording and not fresh):
         raise KalphaError(
             "\n".join(
                 [*summary, f"No model was written. Check the units and the grid in {config}."]
             )
         )
-    print(*summary, sep="\n")
+    print(*summary, f"Steady points found: {len(model.steady_points)}.", sep="\n")
+    if model.systematic:
+        print(f"Not in the band: {model.systematic}.")
+    print("", f"The map is {model.verdict.status.upper()}.", *model.verdict.reasons, "", sep="\n")
     if out:
         write_bytes(out, FORMATS["json"].render(model))
         print(f"The map is in {out}.")
     if report:
-        write_bytes(report, reports.of_replay(model, summary, run.buckets))
+        write_bytes(
+            report, reports.of_replay(model, run.shortfall, [f"{log}:", *details], run.buckets)
+        )
         print(f"The report is in {report}.")
     if store is not None:
         from kalpha.store import snapshots, tokens
@@ -142,6 +146,8 @@ def replay(
         print(f"It is snapshot {stored.id} in {database.name}.")
     if run.alarms:
         raise Exit(_DRIFTED)
+    if require and model.verdict.status != require:
+        raise Exit(_NOT_VERIFIED)
 
 
 def tune(

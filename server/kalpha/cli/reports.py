@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 _TIME = page.axis("Rig time (s)")
 
 
-def of_replay(model: ModelFile, summary: Sequence[str], buckets: Array) -> bytes:
+def of_replay(
+    model: ModelFile, shortfall: Sequence[str], summary: Sequence[str], buckets: Array
+) -> bytes:
     times, lows, highs = buckets[:, 0], buckets[:, 1:4].T, buckets[:, 4:].T
     known = np.isfinite(lows[0])
     mean, std, _ = ((lows + highs) / 2)[:, known]
@@ -31,7 +33,9 @@ def of_replay(model: ModelFile, summary: Sequence[str], buckets: Array) -> bytes
         xaxis=_TIME,
         yaxis=page.axis("Kα"),
     )
-    return html.render(model, page.heading("The replay"), page.paragraphs(summary), trend)
+    return html.render(
+        model, page.heading("The replay"), page.paragraphs(summary), trend, lead=shortfall
+    )
 
 
 def of_tuning(name: str, result: "Tuned", summary: Sequence[str]) -> bytes:

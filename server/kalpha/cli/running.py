@@ -39,7 +39,7 @@ def demo(
         from kalpha.config.loading import parse
         from kalpha.simulator.plants import BENCHES
 
-        # The template, with its commented deploy table switched on.
+        # The template, with its commented deploy table switched on. It takes any map.
         head, mark, tail = TEMPLATE.read_text(encoding="utf-8").partition("# [rigs.demo.deploy]")
         config = parse(head + re.sub(r"(?m)^# ", "", mark + tail), TEMPLATE)
         try:
@@ -47,8 +47,9 @@ def demo(
         except EOFError:
             raise KalphaError("The simulator did not start; its error is above.") from None
         rig = config.rigs["demo"]
-        assert rig.opcua
-        rigs = {"demo": rig.replace(opcua=rig.opcua.replace(endpoint=endpoint))}
+        assert rig.opcua and rig.deploy
+        link, deploy = rig.opcua.replace(endpoint=endpoint), rig.deploy.replace(require=None)
+        rigs = {"demo": rig.replace(opcua=link, deploy=deploy)}
         # Each plant has a folder of its own, or the snapshots of two evaporators would mix.
         folder = Path("kalpha-data", "demo" if plant == "lumped" else f"demo-{plant}")
         server = config.server.override(port=port, data_dir=data_dir or folder)

@@ -1,6 +1,6 @@
 """The tables for running a rig: its recording, its alarms, and writing maps to its PLC."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -24,3 +24,4 @@ class DeployConfig(Table):
     version: NodeText
     active_version: NodeText
     limits: Range = (0.1, 3.0)
+    require: Literal["verified"] | None = None

@@ -1,5 +1,6 @@
 """A rig's signals: where each comes from, and what the evaporator model needs of them."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Self
 
@@ -72,6 +73,7 @@ class SignalConfig(Table):
     offset: Number = 0.0
     limits: Range | None = None
     stuck_after: Annotated[float, Quantity("s", "5 s")] | None = None
+    accuracy: str | None = None
 
     @model_validator(mode="after")
     def _unit_is_known(self) -> Self:
@@ -81,7 +83,21 @@ class SignalConfig(Table):
             raise KeyMistake("unit", f'{error}. Units look like "bar", "degC", "kg/h"') from None
         if self.gauge and si != units.si_unit("Pa"):
             raise KeyMistake("gauge", f"only a pressure can be gauge, and {self.unit!r} is none")
+        try:
+            if self.error_at(1.0) < 0:
+                raise ValueError(f"must not be negative, as {self.accuracy!r} is")
+        except ValueError as error:
+            raise KeyMistake("accuracy", str(error)) from None
         return self
+
+    def error_at(self, value: float) -> float:
+        """By `accuracy`, in `unit`. A percentage is of the reading."""
+        text = (self.accuracy or "0 %").strip().removeprefix("±")
+        if share := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*%", text):
+            return abs(value) * float(share[1]) / 100
+        si = units.si_unit(self.unit)
+        example = f'1 %" or "0.2 {"K" if si == "K" else units.split_gauge(self.unit)[0]}'
+        return units.quantity(text, si, example) / abs(self.to_si(0.0).factor)
 
     @property
     def reading(self) -> units.Conversion:

@@ -9,8 +9,9 @@ import numpy as np
 
 from kalpha.config.estimator import MAX_INPUTS
 from kalpha.evaporator.records import Record, Records
+from kalpha.maps.arrays import Array, record, rounded
 from kalpha.maps.errormodel import TERMS
-from kalpha.maps.learned import BLOCK, Array, record
+from kalpha.maps.learned import BLOCK
 from rgpdkf import GridGP
 from rgpdkf.jit import inlined
 
@@ -151,8 +152,7 @@ def _joined(pair: Records, travel: float) -> Record:
 
 def _rounded(blocks: Records) -> Records:
     for name in ("weight", "activity", "unseen", "travel", "rates"):
-        digits = [float(f"{value:.{_DIGITS}g}") for value in blocks[name].ravel().tolist()]
-        blocks[name] = np.reshape(digits, blocks[name].shape)
+        blocks[name] = rounded(blocks[name], _DIGITS)
     for name in ("end", "seconds"):
         blocks[name] = blocks[name].round(6)
     return blocks

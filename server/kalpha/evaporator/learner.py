@@ -7,7 +7,8 @@ from kalpha.evaporator import blocks, stepping, weighing
 from kalpha.evaporator.records import CONDITIONS, ESTIMATE, NO_PAUSE, Records
 from kalpha.evaporator.screening import CLOCK, USUAL, Limits, Screen
 from kalpha.evaporator.storage import STORAGE, Sizes, Trust, trust_of
-from kalpha.maps.learned import Array, Learned
+from kalpha.maps.arrays import Array, by_field
+from kalpha.maps.learned import Learned
 from rgpdkf import GPMap, Watch
 from rgpdkf.jit import Core, Stepper, entry_point
 
@@ -58,6 +59,9 @@ class Learner:
     def residual_std(self) -> float:
         return self._stepper.residual_std
 
+    def map(self) -> GPMap:
+        return self._stepper.map
+
     def learned(self) -> Learned:
         gp_map = self._stepper.map
         return Learned(
@@ -100,7 +104,9 @@ class Learner:
         self._unweighed += full["seconds"].sum()
         step = self._memory.screen.clock["last_step"][0]
         longest = max(stepping.ALONE_SECONDS, stepping.ALONE_FRAMES * step)
-        return bool(self._unweighed[0] > min(_GROWTH * self._blocks["seconds"].sum(), longest) - 1e-4)
+        return bool(
+            self._unweighed[0] > min(_GROWTH * self._blocks["seconds"].sum(), longest) - 1e-4
+        )
 
     def _weigh(self) -> None:
         """Give the filter the map that it would have, had it known the error model all along."""
@@ -135,14 +141,14 @@ class Learner:
             }
             arrays["unweighed_seconds"] = self._unweighed
         for group, record in records.items():
-            arrays |= {f"{group}.{name}": record[name] for name in record.dtype.names or ()}
+            arrays |= by_field(record, f"{group}.")
         return arrays
 
     def _recall(self, learned: Learned) -> None:
         whole = True
         for name, array in self._carried().items():
             stored = learned.memory.get(name)
-            if stored is not None and stored.size == array.size:
+            if stored is not None and stored.size == array.size and np.isfinite(stored).all():
                 array[...] = stored.reshape(array.shape)
             else:
                 whole = False

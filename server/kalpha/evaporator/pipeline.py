@@ -4,18 +4,22 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from time import localtime
 
 import numpy as np
 
 from kalpha.config.estimator import MAX_INPUTS, InputConfig
 from kalpha.config.schema import RigConfig
+from kalpha.evaporator.accuracy import Accuracies
 from kalpha.evaporator.conditions import REJECTIONS, FrameReader, Pause, Reason
+from kalpha.evaporator.evidence.slicing import Slicer
 from kalpha.evaporator.learner import Learner
-from kalpha.evaporator.records import CONDITIONS, ESTIMATES, REASONS, Records
+from kalpha.evaporator.records import CONDITIONS, ESTIMATES, REASONS, Records, conditions_with
 from kalpha.evaporator.storage import Trust, trust_of
 from kalpha.frames import Frame
+from kalpha.maps.arrays import Array, plain
 from kalpha.maps.errormodel import ErrorModel
-from kalpha.maps.learned import Array, Learned
+from kalpha.maps.learned import Learned
 
 _CODES = {reason: code for code, reason in enumerate(REASONS)}
 _WIDTH = CONDITIONS.itemsize // 8
@@ -41,6 +45,8 @@ class Pipeline:
         """Why the map did not learn from the last frame."""
         self._rig = rig
         self._reader = FrameReader(rig)
+        self._accuracies = Accuracies(rig, self._reader)
+        self._signals, self._row = list(rig.measured), conditions_with(len(rig.measured))
         self._inputs = [(axis.signal, *rig.to_axis(axis)) for axis in rig.gp.inputs]
         self._may_stick = [(n, s.stuck_after) for n, s in rig.measured.items() if s.stuck_after]
         self._judging: Trust | None = None
@@ -50,6 +56,7 @@ class Pipeline:
         """Go on from this map, and from its state if the next frame follows its last."""
         self._learner = Learner(self._rig, learned)
         self._learner.judging = self._judging
+        self._slicer = Slicer(self._rig, learned)
         self._changed = np.zeros((len(self._may_stick), 2))  # each one's value, and since when
         stored = learned.memory.get("last_changes")
         if stored is not None and stored.size == self._changed.size:
@@ -74,21 +81,30 @@ class Pipeline:
 
     def learned(self) -> Learned:
         learned = self._learner.learned()
-        return replace(learned, memory={**learned.memory, "last_changes": self._changed.copy()})
+        memory = {**learned.memory, **self._slicer.memory(), "last_changes": self._changed.copy()}
+        evidence = self._slicer.evidence
+        systematic = self._accuracies.of(evidence, learned.by_data(self._rig.gp))
+        return replace(learned, evidence=evidence, systematic=systematic, memory=memory)
+
+    def set_clock(self, rig_time: float, seconds_since_1970: float) -> None:
+        """Say when a frame came, so that steady points can say when they were."""
+        self._slicer.epoch = seconds_since_1970 - rig_time
+        self._slicer.utc_offset = localtime(seconds_since_1970).tm_gmtoff
 
     def process(self, frames: Iterable[Frame]) -> Array:
         """A row for each frame: the pause's code, `ESTIMATES`, and the GP's inputs. See `named`."""
         return self.advance(self.read(frames))
 
     def read(self, frames: Iterable[Frame]) -> Records:
-        """The `CONDITIONS` of each frame. They do not depend on the filter or the grid's size."""
+        """The conditions of each frame. They do not depend on the filter or the grid's size."""
         rows, read, learning = [], self._reader.read, self.learning
+        nothing = [0.0] * (self._row.itemsize // 8 - 4)
         unused = [0.0] * (MAX_INPUTS - len(self._inputs))
         for time, values, restart, _ in frames:
             now = (self._may_stick and self._stuck(time, values)) or read(values)
             if isinstance(now, Pause):
                 self.details[now.reason] = now.detail
-                rows.append([time, restart, learning, _CODES[now.reason], *[0.0] * (_WIDTH - 4)])
+                rows.append([time, restart, learning, _CODES[now.reason], *nothing])
                 continue
             ends, point, slopes = now.saturation, [], []
             for name, factor, offset in self._inputs:
@@ -100,15 +116,18 @@ class Pipeline:
             row += now.superheat, now.heat_capacity, now.mass_flow, now.nominal_heat
             row += now.inlet_enthalpy, now.outlet_enthalpy
             row += now.evaporation_temperature, now.temperature_difference
-            rows.append([*row, *point, *unused, *slopes, *unused])
-        return np.array(rows, dtype=np.float64).reshape(-1).view(CONDITIONS)
+            row += *point, *unused, *slopes, *unused
+            row.append(math.nan if now.subcooling is None else now.subcooling)
+            rows.append(row + [values[name] for name in self._signals])
+        return np.array(rows, dtype=np.float64).reshape(-1).view(self._row)
 
     def advance(self, conditions: Records) -> Array:
-        table = (
-            self._learner.advance(conditions)
-            .view(np.float64)
-            .reshape(-1, _FIRST_INPUT + MAX_INPUTS)
-        )
+        for_filter = plain(conditions)[:, :_WIDTH].copy().ravel().view(CONDITIONS)
+        table = np.empty((len(conditions), _FIRST_INPUT + MAX_INPUTS))
+        for rows in self._slicer.slices(conditions["time"], self._learner.map):
+            taken = self._learner.advance(for_filter[rows])
+            self._slicer.take(conditions[rows], taken)
+            table[rows] = plain(taken)
         estimates = table[:, : _FIRST_INPUT + len(self._inputs)]
         codes = estimates[:, 0].tolist()
         self.frames += len(codes)

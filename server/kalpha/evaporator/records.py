@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from kalpha.config.estimator import MAX_INPUTS
 from kalpha.evaporator.conditions import Reason
-from kalpha.maps.learned import record
+from kalpha.maps.arrays import record
 
 Records = NDArray[np.void]
 Record = Any
@@ -38,6 +38,12 @@ CONDITIONS = record(
     point=MAX_INPUTS,  # the GP's inputs as measured, in their axes' units
     point_slope=MAX_INPUTS,  # by the outlet enthalpy
 )
+
+
+def conditions_with(signals: int) -> np.dtype[np.void]:
+    """`CONDITIONS`, followed by what only the evidence needs. Subcooling may be NaN."""
+    return np.dtype([*CONDITIONS.descr, *record("subcooling", raw=signals).descr])
+
 
 # What `worker.status.Estimate` describes. NaN where there was no step.
 ESTIMATES = (

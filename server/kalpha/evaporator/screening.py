@@ -6,7 +6,7 @@ from typing import NamedTuple
 from kalpha.config.estimator import MAX_INPUTS
 from kalpha.evaporator.conditions import Reason
 from kalpha.evaporator.records import NO_PAUSE, REASONS, Record, Records
-from kalpha.maps.learned import Array, record
+from kalpha.maps.arrays import Array, record
 from rgpdkf.jit import inlined
 
 STARTING = REASONS.index(Reason.STARTING)

@@ -181,7 +181,9 @@ def _noises(settings: Settings, trust: Trust, own: Record, inputs: Inputs) -> tu
     heating = inputs.nominal_heat / inputs.mass  # of the mean enthalpy, by Kα
     for_state = noise + 2 * (passing + trust.lasting**2) * max(_STATE_MEMORY, inputs.dt)
     for_state = max(for_state, (settings.process_std / heating) ** 2)
-    for_map = noise + 2 * passing * trust.passing_life + 2 * trust.lasting**2 * longest_alone(inputs.dt)
+    for_map = (
+        noise + 2 * passing * trust.passing_life + 2 * trust.lasting**2 * longest_alone(inputs.dt)
+    )
     return heating * math.sqrt(for_state), max(for_map / for_state, 1.0)
 
 

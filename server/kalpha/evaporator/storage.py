@@ -11,8 +11,8 @@ import numpy as np
 from kalpha.config.estimator import MAX_INPUTS
 from kalpha.evaporator.model import W, density
 from kalpha.evaporator.records import Record, Records
+from kalpha.maps.arrays import Array, record
 from kalpha.maps.errormodel import NOISE_WINDOW, TERMS, ErrorModel
-from kalpha.maps.learned import Array, record
 from rgpdkf.jit import inlined
 
 _SIGNALS = ("paper", "evaporation_temperature", "superheat", "heat_flow")

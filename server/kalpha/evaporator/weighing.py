@@ -199,7 +199,8 @@ class _Problem:
         return np.hypot(guess.passing * self._activity, guess.storage_time * self._unseen)
 
     def _lasting_fade(self, guess: Guess) -> Array:
-        return np.exp(-self._waits / guess.lasting_life - self._moves / guess.lasting_reach)
+        lives = self._waits / guess.lasting_life + self._moves / guess.lasting_reach
+        return np.asarray(np.exp(-lives))
 
     def _noise(self, guess: Guess) -> Array:
         density = (self._usual * guess.noise) ** 2 + (guess.active_noise * self._activity) ** 2

@@ -9,7 +9,17 @@ from kalpha.config.estimator import InputConfig
 from kalpha.maps.modelfile import ModelFile
 
 _SPELT = str.maketrans(
-    {"α": "alpha", "σ": "sigma", "°": "deg", "µ": "u", "ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"}
+    {
+        "±": "+-",
+        "α": "alpha",
+        "σ": "sigma",
+        "°": "deg",
+        "µ": "u",
+        "ä": "ae",
+        "ö": "oe",
+        "ü": "ue",
+        "ß": "ss",
+    }
 )
 
 
@@ -30,6 +40,9 @@ def facts(model: ModelFile) -> list[str]:
         lines.append(f"Snapshot {origin.id}: {origin.name}. Taken {taken} by {origin.actor}.")
         if origin.note:
             lines.append(f"Note: {origin.note}")
+    lines.append(f"Verdict: {model.verdict}")
+    if model.systematic:
+        lines.append(f"Not in its std: {str(model.systematic).replace('±', 'up to ')}.")
     visited = sum(seconds > 0 for seconds in model.data.seconds)
     lines += [
         f"Learned from {sum(model.data.seconds):.0f} s of data near {visited} of {model.gp.size} "

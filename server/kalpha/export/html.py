@@ -1,20 +1,54 @@
 """A report on one map, with its plots."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from kalpha.export import page
+from kalpha.export import page, points
 from kalpha.export.about import axis_label, facts
+from kalpha.maps.evidence import in_spacings, points_of
 from kalpha.maps.learned import Array
 from kalpha.maps.modelfile import ModelFile
 
 _RESOLUTION = 41  # points along each input
+_DOTS = {"name": "Steady points", "mode": "markers", "marker": {"color": page.ORANGE, "size": 6}}
 
 
-def render(model: ModelFile, *more: str) -> bytes:
-    """`more` are further parts, made with `page`."""
+def render(model: ModelFile, *more: str, lead: Sequence[str] = ()) -> bytes:
+    """`more` are further parts, made with `page`. `lead` is a warning to put before all else."""
     origin = model.snapshot
     title = f"Kα map: {origin.name}" if origin else f"Kα map of {model.rig}"
-    return page.page(title, page.paragraphs(facts(model)), *more, *plots(model), _settings(model))
+    about = page.paragraphs([fact for fact in facts(model) if not fact.startswith("Verdict")])
+    parts = page.verdict(model.verdict), about, *more, *plots(model), *_steady_points(model)
+    return page.page(title, page.paragraphs(lead), *parts, _settings(model))
+
+
+def _steady_points(model: ModelFile) -> list[str]:
+    if not model.steady_points:
+        said = "The rig never stood still for a minute, so there are none."
+        return [page.heading("Steady points"), page.paragraphs([said])]
+    table = points.of_model(model)
+    said = (
+        "Means over each interval in which the rig had settled. Their Kα is the plain energy "
+        "balance, so they show how near the map is to what was measured."
+    )
+    return [
+        page.heading("Steady points"),
+        page.paragraphs([said]),
+        page.table(points.cells(table, with_signals=False)),
+        page.download(
+            "Download as CSV, with every signal", "steady-points.csv", points.as_csv(table)
+        ),
+    ]
+
+
+def _measured(model: ModelFile, through: Array, free: list[int]) -> tuple[Array, Array]:
+    """The steady points within half a spacing of `through` along the other inputs, and their Kα."""
+    steady = model.learned.evidence.steady
+    at = points_of(steady, model.gp)
+    apart = np.delete(in_spacings(at, model.gp) - in_spacings(through, model.gp), free, axis=1)
+    near = (np.abs(apart) <= 0.5).all(axis=1)
+    return at[near], steady["kalpha"][near]
 
 
 def plots(model: ModelFile) -> list[str]:
@@ -44,13 +78,15 @@ def _surfaces(model: ModelFile) -> list[str]:
     camera = {"eye": {"x": -1.5, "y": 1.6, "z": 0.6}}
     scene = {"xaxis": xaxis, "yaxis": yaxis, "zaxis": page.axis("Kα"), "camera": camera}
 
+    at, kalpha = _measured(model, busiest, free=[0, 1])
+    dots = _DOTS | {"type": "scatter3d", "x": at[:, 0], "y": at[:, 1], "z": kalpha}
     parts = [page.heading("The map, between its ±2σ sheets")]
     if held:
         parts.append(page.paragraphs([f"Further inputs are held as in: {where}."]))
     coverage = grid | heat | {"z": seen, "texttemplate": "%{z:.0f}"}
     return [
         *parts,
-        page.plot([surface | {"z": mean, "name": "Kα"}, *sheets], 520, scene=scene),
+        page.plot([surface | {"z": mean, "name": "Kα"}, *sheets, dots], 520, scene=scene),
         page.heading("Its standard deviation σ"),
         page.plot([mesh | heat | {"z": std, "zsmooth": "best"}], 340, xaxis=xaxis, yaxis=yaxis),
         page.heading("Seconds of data near each grid point"),
@@ -66,9 +102,13 @@ def _slices(model: ModelFile) -> list[str]:
     ]
     for index, axis in enumerate(model.gp.inputs):
         along = np.linspace(*axis.range, _RESOLUTION)
-        points = np.tile(busiest, (len(along), 1))
-        points[:, index] = along
-        traces = page.band(along, *model.map.evaluate(points))
+        line = np.tile(busiest, (len(along), 1))
+        line[:, index] = along
+        at, kalpha = _measured(model, busiest, free=[index])
+        traces = [
+            *page.band(along, *model.map.evaluate(line)),
+            _DOTS | {"x": at[:, index], "y": kalpha},
+        ]
         parts.append(page.plot(traces, xaxis=page.axis(axis_label(axis)), yaxis=page.axis("Kα")))
     return parts
 

@@ -1,6 +1,7 @@
 """A report as one HTML file that needs no network. All text is escaped here."""
 
 import json
+from base64 import b64encode
 from collections.abc import Sequence
 from html import escape
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from kalpha.maps.learned import Array
+from kalpha.maps.verdict import Verdict
 from kalpha.recording.trends import with_nulls
 from kalpha.resources import plotly_script
 
@@ -18,10 +20,14 @@ BLUE, ORANGE, GREY = "#17629b", "#d9480f", "#59616d"
 _STYLE = """
 body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #191d23; background: #fff;
   font: 15px/1.45 system-ui, sans-serif; font-variant-numeric: tabular-nums;
-  overflow-wrap: anywhere }
+  overflow-wrap: break-word }
 h1 { font-size: 1.6rem } h2 { margin-top: 2rem; font-size: 1.1rem } p { margin: 0.3rem 0 }
 table { border-collapse: collapse; margin: 1rem 0 }
-th, td { padding: 0.3rem 1.5rem 0.3rem 0; border-bottom: 1px solid #dcdfe4; text-align: left }
+.verdict { margin: 1rem 0; padding: 0.6rem 1rem; border-left: 6px solid #59616d;
+  background: #f4f5f7 }
+.verdict h2 { margin: 0.2rem 0 }
+.verified { border-color: #1a7f37 } .contradicted { border-color: #c4281c }
+th, td { padding: 0.3rem 1rem 0.3rem 0; border-bottom: 1px solid #dcdfe4; text-align: left }
 """
 _DRAW = """
 for (const data of document.querySelectorAll("script[type='application/json']")) {
@@ -49,6 +55,16 @@ def heading(text: str) -> str:
 
 def paragraphs(lines: Sequence[str]) -> str:
     return "".join(f"<p>{escape(line)}</p>\n" for line in lines)
+
+
+def verdict(verdict: Verdict) -> str:
+    said = heading(verdict.status.capitalize()) + paragraphs(verdict.reasons)
+    return f'<section class="verdict {verdict.status}">{said}</section>\n'
+
+
+def download(label: str, filename: str, csv: bytes) -> str:
+    address = f"data:text/csv;base64,{b64encode(csv).decode()}"
+    return f'<p><a download="{escape(filename)}" href="{address}">{escape(label)}</a></p>\n'
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

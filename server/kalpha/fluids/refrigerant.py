@@ -223,6 +223,14 @@ def plain_name(name: str) -> str:
     return re.sub(r"[-\s]|\.MIX$", "", name.upper())
 
 
+def same_fluid(first: str, second: str) -> bool:
+    """Also for two names of one fluid, such as "R744" and "CO2"."""
+    first, second = plain_name(first), plain_name(second)
+    return first == second or _known_fluids().get(first, first) == _known_fluids().get(
+        second, second
+    )
+
+
 @cache
 def _names() -> dict[str, str]:
     """CoolProp's own name for each name that a user may give. Pure fluids win over blends."""

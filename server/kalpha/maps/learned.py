@@ -8,20 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kalpha.config.estimator import MAX_INPUTS, GPConfig
-from kalpha.config.schema import RigConfig
+from kalpha.maps.arrays import Array as Array
+from kalpha.maps.arrays import record
 from kalpha.maps.errormodel import TERMS, ErrorModel
+from kalpha.maps.evidence import Evidence, Systematic
+from kalpha.maps.verdict import NO_EVIDENCE_KEPT, Verdict, judge
 from rgpdkf import GPMap, monotonic
-
-Array = NDArray[np.float64]
-
-
-def record(*scalars: str, **vectors: int) -> np.dtype[np.void]:
-    """A row of floats with named fields, for NumPy and compiled code alike."""
-    return np.dtype(
-        [(name, np.float64) for name in scalars]
-        + [(name, np.float64, (length,)) for name, length in vectors.items()]
-    )
-
 
 # Means over some seconds of frames that the map learned from, weighted by the driving difference.
 BLOCK = record(
@@ -55,6 +47,8 @@ class Learned:
     """What the adaptive method weighs anew when its error model changes."""
     first_guess: Array | None = None
     """Kα at the grid points by the paper's method, where the adaptive one went on from that."""
+    evidence: Evidence = field(default_factory=Evidence)
+    systematic: Systematic | None = None
     memory: Mapping[str, Array] = field(default_factory=dict)
     """The rest of the pipeline's state, with which it goes on as if it had never stopped."""
     _maps: dict[GPConfig, GPMap] = field(default_factory=dict, init=False, repr=False)
@@ -67,16 +61,6 @@ class Learned:
     def is_by_the_paper(self) -> bool:
         """Whether its band takes the paper's dynamics as exact."""
         return self.frames > 0 and self.errors is None
-
-    def takeover_note(self, rig: RigConfig) -> str:
-        """What a rig will do with this map, if that needs saying."""
-        if not (self.is_by_the_paper and rig.filter.method == "adaptive"):
-            return ""
-        return (
-            "The map was learned by the paper's method, whose band is too narrow where an "
-            "evaporator stores heat. Once learning goes on, it serves only as a first guess, and "
-            "the band starts wide again."
-        )
 
     def basis(self, gp: GPConfig) -> GPConfig:
         """The rig's GP, with the length scale of these weights."""
@@ -92,8 +76,16 @@ class Learned:
             self._maps[gp] = monotonic(self.by_data(gp), [axis.monotonic for axis in gp.inputs])
         return self._maps[gp]
 
+    def verdict(self, gp: GPConfig) -> Verdict:
+        if self.is_by_the_paper and not self.evidence.seconds:
+            return NO_EVIDENCE_KEPT
+        return judge(gp, self.by_data(gp), self.evidence, float(self.seconds.sum()))
+
     def same_as(self, other: Self) -> bool:
-        return self.frames == other.frames and np.array_equal(self.weights, other.weights)
+        """Whether the map and its evidence are. With learning off, only the evidence grows."""
+        minutes = [each.evidence.seconds // 60 for each in (self, other)]
+        same_map = self.frames == other.frames and np.array_equal(self.weights, other.weights)
+        return same_map and minutes[0] == minutes[1]
 
 
 class Prediction(NamedTuple):

@@ -1,12 +1,12 @@
 """The model file: a learned map, with all that is needed to evaluate it and to learn on."""
 
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import (
     BaseModel,
     ConfigDict,
@@ -20,23 +20,23 @@ from pydantic import (
 from pydantic_core import from_json
 
 from kalpha.config.estimator import EvaporatorConfig, FilterConfig, GPConfig
-from kalpha.config.fields import KeyMistake
+from kalpha.config.fields import KeyMistake, Quantity
 from kalpha.config.messages import explain
 from kalpha.config.schema import RigConfig, RigName
+from kalpha.config.signals import SignalConfig
 from kalpha.errors import KalphaError
 from kalpha.files import read_text
-from kalpha.fluids.refrigerant import plain_name
-from kalpha.maps import version1
+from kalpha.maps import meaning, stored, version1
 from kalpha.maps.errormodel import ErrorModel
+from kalpha.maps.evidence import Evidence, Systematic, observation
 from kalpha.maps.learned import BLOCK, Learned
+from kalpha.maps.meaning import BASIS, DEFINITION, MEANING, Side
+from kalpha.maps.stored import Columns, SteadyPoint
+from kalpha.maps.verdict import NO_EVIDENCE_KEPT, Verdict
 from rgpdkf import GPMap
 
 FORMAT = "kalpha-model"
 VERSION = 2
-
-# The settings that say what Kα is, and those that say what a map's weights are.
-MEANING = ("refrigerant", "area", "alpha", "derived_flow", "signals")
-BASIS = ("grid", "prior_mean", "prior_std", "length_scale")
 
 
 class _Part(BaseModel):
@@ -70,15 +70,22 @@ class Resume(_Part):
     mean: list[float] | None = Field(
         default=None, description="Of the weights by the data alone, where the map is monotonic."
     )
-    memory: dict[str, list[float]] = Field(
-        default={}, description="The filter's state after its last frame."
-    )
-    blocks: dict[str, list[float]] = Field(
-        default={}, description="Means over the data that were learned from, by column."
-    )
+    memory: Columns = Field(default={}, description="The filter's state after its last frame.")
+    blocks: Columns = Field(default={}, description="Means over the data that were learned from.")
     first_guess: list[float] | None = Field(
         default=None, description="Kα at the grid points, of a map by the paper's method."
     )
+
+
+class Checks(_Part):
+    """What the verdict rests on, besides the steady points."""
+
+    signals: list[str] = []
+    seconds: float = Field(default=0.0, ge=0, description="Looked at, with learning on or off.")
+    outlet_above_source: tuple[float, float] = Field(
+        default=(0.0, 0.0), description="For how many of them, and by how much in K s."
+    )
+    visits: Columns = Field(default={}, description="Stays near a grid point, with its forecast.")
 
 
 class Origin(_Part):
@@ -97,7 +104,9 @@ class ModelFile(_Part):
 
     format: Literal["kalpha-model"]
     version: Literal[1, 2]
-    rig: RigName
+    rig: RigName = Field(description="That it was learned on.")
+    verdict: Verdict = NO_EVIDENCE_KEPT
+    systematic: Systematic | None = Field(default=None, description="Where accuracies are stated.")
     snapshot: Origin | None = None
     imported_from: Origin | None = Field(default=None, description="In another database.")
     source: dict[str, JsonValue] = Field(
@@ -112,12 +121,14 @@ class ModelFile(_Part):
     )
     data: Data
     grid_values: GridValues
+    steady_points: list[SteadyPoint] = Field(default=[], max_length=10_000)
+    checks: Checks = Checks()
     weights: Weights
     resume: Resume = Resume()
 
     @classmethod
     def of(cls, name: str, rig: RigConfig, learned: Learned) -> Self:
-        gp_map = learned.map(rig.gp)
+        gp_map, evidence = learned.map(rig.gp), learned.evidence
         mean, std = gp_map.evaluate(gp_map.gp.points)
         held = any(axis.monotonic for axis in rig.gp.inputs)
         source = {"cycle": True, "ambient_pressure": True, "signals": True, "opcua": {"endpoint"}}
@@ -125,6 +136,8 @@ class ModelFile(_Part):
             format="kalpha-model",
             version=2,
             rig=name,
+            verdict=learned.verdict(rig.gp),
+            systematic=learned.systematic,
             source=rig.model_dump(mode="json", include=source, exclude_none=True),  # type: ignore[arg-type]
             evaporator=rig.evaporator,
             filter=rig.filter,
@@ -133,11 +146,18 @@ class ModelFile(_Part):
             errors=learned.errors,
             data=Data(frames=learned.frames, seconds=learned.seconds.tolist()),
             grid_values=GridValues(mean=mean.tolist(), std=std.tolist()),
+            steady_points=stored.steady_points(evidence, len(rig.gp.inputs)),
+            checks=Checks(
+                signals=list(evidence.signals),
+                seconds=evidence.seconds,
+                outlet_above_source=evidence.outlet_above_source,
+                visits=stored.columns(evidence.visits),
+            ),
             weights=Weights(mean=gp_map.weights.tolist(), covariance=gp_map.weight_cov.tolist()),
             resume=Resume(
                 mean=learned.weights.tolist() if held else None,
-                memory={key: array.ravel().tolist() for key, array in learned.memory.items()},
-                blocks={name: learned.blocks[name].ravel().tolist() for name in BLOCK.names or ()},
+                memory={key: stored.with_nulls(array) for key, array in learned.memory.items()},
+                blocks=stored.columns(learned.blocks),
                 first_guess=None if learned.first_guess is None else learned.first_guess.tolist(),
             ),
         )
@@ -149,7 +169,7 @@ class ModelFile(_Part):
 
     @cached_property
     def learned(self) -> Learned:
-        resume, memory = self.resume, self.resume.memory
+        resume, memory, checks = self.resume, self.resume.memory, self.checks
         if self.version == 1:
             memory = version1.memory(memory, len(self.gp.inputs))
         return Learned(
@@ -160,26 +180,61 @@ class ModelFile(_Part):
             residual_std=self.residual_std,
             length_scale=self.gp.length_scale,
             errors=self.errors,
-            blocks=_blocks(resume.blocks),
+            blocks=stored.records(resume.blocks, BLOCK, "resume.blocks"),
             first_guess=np.array(resume.first_guess) if resume.first_guess else None,
-            memory={key: np.array(values) for key, values in memory.items()},
+            evidence=Evidence(
+                signals=tuple(checks.signals),
+                steady=stored.observations(self.steady_points, checks.signals),
+                visits=stored.records(
+                    checks.visits, observation(len(checks.signals)), "checks.visits"
+                ),
+                seconds=checks.seconds,
+                outlet_above_source=checks.outlet_above_source,
+            ),
+            systematic=self.systematic,
+            memory={key: np.array(values, dtype=np.float64) for key, values in memory.items()},
         )
+
+    @cached_property
+    def side(self) -> Side:
+        source = _Source.model_validate(self.source)
+        endpoint = str(source.opcua.get("endpoint") or "")
+        return Side(self.evaporator, self.gp, source.signals, source.ambient_pressure, endpoint)
 
     def differences(
         self, other: "RigConfig | ModelFile", keys: tuple[str, ...] = MEANING + BASIS
     ) -> str:
         """Where the other's settings are not this map's, as a text that is empty if nowhere."""
-        ours, theirs = _settings(self), _settings(other)
-        there = "the rig" if isinstance(other, RigConfig) else "the other"
-        if "grid" in keys:  # it names the signals too
-            keys = tuple(key for key in keys if key != "signals")
         if other.filter.method == "adaptive":  # it finds its own
             keys = tuple(key for key in keys if key != "length_scale")
-        return "; ".join(
-            f"{key} is {ours[key]} in the map, {theirs[key]} in {there}"
-            for key in keys
-            if ours[key] != theirs[key]
-        )
+        if isinstance(other, RigConfig):
+            return meaning.differences(self.side, _side(other), keys, there="the rig")
+        return meaning.differences(self.side, other.side, keys, there="the other")
+
+    def other_sources(self, rig: RigConfig) -> list[str]:
+        warning = meaning.other_sources(self.side, _side(rig))
+        return [warning] if warning else []
+
+    def learned_for(self, name: str) -> Learned:
+        """For this rig to go on from. Another rig's measurements vouch for nothing here."""
+        if name == self.rig:
+            return self.learned
+        return replace(self.learned, evidence=Evidence(), systematic=None, memory={})
+
+    def notes_on_going_on(self, name: str, rig: RigConfig) -> list[str]:
+        """What is worth saying when this rig goes on from the map."""
+        if not self.data.frames:
+            return []
+        notes = self.other_sources(rig)
+        if name != self.rig:
+            notes.append(f"The map was learned on the rig {self.rig!r}, and must be checked anew.")
+        if self.errors is None and rig.filter.method == "adaptive":
+            notes.append(
+                "The map was learned by the paper's method, whose band is too narrow where an "
+                "evaporator stores heat. Once learning goes on, it serves only as a first guess, "
+                "and the band starts wide again."
+            )
+        return notes
 
     @model_validator(mode="before")
     @classmethod
@@ -195,7 +250,8 @@ class ModelFile(_Part):
         """
         data = write(self)
         if self.version == 1:
-            data.pop("errors", None)
+            for key in ("errors", "systematic", "steady_points", "checks"):
+                data.pop(key, None)
             data.get("filter", {}).pop("method", None)
             for key in ("blocks", "first_guess"):
                 data.get("resume", {}).pop(key, None)
@@ -207,7 +263,12 @@ class ModelFile(_Part):
             self.map  # noqa: B018
         except ValueError as error:
             raise KeyMistake("weights", f"{error}. The file is damaged; export it again") from None
-        _blocks(self.resume.blocks)
+        if any(len(steady.point) != len(self.gp.inputs) for steady in self.steady_points):
+            raise KeyMistake("steady_points", "each point must have a value for each input")
+        try:
+            self.side  # noqa: B018
+        except ValidationError:
+            raise KeyMistake("source", "is damaged. Export the model again") from None
         for key, values in {
             "data.seconds": self.data.seconds,
             "resume.mean": self.resume.mean,
@@ -215,32 +276,27 @@ class ModelFile(_Part):
         }.items():
             if values is not None and len(values) != self.gp.size:
                 raise KeyMistake(key, f"must have {self.gp.size} entries, one for each grid point")
+        self.learned  # noqa: B018
         return self
 
 
-def _blocks(columns: dict[str, list[float]]) -> NDArray[np.void]:
-    blocks = np.zeros(len(columns.get("end", ())), BLOCK)
-    for name in BLOCK.names or ():
-        values = np.array(columns.get(name, ()))
-        least = 1e-9 if name in ("seconds", "weight") else -1e12
-        if values.size != blocks[name].size or not np.all((least < values) & (values < 1e12)):
-            raise KeyMistake(f"resume.blocks.{name}", "is damaged. Export the model again")
-        blocks[name] = values.reshape(blocks[name].shape)
-    return blocks
+class _Source(BaseModel):
+    signals: dict[str, SignalConfig] = {}
+    ambient_pressure: Annotated[float, Quantity("Pa", "1 bar")] = 101325.0
+    opcua: dict[str, JsonValue] = {}
 
 
-def _settings(side: RigConfig | ModelFile) -> dict[str, object]:
-    inputs = side.gp.inputs
-    grid = (
-        f"{a.signal} {a.range[0]!r} to {a.range[1]!r} {a.unit} in {a.points} points" for a in inputs
-    )
-    return {
-        **side.evaporator.model_dump(mode="json"),
-        **side.gp.model_dump(mode="json"),
-        "refrigerant": plain_name(side.evaporator.refrigerant),
-        "signals": f"({', '.join(f'{axis.signal} {axis.unit}'.strip() for axis in inputs)})",
-        "grid": f"({', '.join(grid)})".replace(".0 ", " "),
-    }
+def _side(rig: RigConfig) -> Side:
+    endpoint = rig.opcua.endpoint if rig.opcua else None
+    return Side(rig.evaporator, rig.gp, rig.signals, rig.ambient_pressure, endpoint)
+
+
+def comparable_by(rig_name: str, model: ModelFile) -> tuple[str, ...]:
+    """The keys in which a map must agree with a rig, for their Kα to be compared.
+
+    Another rig has its own sensors and scales. On the same rig, others are a correction.
+    """
+    return MEANING if model.rig == rig_name else DEFINITION
 
 
 def schema() -> dict[str, Any]:

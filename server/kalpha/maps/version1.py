@@ -1,9 +1,9 @@
 """What model files and recordings of version 1 mean today."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from kalpha.config.estimator import MAX_INPUTS
+from kalpha.maps.stored import Columns
 
 _RENAMED = {
     "state": "filter.state",
@@ -34,12 +34,13 @@ def with_its_method(tables: Any) -> Any:
     return tables | {"filter": tables["filter"] | {"method": "paper"}}
 
 
-def memory(stored: Mapping[str, list[float]], inputs: int) -> dict[str, list[float]]:
+def memory(stored: Columns, inputs: int) -> Columns:
     """The filter's state under today's names."""
     named = {new: stored[old] for old, new in _RENAMED.items() if old in stored}
     clock = zip(_CLOCK, stored.get("clock", ()), strict=False)
     named |= {f"clock.{name}": [value] for name, value in clock}
-    first, unused = len(_CONDITIONS), [0.0] * (MAX_INPUTS - inputs)
+    first = len(_CONDITIONS)
+    unused: list[float | None] = [0.0] * (MAX_INPUTS - inputs)
     for old, new in _ROWS.items():
         row = stored.get(old, [])
         fields = {name: [value] for name, value in zip(_CONDITIONS, row, strict=False)}

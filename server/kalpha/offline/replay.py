@@ -13,12 +13,30 @@ from kalpha.evaporator.health import HealthMeter
 from kalpha.evaporator.pipeline import Pipeline, named
 from kalpha.frames import Frame
 from kalpha.maps.learned import Array
-from kalpha.maps.modelfile import MEANING, ModelFile
+from kalpha.maps.meaning import BASIS, MEANING
+from kalpha.maps.modelfile import ModelFile, comparable_by
 from kalpha.offline.sources import Named, Source
 from kalpha.recording import trends
 
 SERIES = ("kalpha", "kalpha_std", "recent_kalpha")
 _BUCKETS = 2000
+# Fewer than this share of the frames, and the map is of a small part of the log.
+_FEW = 0.5
+_CHECK_UNITS = "Check that signal's column, unit and scale, and whether pressures are gauge."
+_REMEDIES = {
+    Reason.BAD_VALUE: "Check that signal's column for empty cells and text: `kalpha inspect`.",
+    Reason.IMPLAUSIBLE: _CHECK_UNITS,
+    Reason.WILD_VALUE: "If the rows are that far apart by nature, set filter.gate = 0.",
+    Reason.STUCK: "If that signal is steady by nature, lengthen or remove its stuck_after.",
+    Reason.DISABLED: "If the rig was running, check the column of the signal enable.",
+    Reason.LOW_MASS_FLOW: "If the rig was running, check the flow's unit and min_mass_flow.",
+    Reason.NO_SUPERHEAT: "Check whether the pressure is gauge, the refrigerant, and min_superheat.",
+    Reason.NO_SUBCOOLING: "Check whether condenser_pressure is gauge, and the refrigerant.",
+    Reason.LOW_TEMPERATURE_DIFFERENCE: "Check source_temperature, and whether pressures are gauge.",
+    Reason.OUTSIDE_GRID: "Widen that input's range; `kalpha tune` proposes one.",
+    Reason.STEP_TOO_LONG: "Remove discretization from the evaporator's table.",
+    Reason.STARTING: "The rows seldom follow each other. Check the log's time column, and cycle.",
+}
 
 
 class Replay:
@@ -50,11 +68,28 @@ class Replay:
             if piece.start and piece.rig:
                 self._restart(piece.start, piece.rig)
             else:
+                if piece.last_time and self._pipeline:
+                    self._pipeline.set_clock(piece.frames[-1].time, piece.last_time)
                 self._take(piece.frames, piece.learning or self._fresh)
             progress(piece.done)
         if not (self._rig and self._pipeline and self.frames):
             raise KalphaError("The recording has no frames.")
         return ModelFile.of(*self._rig, self._pipeline.learned())
+
+    @property
+    def shortfall(self) -> list[str]:
+        """If few of the frames were used: that, and the remedy. It is what to say first."""
+        unusable = {reason: n for reason, n in self.paused.items() if reason != Reason.SWITCHED_OFF}
+        offered = self.frames - self.paused[Reason.SWITCHED_OFF]
+        used = self.frames - self.paused.total()
+        if used >= _FEW * offered:
+            return []
+        reason = max(unusable, key=unusable.__getitem__)
+        return [
+            f"ONLY {used:,} OF {self.frames:,} FRAMES WERE USED. Most of the others were skipped "
+            f"because {self._details[reason]}.",
+            _REMEDIES[reason],
+        ]
 
     def summary(self) -> list[str]:
         lines = [f"Learned from {self.frames - self.paused.total():,} of {self.frames:,} frames."]
@@ -64,12 +99,12 @@ class Replay:
         ]
         if health := self._meter.health:
             lines.append(
-                f"{health.inside_band:.0%} of the short-memory Kα lay inside the map's ±2σ, and "
-                f"the innovations were {health.innovation_size:.2f} times their expected size."
+                f"The outlet's prediction errors were {health.innovation_size:.2f} times their "
+                "expected size."
             )
         return lines + self.notes
 
-    def verdict(self, reference: object) -> list[str]:
+    def drift(self, reference: object) -> list[str]:
         if not self._drift or self._drift.overall is None:
             return [f"Drift was not judged: no frame lies where {reference} knows the map."]
         lines = [
@@ -81,20 +116,24 @@ class Replay:
         return [headline, *lines[:20], *[f"  and {len(lines) - 20} more"] * (len(lines) > 20)]
 
     def _begin(self, rig: Named, start: ModelFile | None) -> None:
-        for model, keys, flag in (start, (), "--from"), (self._against, (MEANING,), "--against"):
-            if model and (differences := model.differences(rig[1], *keys)):
+        name, config = rig
+        checks: list[tuple[ModelFile | None, tuple[str, ...], str]] = [
+            (start, MEANING + BASIS, "--from")
+        ]
+        if self._against:
+            checks.append((self._against, comparable_by(name, self._against), "--against"))
+        for model, keys, flag in checks:
+            if model and (differences := model.differences(config, keys)):
                 raise KalphaError(
-                    f"The map of {flag} does not fit the rig {rig[0]!r}: {differences}."
+                    f"The map of {flag} does not fit the rig {name!r}: {differences}."
                 )
         if self._pipeline is None or rig != self._rig:
             self._meter = HealthMeter(rig[1], frames=math.inf)
             self._drift = self._against and Drift(self._against.map, rig[1].alarms.drift)
-        if start and (note := start.learned.takeover_note(rig[1])) and note not in self.notes:
-            self.notes.append(note)
-        self._rig, self._pipeline = (
-            rig,
-            Pipeline(rig[1], start.learned if start else None, learning=True),
-        )
+        if start:
+            self.notes += [n for n in start.notes_on_going_on(name, config) if n not in self.notes]
+        learned = start.learned_for(name) if start else None
+        self._rig, self._pipeline = rig, Pipeline(config, learned, learning=True)
         self._pipeline.judge_by(self._against.errors if self._against else None)
 
     def _restart(self, recorded: ModelFile, rig: Named) -> None:

@@ -32,6 +32,8 @@ class Piece(NamedTuple):
     """What the live rig went on from here, after a start, a restore or a reset."""
     rig: Named | None = None
     """With `start`: its configuration."""
+    last_time: float | None = None
+    """When a recording's last frame here came, in seconds since 1970."""
 
 
 class Source:
@@ -83,12 +85,14 @@ class Source:
             moments = table["time"].cast(pa.int64()).to_numpy()
             table = table.filter((moments <= self._until) & table["command"].is_null().to_numpy())
             switch = table["learning"].to_numpy()
-            edges = np.union1d(
-                np.flatnonzero(switch[1:] != switch[:-1]) + 1, np.arange(0, len(table), 5000)
-            )
+            changes = np.flatnonzero((switch[1:] != switch[:-1]) | table["restart"].to_numpy()[1:])
+            edges = np.union1d(changes + 1, np.arange(0, len(table), 5000))
             for first, end in zip(edges, [*edges[1:], len(table)], strict=False):
                 yield Piece(
-                    _frames(table.slice(first, end - first), rig[1]), done, bool(switch[first])
+                    _frames(table.slice(first, end - first), rig[1]),
+                    done,
+                    learning=bool(switch[first]),
+                    last_time=table["time"][end - 1].value / 1e6,
                 )
 
 

@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError, Unavailable
 from kalpha.maps.learned import Learned
-from kalpha.maps.modelfile import MEANING, ModelFile
+from kalpha.maps.modelfile import ModelFile, comparable_by
 from kalpha.recording.segments import time_of
 from kalpha.service.alarms import Alarm, AlarmKind
 from kalpha.service.offloading import is_large_grid
@@ -32,6 +32,7 @@ _AUTOMATIC = "Taken automatically."
 class Replaced(NamedTuple):
     frame: int
     backup: Snapshot
+    warnings: list[str]
 
 
 @asynccontextmanager
@@ -57,13 +58,16 @@ async def take_snapshot(rig: Rig, actor: str, name: str, note: str) -> Snapshot:
 
 
 async def restore(rig: Rig, actor: str, number: int) -> Replaced:
-    learned = await rig.offloader.on_snapshots(partial(_to_go_on, rig.name, rig.config), number)
+    learned, notes = await rig.offloader.on_snapshots(
+        partial(_to_go_on, rig.name, rig.config), number
+    )
     snapshot = await asyncio.to_thread(snapshots.describe, rig.database, number)
     async with turn(rig):
         backup = await _snapshot(rig, actor, f"Before restoring snapshot {number}", _AUTOMATIC)
-        event = rig.event(Kind.RESTORE, actor, f"Restored {label(snapshot)}.", number)
+        detail = " ".join([f"Restored {label(snapshot)}.", *notes])
+        event = rig.event(Kind.RESTORE, actor, detail, number)
         progress = await _apply(rig, Replace(learned, number), event)
-        return Replaced(progress.frames, backup)
+        return Replaced(progress.frames, backup, notes)
 
 
 async def reset(rig: Rig, actor: str) -> Replaced:
@@ -72,7 +76,7 @@ async def reset(rig: Rig, actor: str) -> Replaced:
         event = rig.event(Kind.RESET, actor, "Reset the map to the prior.")
         prior = await asyncio.to_thread(Learned.nothing, rig.config.gp)
         progress = await _apply(rig, Replace(prior, snapshot=None), event)
-        return Replaced(progress.frames, backup)
+        return Replaced(progress.frames, backup, warnings=[])
 
 
 async def choose_reference(rig: Rig, actor: str, number: int | None) -> None:
@@ -106,19 +110,19 @@ async def acknowledge(rig: Rig, actor: str, kind: AlarmKind) -> Alarm:
 def check_comparable(name: str, rig: RigConfig, model: ModelFile) -> None:
     """That a snapshot's Kα means what the rig's does. Its grid may differ."""
     assert model.snapshot
-    if differences := model.differences(rig, MEANING):
+    if differences := model.differences(rig, comparable_by(name, model)):
         raise KalphaError(
             f"Snapshot {model.snapshot.id} is not a map of the rig {name!r}: {differences}."
         )
 
 
-def _to_go_on(name: str, rig: RigConfig, model: ModelFile) -> Learned:
+def _to_go_on(name: str, rig: RigConfig, model: ModelFile) -> tuple[Learned, list[str]]:
     assert model.snapshot
     if differences := model.differences(rig):
         raise KalphaError(
             f"Snapshot {model.snapshot.id} does not fit the rig {name!r}: {differences}."
         )
-    return model.learned
+    return model.learned_for(name), model.notes_on_going_on(name, rig)
 
 
 async def _apply(rig: Rig, command: Command, event: NewEvent) -> Progress:

@@ -4,6 +4,8 @@ import logging
 from functools import partial
 
 import numpy as np
+from pydantic import BaseModel, Field
+from sqlalchemy.orm import Session
 
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError, Unavailable
@@ -11,9 +13,10 @@ from kalpha.maps import coefficients
 from kalpha.maps.modelfile import ModelFile
 from kalpha.service.commands import check_comparable, turn
 from kalpha.service.rig import Rig
-from kalpha.store import deployments
+from kalpha.store import deployments, events
 from kalpha.store.deployments import Deployment
 from kalpha.store.events import Kind
+from kalpha.store.tables import RigRow
 from kalpha.worker.messages import Deploy
 
 log = logging.getLogger(__name__)
@@ -22,30 +25,63 @@ log = logging.getLogger(__name__)
 _MESH = 200_000
 
 
-async def deploy(rig: Rig, actor: str, action: Kind, number: int | None = None) -> Deployment:
+class Deployed(Deployment):
+    warnings: list[str] = Field(description="That the map is not verified, or is another rig's.")
+
+
+class Clearance(BaseModel):
+    """What deploying a snapshot would say, if it is possible at all."""
+
+    warnings: list[str]
+    needs_reason: bool = Field(description="Whether it is refused without an `override`.")
+
+
+async def clearance(rig: Rig, number: int) -> Clearance:
+    _require_deployment(rig)
+    return (await rig.offloader.on_snapshots(partial(_prepare, rig.name, rig.config), number))[1]
+
+
+async def deploy(
+    rig: Rig, actor: str, action: Kind, number: int | None = None, override: str | None = None
+) -> Deployed:
     """`action` is DEPLOY with a snapshot's number, or ROLLBACK, or WITHDRAW."""
-    if not rig.config.deploy:
-        raise KalphaError(
-            f"Deployment is off for the rig {rig.name!r}. To allow it, name the PLC's nodes in "
-            f"[rigs.{rig.name}.deploy]."
-        )
+    _require_deployment(rig)
     async with turn(rig):
         await rig.follow_plc()
         if action == Kind.ROLLBACK:
             target = await rig.keeper.write(lambda s, _: deployments.rollback_target(s, rig.name))
             number = target.snapshot if target else None
         block: list[float] = []
+        warnings: list[str] = []
         if number is not None:
-            block = await rig.offloader.on_snapshots(partial(_block, rig.name, rig.config), number)
+            job = partial(_prepare, rig.name, rig.config)
+            block, cleared = await rig.offloader.on_snapshots(job, number)
+            warnings = cleared.warnings
+            # A rollback is the way out of trouble, and its map has been in the PLC before.
+            if cleared.needs_reason and action == Kind.DEPLOY and not override:
+                refusal = (
+                    f'Snapshot {number} was not deployed, since deploy.require is "verified". '
+                    f"{' '.join(warnings)} To deploy it all the same, give a reason as `override`."
+                )
+                rig.keeper.note(rig.event(Kind.DEPLOY_FAILED, actor, refusal, number))
+                raise KalphaError(refusal)
         elif not (rig.deployment and rig.deployment.version):
             raise KalphaError(f"The PLC of the rig {rig.name!r} has no map to withdraw.")
         if rig.worker.status.link in ("connecting", "disconnected"):
             raise Unavailable(
                 f"Nothing was changed: the PLC of the rig {rig.name!r} is not connected."
             )
-        version = await rig.keeper.write(
-            lambda session, _: deployments.intend(session, rig.name, action, number, actor)
-        )
+        reason = [f"The reason given: {override}"] if override else []
+        detail = " ".join([f"Deploying snapshot {number} despite this:", *warnings, *reason])
+
+        def intend(session: Session, _: RigRow) -> int:
+            if warnings:
+                events.add(session, rig.event(Kind.DEPLOY_WARNING, actor, detail, number))
+            return deployments.intend(session, rig.name, action, number, actor)
+
+        version = await rig.keeper.write(intend)
+        if warnings:
+            log.warning("%s: %s (%s)", rig.name, detail, actor)
         try:
             await rig.worker.command(Deploy(version, block))
         except KalphaError as error:
@@ -60,15 +96,32 @@ async def deploy(rig: Rig, actor: str, action: Kind, number: int | None = None) 
                 f"The PLC has taken it, but the log does not say so yet. {error}"
             ) from None
         assert rig.deployment
-        return rig.deployment
+        return Deployed(**dict(rig.deployment), warnings=warnings)
 
 
-def _block(name: str, rig: RigConfig, model: ModelFile) -> list[float]:
-    """A snapshot as the PLC takes it, if it may go there."""
+def _require_deployment(rig: Rig) -> None:
+    if not rig.config.deploy:
+        raise KalphaError(
+            f"Deployment is off for the rig {rig.name!r}. To allow it, name the PLC's nodes in "
+            f"[rigs.{rig.name}.deploy]."
+        )
+
+
+def _prepare(name: str, rig: RigConfig, model: ModelFile) -> tuple[list[float], Clearance]:
+    """A snapshot as the PLC takes it, if it can go there, and what speaks against it."""
     assert rig.deploy and model.snapshot
     check_comparable(name, rig, model)
     _check_limits(model.snapshot.id, model, *rig.deploy.limits)
-    return coefficients.pack(model.map)
+    doubts = []
+    if model.rig != name:
+        doubts.append(f"It was learned on the rig {model.rig!r}, not on {name!r}.")
+    if model.verdict.status != "verified":
+        doubts.append(f"It is {model.verdict.status}: {model.verdict.reasons[0]}")
+    cleared = Clearance(
+        warnings=doubts + model.other_sources(rig),
+        needs_reason=bool(doubts) and rig.deploy.require == "verified",
+    )
+    return coefficients.pack(model.map), cleared
 
 
 def _check_limits(number: int, model: ModelFile, lowest: float, highest: float) -> None:

@@ -44,6 +44,8 @@ class Keeper:
     def __init__(self, database: Database, offloader: Offloader, name: str, rig: RigConfig) -> None:
         self.hold = rigs.Hold(database, name)
         self._database, self._offloader, self._name, self._rig = database, offloader, name, rig
+        self.notes: list[str] = []
+        """What `start` did with the stored map, where that needs saying."""
         self._stored: Progress | None = None
         self._backlog = Backlog()
         self._write_failure: str | None = None
@@ -65,6 +67,7 @@ class Keeper:
         model, progress.learning, continued_from = checkpoint
         if not (differences := model.differences(self._rig)):
             progress.learned, progress.continued_from = model.learned, continued_from
+            self.notes = model.notes_on_going_on(self._name, self._rig)
         elif model.data.frames:
             kept = snapshots.add(
                 self._database,
@@ -75,8 +78,12 @@ class Keeper:
                 continued_from=continued_from,
             )
             self._save(progress, _pack(self._name, self._rig, progress.learned))
-            message = "%s: starting from the prior, since %s. The old map is snapshot %d"
-            log.warning(message, self._name, differences, kept.id)
+            self.notes = [
+                f"It is starting from the prior, since {differences}. "
+                f"The old map is snapshot {kept.id}."
+            ]
+        for note in self.notes:
+            log.warning("%s: %s", self._name, note)
         return progress
 
     def note(self, event: NewEvent) -> None:

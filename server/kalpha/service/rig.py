@@ -5,10 +5,12 @@ import logging
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError, Unavailable
-from kalpha.maps.modelfile import MEANING, ModelFile
+from kalpha.maps.errormodel import ErrorModel
+from kalpha.maps.modelfile import ModelFile, comparable_by
 from kalpha.recording.segments import folder_of, time_of
 from kalpha.service.alarms import Alarm, AlarmKind
 from kalpha.service.keeper import Keeper
@@ -20,11 +22,17 @@ from kalpha.store import deployments
 from kalpha.store.database import Database
 from kalpha.store.events import SERVICE, Kind, NewEvent
 from kalpha.store.rigs import Taken
+from kalpha.worker.messages import JudgeBy
 from rgpdkf import GPMap
 
 log = logging.getLogger(__name__)
 
 _LOOK_INTERVAL = 0.25
+
+
+class _Reference(NamedTuple):
+    map: GPMap
+    errors: ErrorModel | None
 
 
 class Rig:
@@ -45,6 +53,7 @@ class Rig:
         self.chosen_reference = self.keeper.hold.reference
         with database.transaction() as session:
             self.deployment = deployments.current(session, name)
+        self._judge_by = JudgeBy(None, None)
         self.busy = asyncio.Lock()
         """Held through each command, so that no two interleave."""
 
@@ -78,7 +87,8 @@ class Rig:
     async def run(self) -> None:
         """Until cancelled, or until it cannot go on, as when another service has taken the rig."""
         learned = self.worker.progress.learned.seconds.sum()
-        self.keeper.note(self.event(Kind.START, SERVICE, f"Started, with {learned:.0f} s learned."))
+        detail = " ".join([f"Started, with {learned:.0f} s learned.", *self.keeper.notes])
+        self.keeper.note(self.event(Kind.START, SERVICE, detail))
         try:
             async with asyncio.TaskGroup() as tasks:
                 for job in (self.worker.run(), self._look_often(), self._store_often()):
@@ -104,11 +114,18 @@ class Rig:
             )
         number = self.chosen_reference or (self.deployment.snapshot if self.deployment else None)
         if number != self.monitor.reference:
-            self.monitor.judge_against(number, await self._reference(number) if number else None)
+            reference = await self._reference(number) if number else None
+            self.monitor.judge_against(number, reference.map if reference else None)
+            self._judge_by = JudgeBy(number, reference.errors if reference else None)
+        if self.worker.is_ready and self.worker.progress.judge_by.snapshot != number:
+            with suppress(Unavailable):  # the next look tries again
+                await self.worker.command(self._judge_by)
 
-    async def _reference(self, number: int) -> GPMap | None:
+    async def _reference(self, number: int) -> _Reference | None:
         try:
-            return await self.offloader.on_snapshots(partial(_as_reference, self.config), number)
+            return await self.offloader.on_snapshots(
+                partial(_as_reference, self.name, self.config), number
+            )
         except Unavailable:
             raise
         except KalphaError as error:
@@ -167,7 +184,7 @@ class Rig:
             await asyncio.sleep(_LOOK_INTERVAL)
 
 
-def _as_reference(rig: RigConfig, model: ModelFile) -> GPMap:
-    if differences := model.differences(rig, MEANING):
+def _as_reference(name: str, rig: RigConfig, model: ModelFile) -> _Reference:
+    if differences := model.differences(rig, comparable_by(name, model)):
         raise KalphaError(differences)
-    return model.map
+    return _Reference(model.map, model.errors)

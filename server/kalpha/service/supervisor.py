@@ -53,6 +53,7 @@ class Supervisor:
             cycle=rig.cycle,
             connection=describe(rig.opcua),
             inputs=list(rig.gp.inputs),
+            verdict=progress.learned.verdict(rig.gp),
             learned_seconds=float(progress.learned.seconds.sum()),
             residual_std=rig.gp.build(progress.learned.residual_std).residual_std,
             continued_from=progress.continued_from,

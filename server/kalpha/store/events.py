@@ -28,6 +28,7 @@ class Kind(StrEnum):
     ROLLBACK = "rollback"
     WITHDRAW = "withdraw"
     DEPLOY_FAILED = "deploy_failed"
+    DEPLOY_WARNING = "deploy_warning"
     PLC_CHANGED = "plc_changed"
     REFERENCE = "reference"
     ALARM = "alarm"

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from pydantic import Field
+from pydantic import Field, field_validator
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from kalpha.errors import NotFound
 from kalpha.maps import modelfile
 from kalpha.maps.modelfile import ModelFile, Origin
+from kalpha.maps.verdict import NO_EVIDENCE_KEPT, Verdict
 from kalpha.store import events, queries
 from kalpha.store.database import Database
 from kalpha.store.events import Kind, NewEvent
@@ -33,6 +34,15 @@ class Snapshot(Record):
     learned_seconds: float = Field(description="Rig time that the map has learned from.")
     continued_from: int | None = Field(description="The restored snapshot that it went on from.")
     archived: bool
+    verdict: Verdict
+    learned_on: str | None = Field(description="The rig that it came from, if that is not `rig`.")
+
+    @field_validator("verdict", mode="before")
+    @classmethod
+    def _from_its_column(cls, value: object) -> object:
+        if value is None:
+            return NO_EVIDENCE_KEPT
+        return Verdict.model_validate_json(value) if isinstance(value, str) else value
 
 
 def add(
@@ -46,10 +56,14 @@ def add(
     time: datetime | None = None,
     frame: int | None = None,
     continued_from: int | None = None,
+    rig: str | None = None,
 ) -> Snapshot:
+    """It is listed under `rig`, or else under the one that it was learned on."""
     time = time or datetime.now(UTC)
     row = SnapshotRow(
-        rig=model.rig,
+        rig=rig or model.rig,
+        learned_on=None if rig in (None, model.rig) else model.rig,
+        verdict=model.verdict.model_dump_json(),
         name=name or f"{model.rig} {time.astimezone():%d %b %H:%M:%S}",
         note=note,
         created_at=time,
@@ -77,14 +91,16 @@ def add(
     return Snapshot.model_validate(row)
 
 
-def take_in(database: Database, model: ModelFile, actor: str, name: str = "") -> Snapshot:
-    """Store a model file. It keeps its labels, and remembers which snapshot it was."""
+def take_in(
+    database: Database, model: ModelFile, actor: str, name: str = "", *, rig: str | None = None
+) -> Snapshot:
+    """Store a model file. It keeps its labels, and remembers which snapshot and rig it was."""
     origin = model.snapshot or model.imported_from
     name = name or (origin.name if origin else "")
     name = name[:MAX_NAME].replace("\0", "")
     note = origin.note[:MAX_NOTE].replace("\0", "") if origin else ""
     stored = model.model_copy(update={"snapshot": None, "imported_from": origin})
-    return add(database, stored, actor, name, note, kind=Kind.IMPORT)
+    return add(database, stored, actor, name, note, kind=Kind.IMPORT, rig=rig)
 
 
 def label(snapshot: Snapshot | SnapshotRow) -> str:

@@ -56,6 +56,9 @@ class SnapshotRow(Base):
     learned_seconds: Mapped[float]
     continued_from: Mapped[int | None] = mapped_column(ForeignKey("snapshots.id"))
     archived: Mapped[bool]
+    verdict: Mapped[str | None] = mapped_column(Text)
+    """As in the model file, in JSON, so that a list need not read those."""
+    learned_on: Mapped[str | None] = mapped_column(String(64))
     model: Mapped[str] = mapped_column(Text, deferred=True)
 
 

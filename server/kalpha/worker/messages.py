@@ -8,9 +8,17 @@ from typing import NamedTuple, Self
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
 from kalpha.evaporator.conditions import Reason
+from kalpha.maps.errormodel import ErrorModel
 from kalpha.maps.learned import Array, Learned
 from kalpha.plc.timeline import Timeline
 from kalpha.worker.status import WorkerStatus
+
+
+class JudgeBy(NamedTuple):
+    """Work out the short-memory Kα with the error model of the reference for drift."""
+
+    snapshot: int | None
+    errors: ErrorModel | None
 
 
 @dataclass
@@ -25,6 +33,7 @@ class Progress:
     frames: int = 0
     mixed: int = 0
     paused: Counter[Reason] = field(default_factory=Counter)
+    judge_by: JudgeBy = JudgeBy(None, None)  # noqa: RUF009
     moment: int = 0
     """When this was so, as the recording has it."""
 
@@ -77,7 +86,7 @@ class Stop(NamedTuple):
         return "stop"
 
 
-Command = SetLearning | Capture | Replace | Deploy | Stop
+Command = SetLearning | Capture | Replace | Deploy | JudgeBy | Stop
 
 
 class Report(NamedTuple):

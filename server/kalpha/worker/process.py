@@ -22,7 +22,7 @@ from kalpha.errors import KalphaError
 from kalpha.evaporator.health import HealthMeter
 from kalpha.evaporator.pipeline import Pipeline
 from kalpha.frames import Frame
-from kalpha.maps.learned import Array
+from kalpha.maps.learned import Array, Learned
 from kalpha.plc.deployer import Deployer
 from kalpha.plc.link import Link
 from kalpha.processes import Pipe
@@ -34,6 +34,7 @@ from kalpha.worker.digest import Digest
 from kalpha.worker.messages import (
     Command,
     Deploy,
+    JudgeBy,
     Progress,
     Replace,
     Report,
@@ -44,6 +45,8 @@ from kalpha.worker.messages import (
 from kalpha.worker.status import Frames, Pause, WorkerStatus
 
 _REPORT_INTERVAL = 0.1
+# The verdict is renewed this often, or less often if it takes over a fiftieth of the time.
+_VERDICT_INTERVAL = 1.0
 # Regular reports are dropped while this many wait to be sent.
 _BACKLOG = 10
 # Entries of the map's covariance that may be copied for each regular report, on average. A large
@@ -64,6 +67,9 @@ class Worker:
         self._name, self._rig, self._start = name, rig, progress
         self._pipeline = Pipeline(rig, progress.learned, learning=progress.learning)
         self._pipeline.frames, self._pipeline.paused = progress.frames, progress.paused
+        self._judge_by = progress.judge_by
+        self._pipeline.judge_by(progress.judge_by.errors)
+        self._judge(progress.learned)
         self._link = Link(rig, data_dir, progress.timeline, self._on_frame)
         self._deployer = rig.deploy and Deployer(rig.deploy, self._link.session)
         self._recorder = (
@@ -91,8 +97,9 @@ class Worker:
             while not isinstance(command, Stop):
                 number, command = await commands.get()
                 refusal = await self._apply(command)
+                progress = self._progress()
                 status, buckets = self._status(), self._digest.take_buckets()
-                report = Report(status, self._progress(), buckets, answers=number, refusal=refusal)
+                report = Report(status, progress, buckets, answers=number, refusal=refusal)
                 self._outbox.put(report)
             for task in running:
                 task.cancel()
@@ -103,6 +110,10 @@ class Worker:
 
     async def _apply(self, command: Command) -> KalphaError | None:
         pipeline, start, refusal = self._pipeline, None, None
+        if isinstance(command, JudgeBy):  # it changes nothing that a replay needs
+            self._judge_by = command
+            pipeline.judge_by(command.errors)
+            return None
         if isinstance(command, Deploy):
             assert self._deployer, "the service checks the configuration"
             try:
@@ -116,13 +127,21 @@ class Worker:
             pipeline.load(command.learned)
             start, self._continued_from = pipeline.learned(), command.snapshot
             self._digest.meter = HealthMeter(self._rig)
+            self._judge(start)
         moment = self._clock.now()
         if self._recorder and not refusal:
             self._recorder.mark(moment, pipeline.frames, str(command), start)
         return refusal
 
     def _on_frame(self, frame: Frame) -> None:
-        self._fresh.append((self._clock.now(), frame, self._pipeline.process([frame])))
+        moment = self._clock.now()
+        self._pipeline.set_clock(frame.time, moment / 1e6)
+        self._fresh.append((moment, frame, self._pipeline.process([frame])))
+
+    def _judge(self, learned: Learned) -> None:
+        began = time.monotonic()
+        self._verdict, self._systematic = learned.verdict(self._rig.gp), learned.systematic
+        self._verdict_due = began + max(_VERDICT_INTERVAL, 50 * (time.monotonic() - began))
 
     def _gather(self) -> None:
         """Pass on the frames since the last call. As a batch they take far less time each."""
@@ -164,9 +183,12 @@ class Worker:
             await asyncio.sleep(_REPORT_INTERVAL)
 
     def _progress(self) -> Progress:
-        pipeline = self._pipeline
+        pipeline, learned = self._pipeline, self._pipeline.learned()
+        if time.monotonic() > self._verdict_due:
+            self._judge(learned)
         return Progress(
-            learned=pipeline.learned(),
+            learned=learned,
+            judge_by=self._judge_by,
             learning=pipeline.learning,
             timeline=copy.deepcopy(self._start.timeline),
             continued_from=self._continued_from,
@@ -200,6 +222,8 @@ class Worker:
             signals=self._digest.signals(connected, self._clock.last / 1e6),
             estimate=self._digest.estimate() if connected else None,
             health=self._digest.meter.health,
+            verdict=self._verdict,
+            systematic=self._systematic,
             learned_seconds=pipeline.learned_seconds,
             residual_std=pipeline.residual_std,
             continued_from=self._continued_from,

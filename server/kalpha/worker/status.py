@@ -7,6 +7,8 @@ from pydantic import BaseModel, Field
 from kalpha.config.estimator import InputConfig
 from kalpha.evaporator.conditions import Reason
 from kalpha.evaporator.health import Health
+from kalpha.maps.evidence import Systematic
+from kalpha.maps.verdict import Verdict
 from kalpha.plc.status import Connection, LinkState
 
 
@@ -76,6 +78,8 @@ class WorkerStatus(BaseModel):
     )
     signals: list[Signal] = []
     health: Health | None = None
+    verdict: Verdict
+    systematic: Systematic | None = Field(default=None, description="Where accuracies are stated.")
     learned_seconds: float = 0.0
     residual_std: float = Field(description="σ_r, configured or learned.")
     continued_from: int | None = Field(default=None, description="The snapshot last restored.")

@@ -1,0 +1,44 @@
+"""Routes of steady points."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Response
+
+from kalpha.api.dependencies import TheRig, TheService, attachment
+from kalpha.api.snapshots import Id
+from kalpha.export import points
+from kalpha.export.points import SteadyPoints
+from kalpha.maps import stored
+
+router = APIRouter(tags=["steady points"])
+
+Form = Annotated[Literal["json", "csv"], Query(alias="format")]
+_ALSO_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
+
+
+@router.get("/rigs/{rig}/steady-points", response_model=SteadyPoints, responses=_ALSO_CSV)
+def rig_points(rig: TheRig, form: Form = "json") -> SteadyPoints | Response:
+    """The intervals in which the rig had settled, each beside the live map."""
+    learned, config = rig.worker.progress.learned, rig.config
+    table = points.table(
+        stored.steady_points(learned.evidence, len(config.gp.inputs)),
+        learned.map(config.gp),
+        inputs=config.gp.inputs,
+        units={name: signal.unit for name, signal in config.measured.items()},
+        systematic=learned.systematic,
+    )
+    return _as(form, table, "steady-points.csv")
+
+
+@router.get("/snapshots/{id}/steady-points", response_model=SteadyPoints, responses=_ALSO_CSV)
+async def snapshot_points(
+    number: Id, service: TheService, form: Form = "json"
+) -> SteadyPoints | Response:
+    table = await service.offloader.on_snapshots(points.of_model, number)
+    return _as(form, table, f"steady-points-{number}.csv")
+
+
+def _as(form: str, table: SteadyPoints, filename: str) -> SteadyPoints | Response:
+    if form == "json":
+        return table
+    return Response(points.as_csv(table), headers=attachment(filename), media_type="text/csv")

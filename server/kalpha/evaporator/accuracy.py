@@ -1,0 +1,79 @@
+"""Carry the signals' stated accuracies through the energy balance.
+
+A sensor's error is the same in all data, so no band can show it. It moves the balance, and it may
+move the point at which that is entered into the map; both count. The signals' errors are taken as
+independent, so they add as squares.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from kalpha.config.schema import RigConfig
+from kalpha.evaporator.conditions import FrameReader, Pause
+from kalpha.maps.arrays import Array
+from kalpha.maps.evidence import Evidence, Observations, Systematic, points_of
+from rgpdkf import GPMap
+
+# A rig that never settles is judged at this many of its latest visits.
+_VISITS = 10
+# Slopes are taken over this share of the accuracy, which keeps the state a possible one.
+_STEP = 0.05
+
+
+class Accuracies:
+    def __init__(self, rig: RigConfig, reader: FrameReader) -> None:
+        self._rig, self._reader = rig, reader
+        self._stated = [name for name, signal in rig.measured.items() if signal.accuracy]
+        self._shifts = lru_cache(1000)(self._shifts_at)
+
+    def of(self, evidence: Evidence, gp_map: GPMap) -> Systematic | None:
+        """None unless an accuracy is stated, and there are data."""
+        rows = evidence.steady if len(evidence.steady) else evidence.visits[-_VISITS:]
+        if not (self._stated and len(rows)):
+            return None
+        errors = self._errors(rows, gp_map)
+        totals = np.sqrt((errors**2).sum(axis=1))
+        known = np.isfinite(totals)
+        if not known.any():
+            return None
+        shares = np.sqrt(np.mean((errors[known] / rows["kalpha"][known, None]) ** 2, axis=0))
+        return Systematic(
+            share=round(float(np.linalg.norm(shares)), 5),
+            by_signal=dict(zip(self._stated, shares.round(5).tolist(), strict=True)),
+            at_steady_points=[
+                round(total, 5) if ok else None
+                for total, ok in zip(totals.tolist(), known, strict=True)
+            ][: len(evidence.steady)],
+        )
+
+    def _errors(self, rows: Observations, gp_map: GPMap) -> Array:
+        """Of the map, for each observation and each signal with an accuracy."""
+        shifts = np.array([self._shifts(tuple(readings)) for readings in rows["signals"].tolist()])
+        points = points_of(rows, self._rig.gp)[:, None]
+        both = np.concatenate([points, points + np.nan_to_num(shifts[..., 1:])], axis=1)
+        means = (gp_map.gp.features(both.reshape(-1, both.shape[2])) @ gp_map.weights).reshape(
+            len(rows), -1
+        )
+        return np.asarray(shifts[..., 0] - (means[:, 1:] - means[:, :1])) / _STEP
+
+    def _shifts_at(self, readings: tuple[float, ...]) -> Array:
+        """For each signal: how a step of it moves the balance and the GP's inputs."""
+        as_read = dict(zip(self._rig.measured, readings, strict=True))
+        base = self._balance_and_point(as_read)
+        moved = []
+        for name in self._stated:
+            error = self._rig.measured[name].error_at(as_read[name])
+            moved.append(self._balance_and_point(as_read | {name: as_read[name] + _STEP * error}))
+        return np.asarray(np.array(moved) - base)
+
+    def _balance_and_point(self, readings: dict[str, float]) -> Array:
+        rig = self._rig
+        raw = {
+            name: rig.measured[name].reading.inverse()(value) for name, value in readings.items()
+        }
+        now = self._reader.read(raw)
+        if isinstance(now, Pause):
+            return np.full(1 + len(rig.gp.inputs), np.nan)
+        point = [rig.to_axis(axis)(now.value(axis.signal)[0]) for axis in rig.gp.inputs]
+        return np.array([now.balance, *point])

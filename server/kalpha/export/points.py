@@ -1,0 +1,105 @@
+"""A map's steady points as a table: for the API, a spreadsheet and the report."""
+
+import csv
+import io
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta, timezone
+
+from pydantic import BaseModel, Field
+
+from kalpha.config.estimator import InputConfig
+from kalpha.export.about import axis_label, harmless
+from kalpha.maps import wording
+from kalpha.maps.evidence import Systematic
+from kalpha.maps.learned import predict
+from kalpha.maps.modelfile import ModelFile
+from kalpha.maps.stored import SteadyPoint
+from rgpdkf import GPMap
+
+
+class Row(SteadyPoint):
+    map: float = Field(description="The map's mean at `point`, clamped to the grid.")
+    map_std: float
+    systematic: float | None = Field(description="Of Kα, by the signals' accuracies.")
+
+
+class SteadyPoints(BaseModel):
+    inputs: list[InputConfig]
+    units: dict[str, str] = Field(description="Of each signal.")
+    items: list[Row] = Field(description="Oldest first.")
+
+
+def table(
+    points: Sequence[SteadyPoint],
+    gp_map: GPMap,
+    *,
+    inputs: Sequence[InputConfig],
+    units: dict[str, str],
+    systematic: Systematic | None,
+) -> SteadyPoints:
+    mean, std, _ = predict(gp_map, [each.point for each in points])
+    errors = dict(enumerate(systematic.at_steady_points if systematic else ()))
+    rows = [
+        Row.model_construct(
+            **dict(point), map=float(mean[k]), map_std=float(std[k]), systematic=errors.get(k)
+        )
+        for k, point in enumerate(points)
+    ]
+    return SteadyPoints(inputs=list(inputs), units=units, items=rows)
+
+
+def of_model(model: ModelFile) -> SteadyPoints:
+    units = {name: signal.unit for name, signal in model.side.signals.items()}
+    return table(
+        model.steady_points,
+        model.map,
+        inputs=model.gp.inputs,
+        units=units,
+        systematic=model.systematic,
+    )
+
+
+def cells(points: SteadyPoints, *, with_signals: bool) -> list[list[str]]:
+    """The headings, and a row for each point."""
+    names = (
+        [*dict.fromkeys(name for row in points.items for name in row.signals)]
+        if with_signals
+        else []
+    )
+    headings = ["start", "seconds", *map(axis_label, points.inputs), "kalpha", "scatter"]
+    headings += "map", "map std", "systematic", "capacity (W)", "superheat (K)", "subcooling (K)"
+    headings += (f"mean {name} ({points.units.get(name) or 1})" for name in names)
+    rows = [
+        [
+            _start(row),
+            f"{row.seconds:.0f}",
+            *(f"{value:.4g}" for value in row.point),
+            *(
+                _shown(v, ".4f")
+                for v in (row.kalpha, row.scatter, row.map, row.map_std, row.systematic)
+            ),
+            f"{row.capacity:.0f}",
+            *(_shown(value, ".2f") for value in (row.superheat, row.subcooling)),
+            *(_shown(row.signals.get(name), ".6g") for name in names),
+        ]
+        for row in points.items
+    ]
+    return [headings, *rows]
+
+
+def as_csv(points: SteadyPoints) -> bytes:
+    (headings, *rows), text = cells(points, with_signals=True), io.StringIO()
+    safe = [harmless(heading).lstrip("=+- ") for heading in headings]  # or it would be a formula
+    csv.writer(text, lineterminator="\n").writerows([safe, *rows])
+    return text.getvalue().encode()
+
+
+def _shown(value: float | None, form: str) -> str:
+    return "" if value is None else format(value, form)
+
+
+def _start(point: SteadyPoint) -> str:
+    if not wording.is_a_date(point.start):
+        return f"{point.start:.0f}"
+    zone = timezone(timedelta(seconds=round(point.utc_offset)))
+    return datetime.fromtimestamp(point.start, UTC).astimezone(zone).isoformat(timespec="seconds")

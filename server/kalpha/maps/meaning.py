@@ -1,0 +1,109 @@
+"""Whether a map and a rig, or two maps, mean the same by Kα and by their weights."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from kalpha.config.estimator import EvaporatorConfig, GPConfig
+from kalpha.config.signals import ROLES, SignalConfig
+from kalpha.fluids.refrigerant import same_fluid
+
+# The settings that say what Kα is: by its definition, and by how the raw numbers were read.
+DEFINITION = ("refrigerant", "area", "alpha", "derived_flow", "signals")
+MEANING = (*DEFINITION, "readings")
+# And those that say what a map's weights are.
+BASIS = ("grid", "prior_mean", "prior_std", "length_scale")
+
+
+class Side(NamedTuple):
+    """What a map was learned under, or what a rig is configured with."""
+
+    evaporator: EvaporatorConfig
+    gp: GPConfig
+    signals: Mapping[str, SignalConfig]
+    ambient_pressure: float
+    endpoint: str | None
+
+
+def differences(ours: Side, theirs: Side, keys: tuple[str, ...], there: str) -> str:
+    """As a text that is empty if there are none. `there` names the other side."""
+    if "grid" in keys:  # it names the signals too
+        keys = tuple(key for key in keys if key != "signals")
+    old, new = _settings(ours), _settings(theirs)
+    found = [(key, old[key], new[key]) for key in keys if key in old and old[key] != new[key]]
+    if "refrigerant" in keys and same_fluid(str(old["refrigerant"]), str(new["refrigerant"])):
+        found = [entry for entry in found if entry[0] != "refrigerant"]
+    if "readings" in keys:
+        found += _readings(ours, theirs)
+    return "; ".join(f"{key} is {a} in the map, {b} in {there}" for key, a, b in found)
+
+
+def other_sources(ours: Side, theirs: Side) -> str:
+    """A warning where the data came from elsewhere, which may or may not be the same sensors."""
+    places = [("the endpoint", ours.endpoint, theirs.endpoint)]
+    places += [
+        (f"the node of {name}", _node(signal), _node(theirs.signals[name]))
+        for name, signal in ours.signals.items()
+        if name in theirs.signals
+    ]
+    moved = [
+        f"{what} was {old} and is {new}" for what, old, new in places if old and new and old != new
+    ]
+    if not moved:
+        return ""
+    listed = "; ".join(moved)
+    return f"The map's data came from elsewhere: {listed}. Make sure that it is the same rig."
+
+
+def _node(signal: SignalConfig) -> str | None:
+    parts = signal.model_dump(include={"node", "field", "index"}, exclude_none=True)
+    return " ".join(map(str, parts.values())) if signal.node else None
+
+
+def _settings(side: Side) -> dict[str, object]:
+    inputs = side.gp.inputs
+    grid = (
+        f"{a.signal} {a.range[0]!r} to {a.range[1]!r} {a.unit} in {a.points} points" for a in inputs
+    )
+    return {
+        **side.evaporator.model_dump(mode="json"),
+        **side.gp.model_dump(mode="json"),
+        "signals": f"({', '.join(f'{axis.signal} {axis.unit}'.strip() for axis in inputs)})",
+        "grid": f"({', '.join(grid)})".replace(".0 ", " "),
+    }
+
+
+def _readings(ours: Side, theirs: Side) -> list[tuple[str, object, object]]:
+    """The signals that go into the map, and whose raw numbers stand for something else."""
+    used = {*ROLES, *(axis.signal for axis in ours.gp.inputs)} - {"time", "enable"}
+    if ours.evaporator.derived_flow:
+        used.add("compressor")
+    found: list[tuple[str, object, object]] = [
+        (name, _described(ours, name), _described(theirs, name))
+        for name in ours.signals
+        if name in used and name in theirs.signals and not _read_alike(ours, theirs, name)
+    ]
+    given = ["evaporation_temperature" in side.signals for side in (ours, theirs)]
+    if ours.signals and theirs.signals and given[0] != given[1]:
+        ways = ["a signal" if is_given else "from the pressure" for is_given in given]
+        found.append(("evaporation_temperature", ways[0], ways[1]))
+    return found
+
+
+def _read_alike(ours: Side, theirs: Side, name: str) -> bool:
+    def in_si(side: Side, raw: float) -> float:
+        signal = side.signals[name]
+        return signal.to_si(side.ambient_pressure)(signal.reading(raw))
+
+    return all(math.isclose(in_si(ours, raw), in_si(theirs, raw)) for raw in (0.0, 1.0))
+
+
+def _described(side: Side, name: str) -> str:
+    signal, parts = side.signals[name], [side.signals[name].unit or "a plain number"]
+    if signal.scale != 1:
+        parts.append(f"with scale {signal.scale:g}")
+    if signal.offset:
+        parts.append(f"with offset {signal.offset:g}")
+    if signal.to_si(1.0) != signal.to_si(0.0):
+        parts.append(f"above an ambient_pressure of {side.ambient_pressure / 1e5:g} bar")
+    return " ".join(parts)
