@@ -122,7 +122,8 @@ def verdicts(seed: int) -> list[tuple[str, float, float]]:
     case = draw(seed)
     stages = case.stages[:9] if case.plan == "night" else case.stages
     case = case._replace(stages=np.vstack([stages, stages]), row=max(case.row, 1.0))
-    conditions, found = conditions_of(case), []
+    conditions = conditions_of(case)
+    found: list[tuple[str, float, float]] = []
     for method in ("paper", "adaptive"):
         rig = case.rig(method)
         pipeline, points = Pipeline(rig, learning=True), rig.gp.build().points
@@ -146,11 +147,13 @@ def summarise_verdicts(seeds: range, runs: list[list[tuple[str, float, float]]])
     complete = [
         run[-1] for seed, run in zip(seeds, runs, strict=True) if draw(seed).plan != "one point"
     ]
+    accused = sum(any(status == "contradicted" for status, _, _ in run[10:]) for run in runs)
     print(
-        f"Of {20 * len(runs)} maps, {len(verified)} were verified; the worst RMSE over a verified part "
-        f"was {max(verified):.4f}. After two passes: {dict(Counter(s for s, _, _ in complete))}, "
-        f"with RMSEs up to {max(rmse for _, _, rmse in complete):.4f}. Contradicted at any time: "
-        f"{sum(any(s == 'contradicted' for s, _, _ in run[10:]) for run in runs)} by the default method."
+        f"Of {20 * len(runs)} maps, {len(verified)} were verified; the worst RMSE over a verified "
+        f"part was {max(verified):.4f}. After two passes: "
+        f"{dict(Counter(status for status, _, _ in complete))}, with RMSEs up to "
+        f"{max(rmse for _, _, rmse in complete):.4f}. In {accused} cases the default method's map "
+        "was contradicted at some time."
     )
 
 

@@ -25,8 +25,9 @@ _TERMS = len(TERMS)
 # rates, and with which the activity's square rises and fades.
 _SMOOTHING, _RISING, _FADING = 3.0, 2.0, 15.0
 # What came before a start is unknown. It counts as a brisk transient, in 1/s, that the storage's
-# terms know nothing of until their longest lag has forgotten it.
-_UNSEEN_AT_START, _LONGEST_LAG = 0.005, max(_LAG_OF)
+# terms know nothing of until their longest lag has forgotten it. A pause within a run, such as a
+# flooded outlet or a defrost, is a violent one.
+_UNSEEN_AT_START, _UNSEEN_IN_A_PAUSE, _LONGEST_LAG = 0.005, 0.02, max(_LAG_OF)
 # The GP's inputs are smoothed this much, so that their noise does not pass for a slope.
 _POINT_LAG = 0.5
 # Frames further apart than this are samples of their own, not the ends of a straight line.
@@ -114,13 +115,14 @@ def bridge(
     Over a short break, the lags keep what they know: a ramp that the gate took for a jump is just
     when they are needed. Unless `watched`, the rig was meanwhile in a state that the model lacks.
     """
-    if before.mass_flow and not now.restart and 0 < dt <= _LONGEST_LINE:
+    same_run = before.mass_flow > 0 and not now.restart and dt > 0
+    if same_run and dt <= _LONGEST_LINE:
         follow(storage, sizes, before, now, dt)
         if watched:
             return
     else:
         _begin(storage, sizes, now)
-    storage[0].unseen = _UNSEEN_AT_START * sizes.usual_kalpha
+    storage[0].unseen = (_UNSEEN_IN_A_PAUSE if same_run else _UNSEEN_AT_START) * sizes.usual_kalpha
 
 
 @inlined
