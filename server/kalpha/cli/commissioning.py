@@ -15,9 +15,8 @@ from kalpha.files import write_bytes
 from kalpha.resources import TEMPLATE
 
 if TYPE_CHECKING:
-    from kalpha.commissioning.listening import Heard
     from kalpha.config.opcua import OpcUaConfig
-    from kalpha.config.schema import RigConfig
+    from kalpha.plc.browsing import Variable
 
 
 def init(
@@ -30,8 +29,7 @@ def init(
 
     if out.exists():
         raise KalphaError(f"{out}: exists already. Delete it, or choose another name with --out.")
-    key = rig if re.fullmatch(r"[A-Za-z0-9_-]+", rig) else _quoted(rig)
-    text = TEMPLATE.read_text(encoding="utf-8").replace("[rigs.demo", f"[rigs.{key}")
+    text = TEMPLATE.read_text(encoding="utf-8").replace("[rigs.demo", f"[rigs.{_key(rig)}")
     if endpoint:
         text = text.replace('"opc.tcp://127.0.0.1:4840"', _quoted(endpoint))
     parse(text, out)
@@ -42,17 +40,19 @@ def init(
 def browse(
     url: Annotated[str | None, Argument(help="The PLC, like opc.tcp://plc:4840.")] = None,
     search: Annotated[str, Option(help="List only those with this in their path or id.")] = "",
-    node: Annotated[str | None, Option(help="Start below this node.")] = None,
+    node: Annotated[
+        str | None, Option(help="Start at this node. It lists a long array in full.")
+    ] = None,
     limit: Annotated[int, Option(min=1, help="Stop after this many.")] = 500,
     config: Annotated[Path | None, Option(help="Take the endpoint and login from it.")] = None,
     rig: RigName = None,
     data_dir: DataDir = None,
 ) -> None:
-    """List a PLC's variables, with their types, values and ids ready to paste."""
+    """List a PLC's variables, elements and fields, with their values and ids ready to paste."""
     from kalpha.config.loading import load, pick_rig
     from kalpha.config.opcua import OpcUaConfig, check_endpoint, check_node
     from kalpha.config.schema import ServerConfig
-    from kalpha.plc.browsing import Variable, variables
+    from kalpha.plc.browsing import Unlisted, Variable, variables
     from kalpha.plc.session import Session
 
     settings = load(config) if config else None
@@ -69,26 +69,36 @@ def browse(
         raise KalphaError("Give the PLC's URL, like opc.tcp://plc:4840, or a --config that has it.")
     folder = (settings.server if settings else ServerConfig()).override(data_dir=data_dir).data_dir
     found: list[Variable] = []
+    unlisted: list[Unlisted] = []
 
     async def collect() -> None:
         async with Session(link, folder) as session:
             async for variable in variables(session, node, search):
-                found.append(variable)
+                if isinstance(variable, Unlisted):
+                    unlisted.append(variable)
+                else:
+                    found.append(variable)
                 if len(found) > limit:
                     return
 
     asyncio.run(collect())
-    rows = [(v.path, v.type, v.value, f"node = {_quoted(v.node)}") for v in sorted(found[:limit])]
-    if not rows:
-        print(
-            f"No variable has {search!r} in its path or id."
-            if search
-            else "No variables are there."
-        )
-        return
-    print_table([("Variable", "Type", "Value", "For the configuration"), *rows])
+    gaps = [
+        f"The server would not list all that is below {gap.path!r} ({gap.status})."
+        for gap in unlisted
+    ]
+    if gaps and not found:
+        raise KalphaError("\n".join(f"{link.endpoint}: {gap}" for gap in gaps))
+    if found:
+        rows = [(v.path, v.type, v.value, _keys(v)) for v in sorted(found[:limit], key=_by_path)]
+        print_table([("Variable", "Type", "Value", "For the configuration"), *rows])
+    elif search:
+        print(f"No variable has {search!r} in its path or id.")
+    else:
+        print("No variables are there.")
     if len(found) > limit:
         print(f"Stopped at {limit}. Narrow it with --search or --node, or raise --limit.")
+    for gap in gaps:
+        print(gap, file=sys.stderr)
 
 
 def check(
@@ -97,11 +107,12 @@ def check(
     seconds: Annotated[float, Option(min=0.5, max=600, help="How long to listen.")] = 3.0,
     trust: Annotated[
         str | None,
-        Option(help="Save the server's certificate, if it has this SHA-256 fingerprint."),
+        Option(help="Save the server's certificate, if it has this SHA-1 or SHA-256 fingerprint."),
     ] = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Listen to the PLC, show what arrives, and look for the usual mistakes."""
+    """Diagnose the connection, show what arrives, and look for the usual mistakes."""
+    from kalpha.cli.checking import print_server, print_signals
     from kalpha.commissioning.diagnosis import Finding, diagnose
     from kalpha.commissioning.listening import listen
     from kalpha.config.loading import load, pick_rig, require_link
@@ -114,10 +125,14 @@ def check(
     if trust:
         _trust(link, folder, trust)
     heard = asyncio.run(listen(chosen, folder, seconds))
-    _print_heard(chosen, heard)
-    findings = diagnose(chosen, heard.values) if heard.state != "stale" or not link.ring else []
-    if heard.state == "stale":
-        findings.append(Finding("opcua", heard.connection.detail))
+    print_server(heard, link, f"rigs.{_key(name)}.opcua")
+    if heard.failures and not heard.values:
+        sys.stdout.flush()
+        raise KalphaError(f"{link.endpoint}: {heard.failures[0].message}")
+    findings = [Finding("opcua", problem) for problem in heard.problems]
+    if heard.values:
+        print_signals(heard, chosen)
+        findings = diagnose(chosen, heard.values) + findings
     if findings:
         sys.stdout.flush()
         lines = (mistake(config, f"rigs.{name}.{key}", message) for key, message in findings)
@@ -126,56 +141,45 @@ def check(
 
 
 def _trust(link: "OpcUaConfig", data_dir: Path, expected: str) -> None:
-    from kalpha.plc import security
-    from kalpha.plc.session import FAILURES, Session
+    from kalpha.plc import endpoints
+    from kalpha.plc.failures import FAILURES, explain
+    from kalpha.plc.session import Session
 
     if not link.server_certificate:
         raise KalphaError("--trust saves to opcua.server_certificate. Set that and opcua.security.")
-    session = Session(link, data_dir)
     try:
-        certificate = asyncio.run(session.server_certificate())
+        offered = asyncio.run(Session(link, data_dir).discover())
+        certificate = endpoints.configured(offered, link).certificate()
     except FAILURES as error:
-        raise KalphaError(f"{link.endpoint}: {session.explain(error)}") from None
-    if re.sub(r"[:\s]", "", expected).lower() != security.fingerprint(certificate):
+        raise KalphaError(f"{link.endpoint}: {explain(error)}") from None
+    # Tools part the digits in many ways, and Windows' dialog copies an invisible mark with them.
+    digits = re.sub(r"[-:\s\u200e]", "", expected).lower()
+    if digits not in (certificate.sha1, certificate.sha256):
         raise KalphaError(
-            f"{link.endpoint}: the server's certificate has the SHA-256 fingerprint "
-            f"{security.fingerprint(certificate)}, not the one given. It was not saved."
+            f"{link.endpoint}: the server's certificate has {certificate.fingerprints}, not the "
+            "one given. It was not saved."
         )
-    write_bytes(link.server_certificate, certificate.public_bytes(security.DER))
+    write_bytes(link.server_certificate, certificate.der)
     print(f"Saved the server's certificate to {link.server_certificate}.")
 
 
-def _print_heard(rig: "RigConfig", heard: "Heard") -> None:
-    from kalpha.evaporator.conditions import FrameReader, Pause
+def _by_path(variable: "Variable") -> list[str]:
+    """So that element 10 comes after element 9."""
+    pieces = re.split(r"(\d+)", variable.path)
+    return [piece.zfill(12) if piece.isdigit() else piece for piece in pieces]
 
-    link, lost = heard.connection, heard.timeline.lost
-    print(f"{link.endpoint}: {link.mode}, security {link.security}\n")
-    rows = [
-        (name, f"{signal.reading(heard.values[name]):.5g}", signal.unit, f"{heard.rates[name]:.1f}")
-        for name, signal in rig.measured.items()
-    ]
-    print_table([("Signal", "Value", "Unit", "Changes/s"), *rows])
-    causes = "".join(f", {count} by {cause}" for cause, count in lost.items())
-    facts = [("Frames", f"{heard.frames} at {link.rate:.1f} a second; {lost.total()} lost{causes}")]
-    if link.granted_sampling is not None and link.granted_publishing is not None:
-        sampling = (
-            f"{link.granted_sampling * 1000:g} ms" if link.granted_sampling else "every change"
-        )
-        publishing = f"{link.granted_publishing * 1000:g} ms"
-        facts += [
-            (
-                "Granted",
-                f"sampling {sampling}, publishing {publishing}, queue {link.granted_queue_size}",
-            )
-        ]
-    state = FrameReader(rig).read(heard.values)
-    if isinstance(state, Pause):
-        facts += [("Not learning", f"{state.detail}; units are best judged on a running rig")]
-    else:
-        facts += [("Superheat", f"{state.superheat:.1f} K")]
-        facts += [("Kα", f"{state.balance:.3f} by the steady energy balance")]
-    print()
-    print_table([*facts, *(("Warning", warning) for warning in link.warnings)])
+
+def _keys(variable: "Variable") -> str:
+    keys = [f"node = {_quoted(variable.node)}"]
+    if variable.element is not None:
+        keys.append(f"index = {variable.element}")
+    if variable.field is not None:
+        keys.append(f"field = {_quoted(variable.field)}")
+    return ", ".join(keys)
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _quoted(name)
 
 
 def _quoted(text: str) -> str:

@@ -13,13 +13,13 @@ from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.conditions import Conditions, FrameReader, Pause, Reason
 
-_UNITS = (
-    ("bar", "barg", "MPa", "MPag", "kPa", "kPag", "Pa", "psi", "psig"),
-    ("degC", "K", "degF"),
-    ("kg/s", "g/s", "kg/h", "kg/min"),
-    ("J/kg", "kJ/kg"),
-    ("Hz", "rpm"),
-)
+_UNITS = {
+    "pressure": ("bar", "barg", "MPa", "MPag", "kPa", "kPag", "Pa", "psi", "psig"),
+    "temperature": ("degC", "K", "degF"),
+    "mass flow": ("kg/s", "g/s", "kg/h", "kg/min"),
+    "enthalpy": ("J/kg", "kJ/kg"),
+    "speed": ("Hz", "rpm"),
+}
 _REFRIGERANTS = ("R134a", "R290", "R32", "R410A", "R407C", "R1234ze(E)", "R600a", "R744", "R717")
 _USUAL_SUPERHEAT = 15.0
 _USUAL_SUBCOOLING = 25.0
@@ -34,7 +34,7 @@ class Finding(NamedTuple):
 class _Change(NamedTuple):
     """Another unit for some signals, or with no signals another refrigerant."""
 
-    kind: int
+    kind: str
     signals: tuple[str, ...]
     value: str
 
@@ -48,7 +48,7 @@ class _Change(NamedTuple):
         if not self.signals:
             return f"the refrigerant {self.value}"
         unit, gauge = units.split_gauge(self.value)
-        kind = f" ({'gauge' if gauge else 'absolute'})" if self.kind == 0 else ""
+        kind = f" ({'gauge' if gauge else 'absolute'})" if self.kind == "pressure" else ""
         return f"{' and '.join(self.signals)} in {unit}{kind}"
 
 
@@ -110,12 +110,15 @@ def _symptoms(rig: RigConfig, state: Conditions | Pause) -> list[str]:
 
 
 def _changes(rig: RigConfig) -> Iterator[_Change]:
-    for kind, choices in enumerate(_UNITS):
+    for kind, choices in _UNITS.items():
         si = units.si_unit(choices[0])
         names = tuple(name for name, s in rig.measured.items() if units.si_unit(s.unit) == si)
-        for group in dict.fromkeys([names, *((name,) for name in names)] if names else ()):
+        groups: list[tuple[str, ...]] = [(name,) for name in names]
+        if len(names) > 1:
+            groups.insert(0, names)
+        for group in groups:
             yield from (_Change(kind, group, unit) for unit in choices)
-    yield from (_Change(len(_UNITS), (), name) for name in _REFRIGERANTS)
+    yield from (_Change("refrigerant", (), name) for name in _REFRIGERANTS)
 
 
 def _cures(

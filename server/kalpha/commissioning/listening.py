@@ -4,58 +4,104 @@ import asyncio
 import math
 import time
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+from kalpha.commissioning.server import Server, examine
 from kalpha.config.schema import RigConfig
-from kalpha.errors import KalphaError
 from kalpha.frames import Frame
 from kalpha.plc.assembly import same
-from kalpha.plc.link import Link
+from kalpha.plc.link import Failure, Link
 from kalpha.plc.status import Connection, LinkState
 from kalpha.plc.timeline import Timeline
 
-_CONNECT_TIMEOUT = 20.0
+# The wait for the first frame, in seconds: the link may have to try all its ways to get one.
+_FIRST_FRAME = 10.0
+# A PLC whose values reads confirm for this long stands still, and no other way will help.
+_STANDSTILL = 1.5
 
 
 class Heard(NamedTuple):
+    server: Server
+    failures: list[Failure]
+    """All that went wrong, oldest first."""
     state: LinkState
     connection: Connection
     timeline: Timeline
     frames: int
+    mixed: int
     values: dict[str, float]
-    """Each signal's median raw value; NaN if it was mostly bad."""
+    """Each signal's median raw value; NaN if it was mostly bad. Empty if none came."""
     rates: dict[str, float]
     """Changes a second."""
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the link cannot be relied on, if it cannot."""
+        causes = list(dict.fromkeys(failure.message for failure in self.failures))
+        if self.frames and causes:
+            return [f"the link failed while listening: {cause}" for cause in causes]
+        if self.frames:
+            return [self.connection.detail] if self.state == "stale" else []
+        if causes:
+            return [f"no frame arrived: {cause}" for cause in causes]
+        if self.state == "connected":
+            return ["no frame arrived: no signal changed. Check that the PLC's program runs."]
+        if self.state == "stale":
+            return [f"no frame arrived: {self.connection.detail}"]
+        return ["no frame arrived, although the server answers. Try a longer --seconds."]
 
 
 async def listen(rig: RigConfig, data_dir: Path, seconds: float) -> Heard:
     frames: list[Frame] = []
     timeline = Timeline(rig.cycle)
     link = Link(rig, data_dir, timeline, frames.append)
-    running, deadline = asyncio.create_task(link.run()), time.monotonic() + _CONNECT_TIMEOUT
+    running = asyncio.create_task(link.run())
     try:
-        while not (link.is_open or link.failure or running.done()) and time.monotonic() < deadline:
+        while not (link.is_open or link.failures or running.done()):  # each step has its timeout
             await asyncio.sleep(0.05)
         if link.is_open:
+            await _first_frame(link, frames, rig.cycle)
             await asyncio.sleep(seconds)
         state, connection = link.report()
-        if not link.is_open:
-            raise KalphaError(f"{connection.endpoint}: {link.failure or 'no data arrive.'}")
+        failures, mixed = list(link.failures), link.source.mixed
         rows = [frame.values for frame in frames] or [link.source.current()]
+        count, timeline = len(frames), replace(timeline, lost=timeline.lost.copy())
+        if not link.is_open:
+            await _stop(running)  # or it would try a refused login again
+        server = await examine(link.session, active=link.is_open)
     finally:
-        running.cancel()
-        with suppress(asyncio.CancelledError):
-            await running
-    columns = {name: [row.get(name, math.nan) for row in rows] for name in rig.measured}
+        await _stop(running)
+    names = rig.measured if rows[0] else ()
+    columns = {name: [row.get(name, math.nan) for row in rows] for name in names}
+    per_change = connection.rate / (count - 1) if connection.rate and count > 1 else 1 / seconds
     rates = {
-        name: sum(not same(*pair) for pair in pairwise(column)) / seconds
+        name: per_change * sum(not same(*pair) for pair in pairwise(column))
         for name, column in columns.items()
     }
     values = {name: _typical(column) for name, column in columns.items()}
-    return Heard(state, connection, timeline, len(frames), values, rates)
+    return Heard(server, failures, state, connection, timeline, count, mixed, values, rates)
+
+
+async def _first_frame(link: Link, frames: list[Frame], cycle: float) -> None:
+    began = time.monotonic()
+    while not frames and not link.failures:
+        step = max(cycle, link.source.interval)
+        if time.monotonic() - began > _FIRST_FRAME + 12 * step:
+            return
+        looked = time.monotonic() if link.source.mode == "ring" else link.source.confirmed
+        if looked - began > _STANDSTILL + 2.5 * step:
+            return
+        await asyncio.sleep(0.02)
+
+
+async def _stop(running: asyncio.Task[None]) -> None:
+    running.cancel()
+    with suppress(asyncio.CancelledError):
+        await running
 
 
 def _typical(column: list[float]) -> float:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from kalpha.config.fields import BesideTheFile, Flag, KeyMistake, Quantity, Table
 
@@ -41,6 +41,42 @@ def check_endpoint(url: str) -> str:
 NodeText = Annotated[str, AfterValidator(check_node)]
 
 
+def _check_field(text: str) -> str:
+    if "" in text.split("."):
+        raise ValueError(f'{text!r} is not a field. Write it like "speed" or "inlet.pressure"')
+    return text
+
+
+class Place(Table):
+    """Where a number is on a PLC: in a node, or in a part of the node's array or structure."""
+
+    node: NodeText | None = None
+    index: Annotated[int, Field(strict=True, ge=0)] | None = None
+    field: Annotated[str, AfterValidator(_check_field)] | None = None
+
+    @model_validator(mode="after")
+    def _part_has_a_node(self) -> Self:
+        if self.node is None and self.is_part:
+            raise KeyMistake("node", "is missing, and `index` and `field` name a part of it")
+        return self
+
+    @property
+    def is_part(self) -> bool:
+        return self.index is not None or self.field is not None
+
+
+class CounterConfig(Place):
+    node: NodeText
+
+
+def _node_alone(given: object) -> object:
+    if isinstance(given, str):
+        return {"node": check_node(given)}
+    if not isinstance(given, dict | CounterConfig):
+        raise ValueError('must be a node id in quotes, or a table like { node = "…", index = 0 }')
+    return given
+
+
 class RingConfig(Table):
     node: NodeText
     signals: Annotated[tuple[str, ...], Field(min_length=1)]
@@ -49,10 +85,14 @@ class RingConfig(Table):
 
 class OpcUaConfig(Table):
     endpoint: Annotated[str, AfterValidator(check_endpoint)]
-    counter: NodeText | None = None
+    counter: Annotated[CounterConfig, BeforeValidator(_node_alone)] | None = None
+    mode: Literal["subscribe", "poll"] = "subscribe"
+    poll_interval: Annotated[float, Quantity("s", "50 ms")] | None = None
     ring: RingConfig | None = None
     session_timeout: Annotated[float, Quantity("s", "10 s")] = 10.0
+    connect_timeout: Annotated[float, Quantity("s", "30 s")] = 30.0
     security: Policy = "None"
+    security_mode: Literal["SignAndEncrypt", "Sign"] = "SignAndEncrypt"
     server_certificate: File | None = None
     server_ca: File | None = None
     client_certificate: File | None = None
@@ -69,6 +109,10 @@ class OpcUaConfig(Table):
         for key in ("server_certificate", "server_ca", "client_certificate"):
             if self.security == "None" and getattr(self, key):
                 raise KeyMistake(key, 'has no effect alone. Add security = "Basic256Sha256"')
+        if self.security == "None" and self.security_mode == "Sign":
+            raise KeyMistake(
+                "security_mode", 'has no effect alone. Add security = "Basic256Sha256"'
+            )
         if self.security != "None" and not (self.server_certificate or self.server_ca):
             raise KeyMistake(
                 "server_certificate",
@@ -77,9 +121,13 @@ class OpcUaConfig(Table):
             )
         if self.ring and self.counter:
             raise KeyMistake("counter", "is not used with a ring, which has its own. Remove it")
+        if self.ring and (self.mode == "poll" or self.poll_interval):
+            key = "poll_interval" if self.poll_interval else "mode"
+            raise KeyMistake(key, "is not used with a ring, which has read_interval. Remove it")
         if bool(self.client_certificate) != bool(self.client_key):
             raise KeyMistake("client_key", "goes with client_certificate. Give both or neither")
-        if bool(self.username) != bool(self.password_env) + bool(self.password_file):
+        passwords = [given for given in (self.password_env, self.password_file) if given]
+        if len(passwords) != (1 if self.username else 0):
             raise KeyMistake("username", "goes with one of password_env and password_file")
         if self.username and self.security == "None" and not self.allow_unencrypted_password:
             raise KeyMistake(

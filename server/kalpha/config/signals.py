@@ -8,8 +8,8 @@ from pydantic import AfterValidator, model_validator
 
 from kalpha.config import units
 from kalpha.config.estimator import DerivedFlow
-from kalpha.config.fields import Flag, KeyMistake, Number, Quantity, Range, Table
-from kalpha.config.opcua import NodeText
+from kalpha.config.fields import Flag, KeyMistake, Number, Quantity, Range
+from kalpha.config.opcua import Place
 from kalpha.errors import suggest
 
 # The signals with a meaning of their own, and their SI units. Any other can be a GP input.
@@ -64,8 +64,7 @@ def _not_zero(scale: float) -> float:
     return scale
 
 
-class SignalConfig(Table):
-    node: NodeText | None = None
+class SignalConfig(Place):
     column: str | None = None
     unit: str = ""
     gauge: Flag = False
@@ -128,12 +127,17 @@ def check_signals(signals: Mapping[str, SignalConfig], derived: DerivedFlow | No
                     f'{cause}. Give the unit that the PLC or the log uses, such as "{ROLES[name]}"',
                 ) from None
     by_water = derived and derived.method == "condenser"
-    for group in (*(_FOR_CONDENSER if by_water else () if derived else [FLOWS]), *_NEEDED):
+    needed: list[tuple[str, ...]] = list(_NEEDED)
+    if by_water:
+        needed = [*_FOR_CONDENSER, *needed]
+    elif not derived:
+        needed = [FLOWS, *needed]
+    for group in needed:
         if not any(name in signals for name in group):
             misspelt = suggest(group[0], (name for name in signals if name not in ROLES))
             hint = misspelt.replace("Did you mean", "Is it misspelt as")
-            fix = hint or "Add it" + ", or set evaporator.derived_flow" * (group == FLOWS)
-            raise KeyMistake("signals", f"the model needs {' or '.join(group)}. {fix}")
+            add = "Add it, or set evaporator.derived_flow" if group == FLOWS else "Add it"
+            raise KeyMistake("signals", f"the model needs {' or '.join(group)}. {hint or add}")
     if derived and (measured := [name for name in FLOWS if name in signals]):
         raise KeyMistake(
             f"signals.{measured[0]}", "stands beside evaporator.derived_flow. Keep one of them"

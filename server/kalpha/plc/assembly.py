@@ -58,7 +58,7 @@ class Assembler:
         self._counter = len(names) if counted else None
         self._sampling, self._period = sampling, max(timeline.cycle, sampling)
         self._stamper = Stamper(self._period)
-        self._held = [math.nan] * (len(names) + counted)
+        self._held = [math.nan] * (len(names) + 1 if counted else len(names))
         self._pending: list[deque[Sample]] = [deque() for _ in self._held]
         self._published = [-math.inf] * len(self._held)  # each item's last time, at a release
         self._ticks: deque[float] = deque(maxlen=9)
@@ -155,10 +155,12 @@ class Assembler:
     def _take(self, anchor: Sample, end: float) -> Frame | None:
         timeline, count, usable = self._timeline, None, len(self.latest) == len(self._held)
         if self._counter is not None:
-            queue, counts = self._pending[self._counter], anchor.value - self._held[self._counter]
+            queue = self._pending[self._counter]
+            counts = anchor.value - self._held[self._counter]
             if counts > 0 and -math.inf < self._anchor < anchor.time:
                 self._ticks.append((anchor.time - self._anchor) / counts)
-            self._held[self._counter], count = queue.popleft().value, round(anchor.value)
+            queue.popleft()
+            self._held[self._counter], count = anchor.value, round(anchor.value)
             following = next((s for s in queue if not self._is_no_change(s)), None)
             if following and following.time <= end:
                 end = (anchor.time + following.time) / 2
@@ -171,7 +173,7 @@ class Assembler:
         for item in range(len(self._names)):
             taken, queue = self._hold(item, end), self._pending[item]
             newest = max(newest, taken)
-            fresh = taken >= 2 * anchor.time - end
+            fresh = taken >= anchor.time - (end - anchor.time)  # within the window, mirrored
             if queue and not fresh and queue[0].unknown_since < anchor.time:
                 timeline.blame(Loss.OVERFLOW if queue[0].aligned else Loss.UNALIGNED)
                 usable = False
@@ -187,7 +189,8 @@ class Assembler:
         """Move an item's value on to this time. Returns the time of its last new sample."""
         queue, taken = self._pending[item], -math.inf
         while queue and queue[0].time <= until:
-            taken, _, self._held[item], *_ = queue.popleft()
+            sample = queue.popleft()
+            taken, self._held[item] = sample.time, sample.value
         return taken
 
     def _note_lateness(self, sample: Sample) -> None:

@@ -1,16 +1,21 @@
-"""List a server's variables."""
+"""List a server's variables, with the elements of its arrays and the fields of its structures."""
 
-from collections.abc import AsyncIterator, Sequence
+import math
+from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import NamedTuple
 
 from asyncua import ua
 
 from kalpha.errors import KalphaError
-from kalpha.plc import values
+from kalpha.plc import references, structures, values
+from kalpha.plc.datatypes import DataTypes
+from kalpha.plc.failures import FAILURES, status_name
 from kalpha.plc.session import Session, resolve
 
-# Nodes in one request. Small PLCs refuse more.
+# Nodes in one request, at the most. Small PLCs are slow with more.
 _BATCH = 20
+# Longer arrays get one row, unless the user starts at their node.
+_LONGEST_LISTED = 64
 
 
 class Variable(NamedTuple):
@@ -19,79 +24,142 @@ class Variable(NamedTuple):
     """With the namespace's URI, which outlasts a program download."""
     type: str
     value: str
+    element: int | None = None
+    field: str | None = None
 
 
-async def variables(session: Session, start: str | None, search: str) -> AsyncIterator[Variable]:
-    """The variables below a node whose path or id holds `search`, level by level."""
+class Unlisted(NamedTuple):
+    """The server would not say what is below this path, or not all of it."""
+
+    path: str
+    status: str
+
+
+class _Node(NamedTuple):
+    id: ua.NodeId
+    path: str
+
+
+async def variables(
+    session: Session, start: str | None, search: str
+) -> AsyncIterator[Variable | Unlisted]:
+    """The variables at and below a node whose path or id holds `search`, level by level."""
     namespaces = await session.namespaces()
+    lister = _Lister(session, namespaces, search)
     root = resolve(start, namespaces) if start else ua.NodeId(ua.ObjectIds.ObjectsFolder)
-    if values.is_missing((await session.read([root], ua.AttributeIds.NodeClass))[0]):
+    (kind,) = await session.read([root], ua.AttributeIds.NodeClass)
+    if values.is_missing(kind):
         raise KalphaError(f"the server has no node {start}.")
-    queue, seen = [(root, "")], {root, ua.NodeId(ua.ObjectIds.Server)}
+    if values.content(kind) == ua.NodeClass.Variable:
+        (name,) = await session.read([root], ua.AttributeIds.BrowseName)
+        label = getattr(values.content(name), "Name", None) or str(root.Identifier)
+        async for variable in lister.describe([_Node(root, label)], longest=math.inf):
+            yield variable
+    queue, seen = [_Node(root, "")], {root, ua.NodeId(ua.ObjectIds.Server)}
     while queue:
         batch, queue, found = queue[:_BATCH], queue[_BATCH:], []
-        children = await _children(session, [node for node, _ in batch])
-        for (_, parent), references in zip(batch, children, strict=True):
-            for reference in references:
-                given = reference.NodeId
-                node = ua.NodeId(given.Identifier, given.NamespaceIndex, given.NodeIdType)
+        ids = [parent.id for parent in batch]
+        children = await references.follow(session, ids, ua.ObjectIds.HierarchicalReferences)
+        for parent, below in zip(batch, children, strict=True):
+            if not below.status.is_good():
+                yield Unlisted(parent.path or start or "Objects", below.status.name)
+            for reference in below.references:
+                node = references.target(reference, namespaces)
                 # Namespace 0 is the standard's own furniture, unless the user started in it.
-                if node in seen or (node.NamespaceIndex == 0 and not start):
+                if node is None or node in seen or (node.NamespaceIndex == 0 and not start):
                     continue
                 seen.add(node)
-                path, text = f"{parent}/{reference.BrowseName.Name}", _text(node, namespaces)
-                queue.append((node, path))
-                matches = search.casefold() in f"{path} {node.Identifier}".casefold()
-                if reference.NodeClass == ua.NodeClass.Variable and matches:
-                    found.append((node, path[1:], text))
+                child = _Node(node, f"{parent.path}/{reference.BrowseName.Name}".removeprefix("/"))
+                if reference.NodeClass in (ua.NodeClass.Object, ua.NodeClass.Variable):
+                    queue.append(child)
+                if reference.NodeClass == ua.NodeClass.Variable:
+                    found.append(child)
         for first in range(0, len(found), _BATCH):
-            part = found[first : first + _BATCH]
-            contents = await session.read([node for node, _, _ in part])
-            for (_, path, text), data in zip(part, contents, strict=True):
-                yield Variable(path, text, *_describe(data))
+            async for variable in lister.describe(found[first : first + _BATCH], _LONGEST_LISTED):
+                yield variable
 
 
-async def _children(
-    session: Session, nodes: Sequence[ua.NodeId]
-) -> list[list[ua.ReferenceDescription]]:
-    parameters = ua.BrowseParameters()
-    parameters.NodesToBrowse = [
-        ua.BrowseDescription(
-            NodeId=node,
-            BrowseDirection=ua.BrowseDirection.Forward,
-            ReferenceTypeId=ua.NodeId(ua.ObjectIds.HierarchicalReferences),
-            IncludeSubtypes=True,
-            NodeClassMask=ua.NodeClass.Object | ua.NodeClass.Variable,
-            ResultMask=ua.BrowseResultMask.All,
-        )
-        for node in nodes
-    ]
-    results, children = await session.client.uaclient.browse(parameters), []
-    for result in results:
-        references = list(result.References or ())
-        while result.ContinuationPoint:
-            more = ua.BrowseNextParameters(ContinuationPoints=[result.ContinuationPoint])
-            (result,) = await session.client.uaclient.browse_next(more)
-            references += result.References or ()
-        children.append(references)
-    for index, result in enumerate(results):
-        # A server holds few continuation points. One node alone needs only one.
-        if result.StatusCode.name == "BadNoContinuationPoints" and len(nodes) > 1:
-            (children[index],) = await _children(session, [nodes[index]])
-    return children
+class _Lister:
+    def __init__(self, session: Session, namespaces: Sequence[str], search: str) -> None:
+        self._session, self._namespaces, self._search = session, namespaces, search.casefold()
+        self._types = DataTypes(session, namespaces)
+
+    async def describe(self, nodes: Sequence[_Node], longest: float) -> AsyncIterator[Variable]:
+        """The rows of these variables that the search finds."""
+        wanted = [node for node in nodes if self._finds(node, node.path)]
+        others = [node for node in nodes if node not in wanted]
+        kinds = await self._session.read([node.id for node in others], ua.AttributeIds.DataType)
+        for node, kind in zip(others, kinds, strict=True):
+            if await self._types.is_structure(values.content(kind)):  # a field may be found
+                wanted.append(node)
+        for node, data in zip(wanted, await self._read(wanted), strict=True):
+            value = values.content(data)
+            is_structure = data.Value and data.Value.VariantType == ua.VariantType.ExtensionObject
+            layout = await self._types.layout_of(node.id, value) if is_structure else None
+            for variable in _rows(node.path, self._text(node.id), data, layout, longest):
+                if self._finds(node, variable.path):
+                    yield variable
+
+    def _finds(self, node: _Node, path: str) -> bool:
+        return self._search in f"{path} {node.id.Identifier}".casefold()
+
+    async def _read(self, nodes: Sequence[_Node]) -> list[ua.DataValue]:
+        """Some servers hang up when a value is too large to send. Find it, and go on."""
+        try:
+            return await self._session.read([node.id for node in nodes])
+        except FAILURES as error:
+            if self._session.channel.is_open:
+                raise
+            name = status_name(error)
+        await self._session.connect()
+        if len(nodes) == 1:
+            code = getattr(ua.StatusCodes, name, ua.StatusCodes.BadConnectionClosed)
+            return [ua.DataValue(StatusCode=ua.StatusCode(code))]
+        half = len(nodes) // 2
+        return await self._read(nodes[:half]) + await self._read(nodes[half:])
+
+    def _text(self, node: ua.NodeId) -> str:
+        if not 0 < node.NamespaceIndex < len(self._namespaces):
+            return str(node.to_string())
+        identifier = ua.NodeId(node.Identifier, 0, node.NodeIdType).to_string()
+        return f"nsu={self._namespaces[node.NamespaceIndex].replace(';', '%3B')};{identifier}"
 
 
-def _text(node: ua.NodeId, namespaces: Sequence[str]) -> str:
-    identifier = ua.NodeId(node.Identifier, 0, node.NodeIdType).to_string()
-    if not 0 < node.NamespaceIndex < len(namespaces):
-        return str(node.to_string())
-    return f"nsu={namespaces[node.NamespaceIndex].replace(';', '%3B')};{identifier}"
+def _rows(
+    path: str, node: str, data: ua.DataValue, layout: structures.Layout | None, longest: float
+) -> Iterator[Variable]:
+    kind = data.Value.VariantType.name if data.Value else "Null"
+    kind = {"ExtensionObject": "Structure", "Null": "?"}.get(kind, kind)
+    if not values.is_good(data):
+        yield Variable(path, node, kind, data.StatusCode.name)
+        return
+    try:
+        value = structures.unpack(values.content(data), layout)
+    except structures.Unfit:
+        yield Variable(path, node, kind, "unlike its description")
+        return
+    length = f"[{len(value)}]" if isinstance(value, list) else ""
+    yield Variable(path, node, kind + length, _shown(value))
+    for steps, part in structures.parts(value, longest):
+        if isinstance(part, list):  # too long to list, so show how to name its first element
+            part_kind, keys = f"Array[{len(part)}]", structures.keys_for((*steps, 0))
+        else:
+            part_kind, keys = _kind_of(steps, layout) or kind, structures.keys_for(steps)
+        yield Variable(path + structures.spell(steps), node, part_kind, _shown(part), *keys)
 
 
-def _describe(data: ua.DataValue) -> tuple[str, str]:
-    value, kind = values.content(data), data.Value.VariantType.name
-    if not data.StatusCode.is_good():
-        return kind, data.StatusCode.name
-    if isinstance(value, list):
-        return f"{kind}[{len(value)}]", "…"
-    return kind, f"{value:.6g}" if isinstance(value, float) else str(value)[:24]
+def _kind_of(steps: structures.Path, layout: structures.Layout | None) -> str | None:
+    kind = layout
+    for name in (step for step in steps if isinstance(step, str)):
+        if not isinstance(kind, structures.Layout):
+            return "Number"
+        kind = next(member.kind for member in kind.fields if member.name == name)
+    return getattr(kind, "name", None)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, list | dict):
+        return "…"
+    if isinstance(value, ua.ExtensionObject):
+        return "not described"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)[:24]

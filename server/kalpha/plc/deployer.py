@@ -8,6 +8,7 @@ and shows that version as active.
 import asyncio
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from asyncua import ua
 
@@ -15,12 +16,21 @@ from kalpha.config.operation import DeployConfig
 from kalpha.errors import KalphaError, Unavailable
 from kalpha.maps import coefficients
 from kalpha.plc import values
-from kalpha.plc.session import FAILURES, Session, resolve
+from kalpha.plc.failures import FAILURES, explain
+from kalpha.plc.session import Session, resolve
 
-_KEYS = ("coefficients", "checksum", "version", "active_version")
 _WIDE_INTEGERS = ("Int32", "UInt32", "Int64", "UInt64")
 _WATCH_INTERVAL = 1.0
 _PLC_PATIENCE = 3.0
+
+
+class _Nodes(NamedTuple):
+    """Named as in the configuration."""
+
+    coefficients: ua.NodeId
+    checksum: ua.NodeId
+    version: ua.NodeId
+    active_version: ua.NodeId
 
 
 class Deployer:
@@ -34,7 +44,7 @@ class Deployer:
         while True:
             async with self._lock:
                 try:
-                    await self._read_active((await self._nodes())[-1])
+                    await self._read_active((await self._nodes()).active_version)
                 except FAILURES:
                     self.active = None
             await asyncio.sleep(_WATCH_INTERVAL)
@@ -44,16 +54,16 @@ class Deployer:
         async with self._lock:
             state = "The PLC's map is as it was."
             try:
-                *staging, number, active = nodes = await self._nodes()
+                nodes = await self._nodes()
                 kind = _version_type(await self._session.read(nodes), len(block))
                 if version:
-                    await self._stage(staging, version, block)
+                    await self._stage(nodes, version, block)
                 state = "The PLC has the old map or the whole new one; the log will show which."
                 self.active = None
-                await self._write(number, ua.Variant(version, kind))
-                if not await self._becomes(active, version):
+                await self._write(nodes.version, ua.Variant(version, kind))
+                if not await self._becomes(nodes.active_version, version):
                     # Or a PLC that is only stopped would take the map later, unasked.
-                    await self._write(number, ua.Variant(self.active or 0, kind))
+                    await self._write(nodes.version, ua.Variant(self.active or 0, kind))
                     raise KalphaError(
                         f"the PLC did not take version {version}. Check that its program runs, and "
                         "calls the function block of this grid with UseDeployed set."
@@ -61,18 +71,19 @@ class Deployer:
             except KalphaError as error:
                 raise KalphaError(f"Nothing was changed: {error}") from None
             except FAILURES as error:
-                cause = self._session.explain(error)
+                cause = explain(error)
                 raise Unavailable(f"The link to the PLC failed: {cause} {state}") from None
 
-    async def _nodes(self) -> list[ua.NodeId]:
+    async def _nodes(self) -> _Nodes:
         namespaces = await self._session.namespaces()
-        return [resolve(getattr(self._config, key), namespaces) for key in _KEYS]
+        return _Nodes(*(resolve(getattr(self._config, key), namespaces) for key in _Nodes._fields))
 
-    async def _stage(self, nodes: list[ua.NodeId], version: int, block: Sequence[float]) -> None:
+    async def _stage(self, nodes: _Nodes, version: int, block: Sequence[float]) -> None:
+        staging = nodes.coefficients, nodes.checksum
         wanted = list(block), coefficients.checksum(version, block)
-        for node, value in zip(nodes, wanted, strict=True):
+        for node, value in zip(staging, wanted, strict=True):
             await self._write(node, ua.Variant(value, ua.VariantType.Double))
-        if tuple(map(values.content, await self._session.read(nodes))) != wanted:
+        if tuple(map(values.content, await self._session.read(staging))) != wanted:
             raise KalphaError(
                 "the coefficients read back differ from those written. Check that nothing else "
                 "writes to their nodes."
@@ -83,7 +94,10 @@ class Deployer:
         # An S7 refuses a value that comes with a status or a timestamp.
         data = ua.DataValue(value, StatusCode=None)
         request.Parameters.NodesToWrite = [ua.WriteValue(node, ua.AttributeIds.Value, Value=data)]
-        (result,) = (await self._session.request(request, ua.WriteResponse)).Results
+        results = (await self._session.request(request, ua.WriteResponse)).Results
+        if not results:
+            raise ua.UaStatusCodeError(ua.StatusCodes.BadUnknownResponse)
+        result = results[0]
         if not result.is_good():
             raise KalphaError(
                 f"the PLC refused to have {node.to_string()} written ({result.name}). Allow this "
@@ -105,20 +119,21 @@ class Deployer:
 
 def _version_type(found: list[ua.DataValue], length: int) -> ua.VariantType:
     """That of the version's node, once all four nodes are seen to be what they must be."""
-    for key, data in zip(_KEYS, found, strict=True):
+    by_key = dict(zip(_Nodes._fields, found, strict=True))
+    for key, data in by_key.items():
         if values.is_missing(data):
             raise KalphaError(f"the PLC has no node for deploy.{key}. `kalpha browse` lists them.")
-        counts = key.endswith("version")
+        is_version = key.endswith("version")
         kind = data.Value.VariantType.name if data.Value else "unreadable"
-        if kind not in (_WIDE_INTEGERS if counts else ("Double",)):
+        if kind not in (_WIDE_INTEGERS if is_version else ("Double",)):
             raise KalphaError(
-                f"deploy.{key} is {kind}, and must be {'UDINT' if counts else 'LREAL'}."
+                f"deploy.{key} is {kind}, and must be {'UDINT' if is_version else 'LREAL'}."
             )
-    held = values.content(found[0])
+    held = values.content(by_key["coefficients"])
     size = len(held) if isinstance(held, list) else 1
     if length and size != length:
         raise KalphaError(
             f"deploy.coefficients holds {size} numbers, and this map has {length}. Load the `st` "
             "export of a map with this grid into the PLC."
         )
-    return found[2].Value.VariantType
+    return by_key["version"].Value.VariantType

@@ -48,7 +48,8 @@ class RingReader:
                 continue
             self._seen[index] = slots[index].view(np.uint64)
             if any(slot):  # all zeros is memory that the PLC has not written yet
-                self._waiting[int(slot[0])] = slot[1:-1]
+                counter, *signals, _check = slot
+                self._waiting[int(counter)] = signals
         if torn >= min(self.slots, _MOST_TORN):
             raise KalphaError(
                 "the ring's slots fail their check. Compare opcua.ring.signals with the PLC's "
@@ -56,7 +57,7 @@ class RingReader:
             )
         if first_read:
             self._keep_only_what_follows()
-        return self._in_order(overdue, torn > 0, arrival)
+        return self._in_order(overdue, arrival, torn=torn > 0)
 
     def _keep_only_what_follows(self) -> None:
         """A ring can hold cycles from before a PLC restart. Only a known counter tells which."""
@@ -65,7 +66,7 @@ class RingReader:
             following[last] = self._waiting[last]
         self._waiting = following
 
-    def _in_order(self, overdue: set[int], torn: bool, arrival: float) -> list[Frame]:
+    def _in_order(self, overdue: set[int], arrival: float, *, torn: bool) -> list[Frame]:
         timeline, frames = self._timeline, []
         if not self._waiting:
             return []

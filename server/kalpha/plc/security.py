@@ -17,6 +17,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.errors import KalphaError
 from kalpha.files import read_bytes, read_text, write_bytes
+from kalpha.plc.certificate import Certificate
 
 _PEM = serialization.Encoding.PEM
 DER = serialization.Encoding.DER
@@ -41,10 +42,6 @@ def password(config: OpcUaConfig) -> str | None:
     return os.environ[config.password_env] if config.password_env else None
 
 
-def fingerprint(certificate: x509.Certificate) -> str:
-    return certificate.fingerprint(hashes.SHA256()).hex()
-
-
 def identity(config: OpcUaConfig, data_dir: Path) -> Identity:
     """The configured client certificate, or our own, which is made at first use."""
     if config.client_certificate and config.client_key:
@@ -53,7 +50,7 @@ def identity(config: OpcUaConfig, data_dir: Path) -> Identity:
         key_path = data_dir / "certificates" / "client-key.pem"
         path = key_path.with_name("client.der")
         _generate(path, key_path)
-    certificate, data = _certificates(path)[0], read_bytes(key_path)
+    certificate, data = _strict_certificates(path)[0], read_bytes(key_path)
     try:
         pem = b"-----BEGIN" in data
         load = serialization.load_pem_private_key if pem else serialization.load_der_private_key
@@ -68,20 +65,37 @@ def identity(config: OpcUaConfig, data_dir: Path) -> Identity:
     return Identity(certificate, key, uris[0], path)
 
 
-def verify_server(config: OpcUaConfig, presented: x509.Certificate) -> None:
+def verify_server(config: OpcUaConfig, presented: Certificate) -> None:
     accept = (
-        f"The server's has the SHA-256 fingerprint {fingerprint(presented)}. If the PLC's own "
-        "tool shows the same, save it with `kalpha check --trust` followed by that fingerprint."
+        f"The server's has {presented.fingerprints}. If the PLC's own tool shows either, save "
+        "it with `kalpha check --trust` followed by that."
     )
     if pinned := config.server_certificate:
         if not pinned.exists():
             raise KalphaError(f"the server certificate {pinned} does not exist yet. {accept}")
-        if presented not in _certificates(pinned):
+        if presented not in certificates(pinned):
             raise KalphaError(f"the server's certificate is not the one in {pinned}. {accept}")
         return
-    assert config.server_ca, "the configuration demands one of the two"
+    try:
+        _verify_issuer(config, x509.load_der_x509_certificate(presented.der))
+    except (ValueError, x509.InvalidVersion, x509.DuplicateExtension):
+        raise KalphaError(
+            "the server's certificate is not strict DER, so its issuer cannot be verified. "
+            "Pin the certificate with server_certificate, in place of server_ca."
+        ) from None
+
+
+def certificates(path: Path) -> list[Certificate]:
+    try:
+        return Certificate.all_in(read_bytes(path))
+    except ValueError:
+        raise KalphaError(f"{path}: is not an X.509 certificate in DER or PEM form.") from None
+
+
+def _verify_issuer(config: OpcUaConfig, presented: x509.Certificate) -> None:
+    assert config.server_ca, "the configuration demands it where none is pinned"
     now, pin = datetime.now(UTC), "or pin the certificate with server_certificate."
-    issuers = [ca for ca in _certificates(config.server_ca) if _issued(presented, ca)]
+    issuers = [ca for ca in _strict_certificates(config.server_ca) if _issued(presented, ca)]
     if not issuers:
         raise KalphaError(
             f"the server's certificate was not issued by one in {config.server_ca}, but by "
@@ -125,14 +139,11 @@ def _alternative_names(certificate: x509.Certificate) -> x509.SubjectAlternative
         return x509.SubjectAlternativeName([])
 
 
-def _certificates(path: Path) -> list[x509.Certificate]:
-    data = read_bytes(path)
+def _strict_certificates(path: Path) -> list[x509.Certificate]:
     try:
-        if b"-----BEGIN" in data:
-            return x509.load_pem_x509_certificates(data)
-        return [x509.load_der_x509_certificate(data)]
-    except ValueError:
-        raise KalphaError(f"{path}: is not an X.509 certificate in DER or PEM form.") from None
+        return [x509.load_der_x509_certificate(found.der) for found in certificates(path)]
+    except (ValueError, x509.InvalidVersion):
+        raise KalphaError(f"{path}: is not an X.509 certificate in strict DER.") from None
 
 
 def _generate(path: Path, key_path: Path) -> None:
@@ -143,7 +154,17 @@ def _generate(path: Path, key_path: Path) -> None:
     key, host = rsa.generate_private_key(65537, 2048), socket.gethostname()
     name = x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, f"kalpha@{host}"[:64])])
     names = [x509.UniformResourceIdentifier(f"urn:{host}:kalpha"), x509.DNSName(host)]
-    usage = x509.KeyUsage(True, True, True, True, False, True, False, False, False)
+    usage = x509.KeyUsage(
+        digital_signature=True,
+        content_commitment=True,
+        key_encipherment=True,
+        data_encipherment=True,
+        key_agreement=False,
+        key_cert_sign=True,
+        crl_sign=False,
+        encipher_only=False,
+        decipher_only=False,
+    )
     purposes = [ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH]
     now, public = datetime.now(UTC), key.public_key()
     certificate = (

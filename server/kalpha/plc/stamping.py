@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 # Source timestamps that stand this far apart, against the server's, are from different clocks.
 _SAME_CLOCK = 1.0
+# A later time, in seconds, is a timestamp: our steady clock counts from the last boot.
+_CALENDAR_TIME = 1e9
 
 
 class Notification(NamedTuple):
@@ -75,7 +77,7 @@ class Stamper:
         if timed:
             busiest = Counter(sample.item for sample in timed).most_common(1)[0][0]
             times = [sample.time for sample in timed if sample.item == busiest]
-        elif self._offsets or self._latest > 1e9:  # other items have timestamps
+        elif self._offsets or self._latest > _CALENDAR_TIME:  # other items have timestamps
             times = [self._latest]
         else:
             cycles = max(counts.values())
@@ -83,10 +85,11 @@ class Stamper:
             times = [first + cycle * self._period for cycle in range(cycles)]
             self._latest = times[-1]
         samples, left = [], counts.copy()
-        for item, value, _, _, overflow in untimed:
+        for notification in untimed:
+            item, value = notification.item, notification.value
             left[item] -= 1
             if counts[item] == len(times):
-                since = -math.inf if overflow else math.inf
+                since = -math.inf if notification.overflow else math.inf
                 samples.append(Sample(times[-1 - left[item]], item, value, arrival, since))
             elif not left[item]:
                 since = times[0] - self._period / 4

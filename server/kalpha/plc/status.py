@@ -7,13 +7,14 @@ from pydantic import BaseModel, Field
 from kalpha.config.opcua import OpcUaConfig
 
 LinkState = Literal["connecting", "connected", "stale", "disconnected"]
+Mode = Literal["tags", "poll", "ring"]
 
 
 class Connection(BaseModel):
     """Times are in seconds."""
 
     endpoint: str
-    mode: Literal["tags", "ring"]
+    mode: Mode = Field(description="The one in use. `tags` is a subscription.")
     security: str
     detail: str = Field(default="", description="Why the link is not `connected`, and what to do.")
     warnings: list[str] = []
@@ -31,6 +32,10 @@ class Connection(BaseModel):
 
 
 def describe(config: OpcUaConfig) -> Connection:
+    mode: Mode = "poll" if config.mode == "poll" else "tags"
+    signed_only = ", signed only" if config.security_mode == "Sign" else ""
     return Connection(
-        endpoint=config.endpoint, mode="ring" if config.ring else "tags", security=config.security
+        endpoint=config.endpoint,
+        mode="ring" if config.ring else mode,
+        security=config.security + signed_only,
     )

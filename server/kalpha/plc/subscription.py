@@ -3,29 +3,37 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable, Mapping
-from typing import NamedTuple, Self
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
 
 from asyncua import ua
 
 from kalpha.errors import KalphaError
 from kalpha.plc import values
-from kalpha.plc.session import Session, together
+from kalpha.plc.channel import decode
+from kalpha.plc.failures import FAILURES, status_name
+from kalpha.plc.session import Session
 from kalpha.plc.stamping import Notification
+from kalpha.plc.tags import Tag
 
 _QUEUE_SIZE = 2000
 _SLOWEST_PUBLISHING = 0.1
 _KEEP_ALIVE = 0.25
 # Requests that wait at the server, so that it can publish on time over a slow network.
 _WAITING_REQUESTS = 4
+# How long a message may come after a later one, in seconds.
+_OVERTAKING = 0.5
 _LAST_SEQUENCE = 2**32 - 1
-_GONE = (ua.StatusCodes.BadNoSubscription, ua.StatusCodes.BadSubscriptionIdInvalid)
-
-_Answers = asyncio.Queue[tuple[ua.PublishResult, float]]
+_GONE = ("BadNoSubscription", "BadSubscriptionIdInvalid")
 
 
 class SubscriptionLost(KalphaError):
     """The subscription cannot be trusted any more, and a new one is needed."""
+
+
+class SubscriptionUseless(KalphaError):
+    """Reads work, but the server refuses this subscription or has never kept it."""
 
 
 class Granted(NamedTuple):
@@ -45,108 +53,174 @@ class Message(NamedTuple):
     """Further messages follow at once, and may hold older values."""
 
 
+class _Published(NamedTuple):
+    message: ua.NotificationMessage
+    arrival: float
+    more: bool
+
+
 class Subscription:
-    def __init__(self, session: Session, number: int, granted: Granted) -> None:
+    def __init__(self, session: Session, number: int, tags: Sequence[Tag], granted: Granted):
         self.granted = granted
-        self._session, self._number = session, number
+        self._session, self._number, self._tags = session, number, tags
         self._expected = 1
         self._to_acknowledge: list[int] = []
+        self._answers: asyncio.Queue[tuple[asyncio.Future[bytes], float]] = asyncio.Queue()
+        self._asking = 0
 
     @classmethod
-    async def create(cls, session: Session, nodes: Mapping[str, ua.NodeId], cycle: float) -> Self:
-        """Subscribe to every change. Items are numbered in the order of `nodes`."""
-        interval = min(cycle, _SLOWEST_PUBLISHING)
-        created = await _create(session, interval)
-        publishing = created.RevisedPublishingInterval / 1000
-        if publishing > 1.5 * interval:  # the counts were meant for a shorter interval
-            delete = ua.DeleteSubscriptionsRequest()
-            delete.Parameters.SubscriptionIds = [created.SubscriptionId]
-            await session.request(delete, ua.DeleteSubscriptionsResponse)
-            created = await _create(session, publishing)
-        request = ua.CreateMonitoredItemsRequest()
-        request.Parameters.SubscriptionId = created.SubscriptionId
-        request.Parameters.TimestampsToReturn = ua.TimestampsToReturn.Both
-        request.Parameters.ItemsToCreate = [_item(*pair) for pair in enumerate(nodes.values())]
-        results = (await session.request(request, ua.CreateMonitoredItemsResponse)).Results
-        for name, result in zip(nodes, results, strict=True):
-            if not result.StatusCode.is_good():
-                raise KalphaError(f"the server will not report {name}: {result.StatusCode.name}.")
-        granted = Granted(
-            sampling=max(result.RevisedSamplingInterval for result in results) / 1000,
-            publishing=publishing,
-            queue_size=min(max(result.RevisedQueueSize, 1) for result in results),
-        )
-        return cls(session, created.SubscriptionId, granted)
+    async def create(
+        cls, session: Session, tags: Sequence[Tag], *, cycle: float, sampling: float
+    ) -> Self:
+        """One monitored item for each tag. A `sampling` of 0 asks for every change."""
+        number = None
+        try:
+            interval = min(cycle, _SLOWEST_PUBLISHING)
+            created = await _create(session, interval)
+            if created.RevisedPublishingInterval / 1000 > 1.5 * interval:
+                await _delete(session, created.SubscriptionId)  # its counts suit a shorter one
+                created = await _create(session, created.RevisedPublishingInterval / 1000)
+            number = created.SubscriptionId
+            results = await _monitor(session, number, tags, sampling)
+        except ua.UaStatusCodeError as error:
+            if not _is_refusal(session, error):
+                raise
+            refusal = f"The server refuses a subscription ({status_name(error)})"
+        else:
+            refused = [i for i, result in enumerate(results) if not result.StatusCode.is_good()]
+            if not refused:
+                granted = Granted(
+                    sampling=max(0, *(r.RevisedSamplingInterval for r in results)) / 1000,
+                    publishing=created.RevisedPublishingInterval / 1000,
+                    queue_size=min(max(result.RevisedQueueSize, 1) for result in results),
+                )
+                return cls(session, number, tags, granted)
+            status = results[refused[0]].StatusCode.name
+            refusal = f"The server will not report {tags[refused[0]].name} ({status})"
+        if number is not None:
+            await _delete(session, number)
+        raise SubscriptionUseless(refusal)
+
+    async def delete(self) -> None:
+        await _delete(self._session, self._number)
 
     async def listen(self, deliver: Callable[[Message], None]) -> None:
         """Deliver messages until the connection fails. After a reconnection, call it again."""
-        # Bounded by the number of requests: each waits until its answer has been taken.
-        answers: _Answers = asyncio.Queue(1)
-        requests = (self._ask(answers, spare=index > 0) for index in range(_WAITING_REQUESTS))
-        await together(self._order(answers, deliver), *requests)
-
-    async def _order(self, answers: _Answers, deliver: Callable[[Message], None]) -> None:
+        self._answers, self._asking = asyncio.Queue(), _WAITING_REQUESTS
+        for _ in range(_WAITING_REQUESTS):
+            self._ask()
+        early: list[_Published] = []  # those that came while we waited for an older one
         while True:
-            result, arrival = await answers.get()
-            message = result.NotificationMessage
-            ahead = (message.SequenceNumber - self._expected) % _LAST_SEQUENCE
-            if result.SubscriptionId != self._number or ahead > _LAST_SEQUENCE // 2:
+            published = early.pop(0) if early else await self._next()
+            ahead = (published.message.SequenceNumber - self._expected) % _LAST_SEQUENCE
+            if ahead > _LAST_SEQUENCE // 2:  # we have it already
                 continue
             for _ in range(ahead):
-                deliver(self._accept(await self._republish(), arrival, more=True))
-            deliver(self._accept(message, arrival, more=result.MoreNotifications))
+                missed = await self._missed(early)
+                deliver(self._accept(_Published(missed, published.arrival, more=True)))
+            deliver(self._accept(published))
 
-    async def _ask(self, answers: _Answers, spare: bool) -> None:
-        while True:
-            request = ua.PublishRequest()
-            request.Parameters.SubscriptionAcknowledgements = [
-                ua.SubscriptionAcknowledgement(self._number, sequence)
-                for sequence in self._to_acknowledge
-            ]
-            self._to_acknowledge = []
-            try:
-                response = await self._session.request(request, ua.PublishResponse, timeout=0)
-            except ua.UaStatusCodeError as error:
-                if error.code in _GONE:
-                    raise SubscriptionLost("the server has dropped the subscription.") from None
-                if error.code == ua.StatusCodes.BadTooManyPublishRequests:
-                    if spare:
-                        return
-                elif error.code != ua.StatusCodes.BadTimeout:
-                    raise
-                await asyncio.sleep(self.granted.publishing)
-            else:
-                message = response.Parameters.NotificationMessage
-                if values.seconds(message.PublishTime) is None:  # node-opcua leaves it out
-                    message.PublishTime = response.ResponseHeader.Timestamp
-                await answers.put((response.Parameters, time.monotonic()))
-
-    async def _republish(self) -> ua.NotificationMessage:
+    def _ask(self) -> None:
+        request = ua.PublishRequest()
+        request.Parameters.SubscriptionAcknowledgements = [
+            ua.SubscriptionAcknowledgement(self._number, sequence)
+            for sequence in self._to_acknowledge
+        ]
+        self._to_acknowledge, answers = [], self._answers
         try:
-            message = await self._session.client.uaclient.session.republish(
-                self._number, self._expected
-            )
-        except ua.UaStatusCodeError:
-            message = ua.NotificationMessage()
-        if message.SequenceNumber != self._expected or not message.NotificationData:
-            # Only changes are sent, so without this message any held value may be wrong.
-            raise SubscriptionLost("the server no longer has a message that did not arrive.")
-        return message
+            answer = self._session.send(request)
+        except FAILURES as error:  # it takes its turn: what arrived before the cut is still good
+            answer = asyncio.get_running_loop().create_future()
+            answer.set_exception(error)
+            answer.exception()  # or asyncio logs it, if another failure is raised first
+        # The queue needs no bound: a new request goes out only when an answer has been taken.
+        answer.add_done_callback(lambda _: answers.put_nowait((answer, time.monotonic())))
 
-    def _accept(self, message: ua.NotificationMessage, arrival: float, more: bool) -> Message:
-        notifications = []
+    async def _next(self) -> _Published:
+        """The next message in the order of arrival."""
+        while True:
+            answer, arrival = await self._answers.get()
+            try:
+                response = decode(answer.result(), ua.PublishResponse)
+            except ua.UaStatusCodeError as error:
+                await self._after_refusal(error)
+                continue
+            self._ask()
+            result, message = response.Parameters, response.Parameters.NotificationMessage
+            if values.seconds(message.PublishTime) is None:  # node-opcua leaves it out
+                message.PublishTime = response.ResponseHeader.Timestamp
+            if result.SubscriptionId == self._number:
+                return _Published(message, arrival, result.MoreNotifications)
+
+    async def _after_refusal(self, error: ua.UaStatusCodeError) -> None:
+        name = status_name(error)
+        if name in _GONE:
+            raise SubscriptionLost("the server has dropped the subscription.") from None
+        if name not in ("BadTooManyPublishRequests", "BadTimeout"):
+            if not _is_refusal(self._session, error):
+                raise error
+            if self._expected == 1:
+                raise SubscriptionUseless(f"The server refuses to publish ({name})")
+            raise SubscriptionLost(f"a message of the subscription was lost ({name}).")
+        if name == "BadTooManyPublishRequests" and self._asking > 1:
+            self._asking -= 1
+            return
+        await asyncio.sleep(min(self.granted.publishing, _SLOWEST_PUBLISHING))
+        self._ask()
+
+    async def _missed(self, early: list[_Published]) -> ua.NotificationMessage:
+        """The message that is due, when a later one is here: lost in a cut, or only overtaken."""
+
+        def is_due(message: ua.NotificationMessage) -> bool:
+            return message.SequenceNumber == self._expected and bool(message.NotificationData)
+
+        def among_early() -> ua.NotificationMessage | None:
+            return next((found.message for found in early if is_due(found.message)), None)
+
+        if message := among_early():
+            return message
+        request = ua.RepublishRequest()
+        request.Parameters.SubscriptionId = self._number
+        request.Parameters.RetransmitSequenceNumber = self._expected
+        with suppress(ua.UaStatusCodeError):  # many servers cannot republish
+            response = await self._session.request(request, ua.RepublishResponse)
+            if is_due(response.NotificationMessage):
+                return response.NotificationMessage
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_OVERTAKING):
+                while not (message := among_early()):
+                    early.append(await self._next())
+                return message
+        # Only changes are sent, so without this message any held value may be wrong.
+        raise SubscriptionLost("the server no longer has a message that did not arrive.")
+
+    def _accept(self, published: _Published) -> Message:
+        message, notifications = published.message, []
         for data in message.NotificationData or ():
             if isinstance(data, ua.StatusChangeNotification):
                 raise SubscriptionLost(f"the server ended the subscription: {data.Status.name}.")
             if isinstance(data, ua.DataChangeNotification):
-                notifications += [
-                    values.notification(item.ClientHandle - 1, item.Value)
-                    for item in data.MonitoredItems or ()
-                ]
+                for change in data.MonitoredItems or ():
+                    notifications += self._notifications(change.ClientHandle, change.Value)
         if message.NotificationData:  # a keep-alive only names the next number
             self._to_acknowledge.append(self._expected)
             self._expected = self._expected % _LAST_SEQUENCE + 1
-        return Message(notifications, values.seconds(message.PublishTime), arrival, more)
+        publish_time = values.seconds(message.PublishTime)
+        return Message(notifications, publish_time, published.arrival, published.more)
+
+    def _notifications(self, handle: int, data: ua.DataValue) -> list[Notification]:
+        if not 1 <= handle <= len(self._tags):
+            return []
+        tag = self._tags[handle - 1]
+        if tag.layout and values.has_new_structure(data):
+            raise SubscriptionLost(f"the structure that holds {tag.name} has changed.")
+        return values.notifications(tag.numbers(data), data)
+
+
+def _is_refusal(session: Session, error: ua.UaStatusCodeError) -> bool:
+    """Whether the server said no to this service, while channel and session are sound."""
+    is_general = status_name(error).startswith(("BadSession", "BadSecur", "BadShutdown"))
+    return session.channel.is_open and not is_general
 
 
 async def _create(session: Session, interval: float) -> ua.CreateSubscriptionResult:
@@ -155,22 +229,44 @@ async def _create(session: Session, interval: float) -> ua.CreateSubscriptionRes
     request = ua.CreateSubscriptionRequest()
     request.Parameters = ua.CreateSubscriptionParameters(
         RequestedPublishingInterval=interval * 1000,
-        RequestedLifetimeCount=lifetime,
+        RequestedLifetimeCount=min(lifetime, _LAST_SEQUENCE),
         RequestedMaxKeepAliveCount=keep_alive,
         PublishingEnabled=True,
     )
     return (await session.request(request, ua.CreateSubscriptionResponse)).Parameters
 
 
-def _item(index: int, node: ua.NodeId) -> ua.MonitoredItemCreateRequest:
-    return ua.MonitoredItemCreateRequest(
-        ItemToMonitor=ua.ReadValueId(node, ua.AttributeIds.Value),
-        MonitoringMode=ua.MonitoringMode.Reporting,
-        RequestedParameters=ua.MonitoringParameters(
-            ClientHandle=index + 1,
-            # 0 is "as fast as you can". Sampling at the cycle's own rate misses cycles unflagged.
-            SamplingInterval=0,
-            QueueSize=_QUEUE_SIZE,
-            DiscardOldest=True,
-        ),
+async def _delete(session: Session, number: int) -> None:
+    request = ua.DeleteSubscriptionsRequest()
+    request.Parameters.SubscriptionIds = [number]
+    with suppress(ua.UaStatusCodeError):
+        await session.request(request, ua.DeleteSubscriptionsResponse)
+
+
+async def _monitor(
+    session: Session, subscription: int, tags: Sequence[Tag], sampling: float
+) -> list[ua.MonitoredItemCreateResult]:
+    async def ask(part: Sequence[ua.MonitoredItemCreateRequest]) -> Any:
+        request = ua.CreateMonitoredItemsRequest()
+        request.Parameters.SubscriptionId = subscription
+        request.Parameters.TimestampsToReturn = ua.TimestampsToReturn.Both
+        request.Parameters.ItemsToCreate = list(part)
+        patience = session.config.connect_timeout
+        return (await session.request(request, ua.CreateMonitoredItemsResponse, patience)).Results
+
+    items = [
+        ua.MonitoredItemCreateRequest(
+            ItemToMonitor=ua.ReadValueId(tag.node, ua.AttributeIds.Value),
+            MonitoringMode=ua.MonitoringMode.Reporting,
+            RequestedParameters=ua.MonitoringParameters(
+                ClientHandle=handle,
+                SamplingInterval=sampling * 1000,
+                QueueSize=_QUEUE_SIZE,
+                DiscardOldest=True,
+            ),
+        )
+        for handle, tag in enumerate(tags, 1)
+    ]
+    return await session.in_parts(
+        "MaxMonitoredItemsPerCall", items, ask, lambda why: ua.MonitoredItemCreateResult(why)
     )

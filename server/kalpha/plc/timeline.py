@@ -36,6 +36,7 @@ class Timeline:
     resets: int = 0
     counter: int | None = None
     _tick: float = 0.0
+    """The measured time for one count, averaged over the last of `_ticks` steps."""
     _ticks: int = 0
     _cycles: int = 0
     _time: float = 0.0
@@ -66,7 +67,8 @@ class Timeline:
         """
         restart = False
         if self._last:
-            stamped, waited = stamp - self._last[0], arrival - self._last[1]
+            last_stamp, last_arrival = self._last
+            stamped, waited = stamp - last_stamp, arrival - last_arrival
             if counter is None or self.counter is None:
                 restart = self._by_clock(stamped, waited, period)
             else:

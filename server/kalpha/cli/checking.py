@@ -1,0 +1,95 @@
+"""What `kalpha check` prints."""
+
+from kalpha.cli.options import print_table
+from kalpha.commissioning.listening import Heard
+from kalpha.commissioning.server import Server, settings_for, settings_unseen
+from kalpha.config.opcua import OpcUaConfig
+from kalpha.config.schema import RigConfig
+from kalpha.evaporator.conditions import FrameReader, Pause
+from kalpha.plc.failures import Step
+
+# Beyond this many seconds, a clock's offset is worth a word.
+_CLOCK_OFF = 300
+
+
+def print_server(heard: Heard, config: OpcUaConfig, table: str) -> None:
+    """`table` is the name of the rig's `opcua` table."""
+    link, server = heard.connection, heard.server
+    print(f"{link.endpoint}: {link.mode}, security {link.security}\n")
+    facts = _server_facts(server, config)
+    steps = [failure.step for failure in heard.failures if failure.step]
+    if steps:
+        facts.append(("Handshake", f"failed at {steps[0]}"))
+    if facts:
+        print_table(facts)
+    lines = settings_for(server.endpoints, config)
+    if not server.endpoints and {Step.DISCOVERY, Step.CHANNEL} & set(steps):
+        lines = settings_unseen(config)
+    if lines:
+        aim = "To connect" if steps else "A safer link is on offer. For it"
+        print(f"\n{aim}, put this under [{table}]:\n")
+        print("\n".join(f"    {line}" for line in lines))
+    elif server.endpoints and not any(endpoint.is_supported for endpoint in server.endpoints):
+        print("\nkalpha supports none of these. Allow Basic256Sha256 on the PLC.")
+
+
+def print_signals(heard: Heard, rig: RigConfig) -> None:
+    link, lost = heard.connection, heard.timeline.lost
+    rows = [
+        (name, f"{signal.reading(heard.values[name]):.5g}", signal.unit, f"{heard.rates[name]:.1f}")
+        for name, signal in rig.measured.items()
+    ]
+    print()
+    print_table([("Signal", "Value", "Unit", "Changes/s"), *rows])
+    frames = f"{heard.frames} at {link.rate:.1f} a second; {lost.total()} lost"
+    frames += "".join(f", {count} by {cause}" for cause, count in lost.items())
+    if heard.mixed:
+        frames += f"; {heard.mixed} may mix two cycles"
+    facts = [("Frames", frames)]
+    if link.granted_sampling is not None and link.granted_publishing is not None:
+        sampling = _ms(link.granted_sampling) if link.granted_sampling else "every change"
+        publishing, queue = _ms(link.granted_publishing), link.granted_queue_size
+        facts.append(("Granted", f"sampling {sampling}, publishing {publishing}, queue {queue}"))
+    state = FrameReader(rig).read(heard.values)
+    if isinstance(state, Pause):
+        facts.append(("Not learning", f"{state.detail}; units are best judged on a running rig"))
+    else:
+        facts.append(("Superheat", f"{state.superheat:.1f} K"))
+        facts.append(("Kα", f"{state.balance:.3f} by the steady energy balance"))
+    print()
+    print_table([*facts, *(("Warning", warning) for warning in link.warnings)])
+
+
+def _server_facts(server: Server, config: OpcUaConfig) -> list[tuple[str, str]]:
+    facts = [("Server", server.product)] if server.product else []
+    for endpoint in server.endpoints:
+        text = f"{endpoint}; logins: {', '.join(endpoint.logins) or 'none'}"
+        if endpoint.fits(config):
+            text += " (configured)"
+        elif not endpoint.is_supported:
+            text += " (not supported)"
+        if ("Offers", text) not in facts:
+            facts.append(("Offers", text))
+    if certificate := server.certificate:
+        facts.append(("Certificate", f"SHA-1 {certificate.sha1}"))
+        facts.append(("", f"SHA-256 {certificate.sha256}"))
+    limits = [f"{most} {thing}" for thing, most in server.limits.items()]
+    if server.fastest_sampling:
+        limits.append(f"sampling every {_ms(server.fastest_sampling)}")
+    for start in range(0, len(limits), 3):
+        facts.append(("" if start else "Limits", ", ".join(limits[start : start + 3])))
+    if server.clock_offset is not None:
+        facts.append(("Clock", _clock(server.clock_offset)))
+    return facts
+
+
+def _clock(offset: float) -> str:
+    size, side = abs(offset), "ahead of" if offset > 0 else "behind"
+    if size < _CLOCK_OFF:
+        return f"{size:.2f} s {side} this computer's"
+    amount = f"{size / 3600:.1f} h" if size >= 3600 else f"{size / 60:.0f} min"
+    return f"{amount} {side} this computer's. Rig time is not affected; certificates' dates may be"
+
+
+def _ms(seconds: float) -> str:
+    return f"{seconds * 1000:g} ms"
