@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 
 from kalpha.config.schema import RigConfig
+from kalpha.errors import KalphaError
 from kalpha.frames import Frame
 from kalpha.processes import Pipe
 from kalpha.simulator import rig
@@ -42,6 +43,11 @@ def playback(log: Iterator[Frame], config: RigConfig) -> Program:
     """A log on the nodes that the configuration names. It starts when a client listens."""
     assert config.opcua, "see `require_link`"
     counter, ring = config.opcua.counter, config.opcua.ring
+    if any(place.is_part for place in (counter, *config.measured.values()) if place):
+        raise KalphaError(
+            "The simulator gives each signal a node of its own. To play a log, use a "
+            "configuration without `index` and `field`."
+        )
     opening = next(log)
 
     def cycles() -> Iterator[tuple[int, float, Mapping[str, float]]]:
@@ -55,7 +61,7 @@ def playback(log: Iterator[Frame], config: RigConfig) -> Program:
     first = opening.values
     return Program(
         tags={name: signal.node for name, signal in config.measured.items() if signal.node},
-        counter=counter,
+        counter=counter.node if counter else None,
         ring=(ring.node, ring.signals) if ring else None,
         # Without a counter, the first row is only seen if it changes something.
         initial=first if counter or ring else dict.fromkeys(first, math.nan),
