@@ -16,7 +16,8 @@ from tests.support.running import until
 
 
 class Linked:
-    def __init__(self, port, *, tags=TAGS, ring=False, data_dir=Path(), **opcua):
+    def __init__(self, port, *, tags=TAGS, places=None, ring=False, data_dir=Path(), **opcua):
+        """`places` has the settings of those signals that are not a node of their own name."""
         if ring:
             opcua["ring"] = {"node": node("Ring"), "signals": list(tags)}
         defaults = {
@@ -25,6 +26,7 @@ class Linked:
         }
         config = OpcUaConfig.model_validate(defaults | opcua, context={"folder": data_dir})
         signals = {name: SignalConfig(node=node(name)) for name in tags}
+        signals |= {name: SignalConfig(**place) for name, place in (places or {}).items()}
         self.frames, self.timeline = [], Timeline(0.01)
         rig = rig_of(DEMO).replace(opcua=config, signals=signals)
         self.link = Link(rig, data_dir, self.timeline, self.frames.append)
@@ -45,11 +47,15 @@ class Linked:
         with suppress(asyncio.CancelledError):
             self._loop.run_until_complete(self.task)
 
+    def beside(self, job):
+        """Run a coroutine on the link's loop, as the worker runs the deployer."""
+        return asyncio.run_coroutine_threadsafe(job, self._loop)
+
     def report(self):
         async def ask():
             return self.link.report()
 
-        return asyncio.run_coroutine_threadsafe(ask(), self._loop).result(10)
+        return self.beside(ask()).result(10)
 
     def when(self, state, timeout=30):
         """The connection's report, once the link is in this state."""
@@ -59,6 +65,10 @@ class Linked:
         goal = len(self.frames) + count
         until(lambda: len(self.frames) >= goal or not self._thread.is_alive(), timeout)
         assert self._thread.is_alive()
+
+    def assert_whole(self):
+        assert self.mixed == []
+        assert self.missing == self.timeline.lost.total() == self.link.source.mixed == 0
 
     @property
     def mixed(self):

@@ -3,6 +3,8 @@
 
 import { createInterface } from "node:readline";
 import * as ua from "node-opcua";
+import * as structures from "./plc.blocks.mjs";
+import * as quirks from "./plc.quirks.mjs";
 
 const defaults = {
   port: 0,
@@ -20,6 +22,11 @@ const defaults = {
   tags: {},
   coefficients: 0, // room for a deployed map
   takesMaps: true,
+  keyLifetime: 600e3,
+  array: false, // also show each cycle as one array: the counter, then the tags
+  blocks: [], // and as these structures, on a PLC that was started with `structures`
+  limits: {}, // operation limits
+  silent: null, // which items report only their first value: "at 0" or "all"
   ...JSON.parse(process.argv[2]),
 };
 let settings = { ...defaults };
@@ -32,6 +39,7 @@ const certificates = new ua.OPCUACertificateManager({
   rootFolder: `${settings.folder}/pki`,
   automaticallyAcceptUnknownCertificate: !settings.distrust,
 });
+const modes = settings.modes ?? [settings.password ? "SignAndEncrypt" : "None"];
 const server = new ua.OPCUAServer({
   port: settings.port,
   host: "127.0.0.1",
@@ -46,17 +54,23 @@ const server = new ua.OPCUAServer({
   serverInfo: { applicationUri: "urn:plc" },
   maxConnectionsPerEndpoint: 100,
   serverCapabilities: { maxSessions: settings.sessions ?? 100, minSupportedSampleRate: 0 },
-  securityModes: [ua.MessageSecurityMode[settings.password ? "SignAndEncrypt" : "None"]],
-  securityPolicies: (settings.password
-    ? ["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"]
-    : ["None"]
-  ).map((name) => ua.SecurityPolicy[name]),
-  allowAnonymous: !settings.password,
+  securityModes: modes.map((name) => ua.MessageSecurityMode[name]),
+  securityPolicies: [
+    ...(modes.includes("None") ? ["None"] : []),
+    ...(settings.password
+      ? ["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"]
+      : []),
+  ].map((name) => ua.SecurityPolicy[name]),
+  defaultSecureTokenLifetime: 1, // so that the minimum decides, which can be changed later
+  nodeset_filename: settings.structures ? structures.nodesets : undefined,
+  allowAnonymous: modes.includes("None"),
   userManager: { isValidUser: (name, word) => name === "kalpha" && word === settings.password },
 });
 
 let nodes = {};
 let folder;
+let blocks = {};
+let requests = [];
 let cycles = 0;
 let count = settings.counter.start;
 let running = true;
@@ -66,6 +80,7 @@ const faults = { status: {}, value: {}, muted: new Set() };
 const now = () => performance.timeOrigin + performance.now();
 
 function load(padding) {
+  ua.ServerSecureChannelLayer.g_MinimumSecureTokenLifetime = settings.keyLifetime;
   const space = server.engine.addressSpace;
   // A download that adds libraries pushes the program's namespace to another index.
   if (padding) {
@@ -73,7 +88,10 @@ function load(padding) {
     space._namespaceIndexByUri.delete("urn:plc:program");
   }
   const namespace = space.registerNamespace("urn:plc:program");
-  folder = namespace.addFolder(space.rootFolder.objects, { browseName: "Program" });
+  folder = namespace.addFolder(space.rootFolder.objects, {
+    browseName: "Program",
+    nodeId: "s=Program",
+  });
   const add = (name, dataType, more, array = ring) => {
     const value = more ? { dataType, arrayType: "Array", value: array } : initial(dataType);
     nodes[name] = namespace.addVariable({
@@ -91,6 +109,16 @@ function load(padding) {
   add("Counter", settings.counter.type);
   add("Ring", "Double", { valueRank: 1, arrayDimensions: [ring.length] });
   add('"Data"."Text"', "String");
+  if (settings.array) {
+    const row = new Float64Array(Object.keys(settings.tags).length + 1);
+    add("Row", "Double", { valueRank: 1, arrayDimensions: [row.length] }, row);
+  }
+  for (const name of settings.blocks) {
+    const options = { componentOf: folder, nodeId: `s=${name}`, browseName: name };
+    const dataType = blocks[name].type.nodeId;
+    nodes[name] = namespace.addVariable({ ...options, dataType, minimumSamplingInterval: 0 });
+    nodes[name].setValueFromSource(blocks[name].value(0, { a: 0, b: 0, slow: 0, still: 7 }));
+  }
   if (!settings.coefficients) return;
   const block = new Float64Array(settings.coefficients);
   add("MapCoefficients", "Double", { valueRank: 1, arrayDimensions: [block.length] }, block);
@@ -120,10 +148,12 @@ function unload() {
   nodes = {};
 }
 
-function write(name, dataType, value, time) {
+function show(name, variant, time) {
   const status = ua.StatusCodes[faults.status[name] ?? "Good"];
-  nodes[name]?.setValueFromSource({ dataType, value }, status, new Date(time + settings.clock));
+  nodes[name]?.setValueFromSource(variant, status, new Date(time + settings.clock));
 }
+
+const write = (name, dataType, value, time) => show(name, { dataType, value }, time);
 
 function valueAt(name, time) {
   const { base = 0, step = 0, period = Infinity, every = 1, type, stamp } = settings.tags[name];
@@ -147,6 +177,14 @@ function cycle(time) {
     if (settings.split && i % 2) setTimeout(put, settings.split);
     else put();
   }
+  if (settings.array) {
+    const row = Float64Array.from([count, ...values]);
+    show("Row", { dataType: "Double", arrayType: "Array", value: row }, time);
+  }
+  for (const name of settings.blocks) {
+    const byName = Object.fromEntries(names.map((tag, i) => [tag, values[i]]));
+    show(name, blocks[name].value(count, byName), time);
+  }
   const check = values.reduce((sum, value) => sum * 1.1 + Number(value), count % 65521);
   const slot = [count, ...values.map(Number), check];
   ring.set(slot, (cycles % settings.slots) * slot.length);
@@ -167,7 +205,12 @@ function tick() {
   else setTimeout(tick, Math.max(next - now(), 1));
 }
 
+quirks.install(server, () => settings);
+server.on("response", (response) => {
+  if (settings.logs && response instanceof ua.ActivateSessionResponse) requests.push("activated");
+});
 server.on("request", (request) => {
+  if (settings.logs) requests.push(request.schema.name);
   if (request instanceof ua.CreateSubscriptionRequest) {
     const wanted = request.requestedPublishingInterval;
     request.requestedPublishingInterval = Math.max(wanted, settings.publishing);
@@ -181,6 +224,9 @@ server.on("request", (request) => {
 const enqueue = ua.MonitoredItem.prototype._enqueue_value;
 ua.MonitoredItem.prototype._enqueue_value = function (value) {
   if (faults.muted.has(this)) return;
+  if (settings.silent === "all" || (settings.silent && !this.samplingInterval)) {
+    faults.muted.add(this);
+  }
   enqueue.call(this, value);
   const queued = this.queue.at(-1)?.value;
   if (!queued || settings.stamps === "source") return;
@@ -199,6 +245,10 @@ const commands = {
     unload();
     settings = { ...defaults, ...changes };
     [cycles, count, running] = [0, settings.counter.start, true];
+    requests = [];
+    const limits = { maxNodesPerRead: 0, maxNodesPerBrowse: 0, maxMonitoredItemsPerCall: 0 };
+    Object.assign(server.engine.serverCapabilities.operationLimits, limits, settings.limits);
+    server.engine.serverCapabilities.maxBrowseContinuationPoints = settings.continuations ?? 0;
     commands.heal();
     load(false);
   },
@@ -226,12 +276,15 @@ const commands = {
   state: () => ({
     cycles,
     inForce,
+    requests,
+    items: items().length,
     offered: nodes.MapVersion?.readValue().value.value,
     sessions: server.engine.currentSessionCount,
   }),
 };
 
 await server.initialize();
+if (settings.structures) blocks = await structures.defineTypes(server.engine.addressSpace);
 load(false);
 await server.start();
 tick();

@@ -1,6 +1,7 @@
-"""A loopback TCP proxy that cuts and delays."""
+"""A loopback TCP proxy that cuts and delays, and one that also rewrites OPC UA's chunks."""
 
 import asyncio
+import struct
 import threading
 import time
 from contextlib import suppress
@@ -69,13 +70,17 @@ class Proxy:
             end.transport.abort()
 
     async def _take(self, reader, queue, requests):
-        while data := await reader.read(2**16):
+        async for data in self._pieces(reader, requests):
             if requests:
                 self.on_request(data)
                 data = data.replace(self._prefix, b" /", 1)
             if self._passing:
                 queue.put_nowait((time.monotonic() + self.delay, data))
         queue.put_nowait((0, None))
+
+    async def _pieces(self, reader, requests):
+        while data := await reader.read(2**16):
+            yield data
 
     async def _give(self, queue, writer):
         while True:
@@ -84,3 +89,43 @@ class Proxy:
             if data is None:
                 raise ConnectionResetError
             writer.write(data)
+
+
+class ChunkProxy(Proxy):
+    """`on_request` sees one chunk at a time. `answer` makes what the client gets of each response
+    chunk, and may take its time: bytes, a list of pieces, or b"" to end the connection."""
+
+    def __init__(self, target):
+        self.answer = unchanged
+        super().__init__(target)
+
+    async def _pieces(self, reader, requests):
+        with suppress(asyncio.IncompleteReadError):
+            while header := await reader.readexactly(8):
+                chunk = header + await reader.readexactly(int.from_bytes(header[4:], "little") - 8)
+                made = chunk if requests else await self.answer(chunk)
+                if made == b"":
+                    return
+                for piece in made if isinstance(made, list) else [made]:
+                    yield piece
+
+
+async def unchanged(chunk):
+    return chunk
+
+
+def opens(chunk):
+    """How an OpenSecureChannel chunk is secured: "None", a policy, or None for other chunks."""
+    if not chunk.startswith(b"OPN"):
+        return None
+    length = int.from_bytes(chunk[12:16], "little")
+    return chunk[16 : 16 + length].decode().rpartition("#")[2]
+
+
+def error_message(code):
+    return struct.pack("<4sIIi", b"ERRF", 16, code, -1)
+
+
+def aborted(chunk, code):
+    """In place of a response's chunk without security. Its first 24 bytes are headers."""
+    return b"MSGA" + struct.pack("<I", 32) + chunk[8:24] + struct.pack("<Ii", code, -1)

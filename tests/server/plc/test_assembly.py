@@ -215,5 +215,6 @@ def test_a_counter_across_an_outage(old, new, seconds, lost):
     ids=["good", "overflow", "overload", "uncertain", "bad"],
 )
 def test_statuses(code, number, overflow):
-    made = values.notification(0, ua.DataValue(ua.Variant(5), ua.StatusCode(code)))
+    data = ua.DataValue(ua.Variant(5), ua.StatusCode(code))
+    (made,) = values.notifications({0: values.number(data)}, data)
     assert (None if math.isnan(made.value) else made.value, made.overflow) == (number, overflow)

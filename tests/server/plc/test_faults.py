@@ -6,6 +6,7 @@ import statistics
 from contextlib import contextmanager
 
 import pytest
+from asyncua import ua
 
 from kalpha.evaporator.pipeline import Pipeline
 from kalpha.frames import Frame
@@ -37,16 +38,11 @@ def linked(plc, settings=None, **options):
         yield link
 
 
-def assert_whole(link):
-    assert link.mixed == []
-    assert link.missing == link.timeline.lost.total() == link.link.source.mixed == 0
-
-
 def test_a_healthy_link_delivers_every_cycle_and_reports_its_rates(plc):
     with linked(plc) as link:
         link.more(250)
         report = link.when("connected")
-    assert_whole(link)
+    link.assert_whole()
     assert set(link.steps) == {10}
     assert (report.granted_sampling, report.granted_publishing) == (0, 0.01)
     assert report.warnings == []
@@ -86,7 +82,7 @@ def test_a_value_sent_again_is_no_step(plc, counter):
         for _ in range(10):
             plc("resend")
             link.more(10)
-    assert_whole(link)
+    link.assert_whole()
 
 
 def test_a_rig_whose_tags_all_stand_still_raises_no_alarm(plc):
@@ -98,7 +94,7 @@ def test_a_rig_whose_tags_all_stand_still_raises_no_alarm(plc):
         link.more(10)
         assert states == {"connected"}
         assert link.report()[1].reconnects == 0
-    assert_whole(link)
+    link.assert_whole()
 
 
 @pytest.mark.parametrize(
@@ -111,7 +107,7 @@ def test_the_tags_of_one_cycle_make_one_frame(plc, settings, counter):
     with linked(plc, settings, **counter) as link:
         link.more(120)
     del link.frames[:3]  # tags that were on their way at the start
-    assert_whole(link)
+    link.assert_whole()
 
 
 @pytest.mark.parametrize(
@@ -168,7 +164,7 @@ def test_a_short_cut_loses_nothing_that_the_server_queued(plc, silently):
         link.when("disconnected")
         link.more(200)
         assert link.report()[1].reconnects == 1
-    assert_whole(link)
+    link.assert_whole()
     assert not any(frame.restart for frame in link.frames)
 
 
@@ -221,7 +217,7 @@ def test_a_plc_in_stop_is_stale_and_not_subscribed_anew(plc):
         plc("run", True)
         link.more(10)
         assert link.report()[1].reconnects == 0
-    assert_whole(link)
+    link.assert_whole()
 
 
 def test_unclean_reconnects_do_not_use_up_the_sessions():
@@ -233,14 +229,12 @@ def test_unclean_reconnects_do_not_use_up_the_sessions():
                 until(lambda count=count: link.report()[1].reconnects > count)
             link.more(3)
             assert plc("state")["sessions"] == 1
-        assert_whole(link)
+        link.assert_whole()
 
         for _ in range(5):  # killed workers cannot take their sessions up again
             with Linked(proxy.port, session_timeout="4 s") as killed:
                 killed.more(1)
-                killed.link.session.close = lambda: (
-                    killed.link.session.client.disconnect_sessionless()
-                )
+                killed.link.session.handshake.ticket.token = ua.NodeId()
         with Linked(plc.port) as link:
             assert "no session free" in link.when("disconnected").detail
             link.more(3, timeout=15)
@@ -255,7 +249,7 @@ def test_the_host_name_that_a_server_advertises_is_not_used(monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", only_loopback)
     with Plc(hostname="plc.invalid") as plc, linked(plc) as link:
         link.more(10)
-    assert_whole(link)
+    link.assert_whole()
 
 
 def test_types_are_converted_and_bad_values_become_nan(plc):
@@ -306,7 +300,7 @@ def test_the_ring_gives_every_cycle_on_a_slow_server_also_across_a_cut(plc):
         link.when("disconnected")
         link.more(200)
         assert link.when("connected").warnings == []
-    assert_whole(link)
+    link.assert_whole()
     assert set(link.steps) == {10}
     assert not any(frame.restart for frame in link.frames)
 
@@ -331,13 +325,13 @@ def test_a_cut_that_fails_all_waiting_requests_at_once_is_survived(plc):
             proxy.on_request = cut
             until(lambda n=count: link.report()[1].reconnects == n)
         link.more(10)
-    assert_whole(link)
+    link.assert_whole()
 
 
 def test_a_link_stops_at_the_moment_when_an_answer_arrives(plc):
     with linked(plc) as link:
-        protocol = link.link.session.client.uaclient.protocol
-        send = protocol._send_request
+        channel = link.link.session.channel
+        send = channel.send
 
         def stop_on_answer(request, *more, **options):
             answer = send(request, *more, **options)
@@ -345,6 +339,6 @@ def test_a_link_stops_at_the_moment_when_an_answer_arrives(plc):
                 answer.add_done_callback(lambda _: link.task.cancel())
             return answer
 
-        protocol._send_request = stop_on_answer
+        channel.send = stop_on_answer
         until(link.task.done)
     assert link.task.cancelled()

@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.errors import KalphaError
 from kalpha.plc import security
+from kalpha.plc.certificate import Certificate
 from tests.support.linked import Linked
 from tests.support.plc import Plc, node
 from tests.support.proxy import Proxy
@@ -23,7 +24,7 @@ PASSWORD = "correct-horse-ä"
 
 @pytest.fixture(scope="module")
 def plc():
-    with Plc(password=PASSWORD) as plc:
+    with Plc(password=PASSWORD, keyLifetime=1500) as plc:
         yield plc
 
 
@@ -66,8 +67,8 @@ def test_each_policy_encrypts_and_outlasts_a_cut_and_new_keys(plc, login, policy
             link.more(20)
             proxy.cut(0.2)
             until(lambda: link.report()[1].reconnects == 1)
-            link.link.session._renew_at = 0
-            until(lambda: link.link.session._renew_at > 0)
+            sent_before = len(sent)
+            until(lambda: b"OPNF" in b"".join(sent[sent_before:]))
             link.more(50)
             assert link.report()[1].reconnects == 1
     assert (link.mixed, link.missing) == ([], 0)
@@ -130,14 +131,17 @@ def test_a_certificate_is_verified_by_issuer_date_and_host(tmp_path, options, wo
         {"endpoint": "opc.tcp://127.0.0.1", "security": "Basic256Sha256", "server_ca": "ca.der"},
         context={"folder": tmp_path},
     )
-    presented = certificate("plc", issuer, **options)[0]
+    presented, forged = (
+        Certificate(certificate("plc", signer, **options)[0].public_bytes(security.DER))
+        for signer in (issuer, certificate("lab CA"))
+    )
     if words:
         with pytest.raises(KalphaError, match=words):
             security.verify_server(config, presented)
     else:
         security.verify_server(config, presented)
         with pytest.raises(KalphaError, match="not issued"):
-            security.verify_server(config, certificate("plc", certificate("lab CA"))[0])
+            security.verify_server(config, forged)
 
 
 def test_from_trusting_a_plc_to_serving_it_the_password_shows_nowhere(
