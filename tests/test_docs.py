@@ -42,9 +42,8 @@ def test_the_librarys_snippets_run():
 def test_the_plcs_side_of_the_ring_gives_every_cycle():
     (source,) = blocks("connect.md", "iecst")
     assert blark.parse_source_code(source).transform().items[0].name == "KalphaRing"
-    names = tomllib.loads(blocks("connect.md", "toml")[0])["rigs"]["lab"]["opcua"]["ring"][
-        "signals"
-    ]
+    (settings,) = (block for block in blocks("connect.md", "toml") if "opcua.ring" in block)
+    names = tomllib.loads(settings)["rigs"]["lab"]["opcua"]["ring"]["signals"]
     plc, reader = Block(source.replace("LREAL#", "")), RingReader(names, Timeline(0.01))
     rows, frames = [[cycle / 7 + k for k in range(8)] for cycle in range(600)], []
     reader.read(list(plc.variables.Ring.values()), 0.0)
