@@ -59,7 +59,7 @@ interface RigStatus {
   cycle: number;
   connection: {
     endpoint: string;
-    mode: "tags" | "ring";
+    mode: "tags" | "poll" | "ring";
     security: string;
     detail: string;
     warnings: string[];

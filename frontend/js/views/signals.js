@@ -14,7 +14,7 @@ export function signalsView({ status, stale }) {
   const asked = link.mode === "tags";
   showFacts(byId("link-details"), [
     ["Endpoint", link.endpoint],
-    ["Mode", asked ? "Tags" : "Ring buffer"],
+    ["Mode", { tags: "Tags", poll: "Polling", ring: "Ring buffer" }[link.mode]],
     ["Security", link.security],
     ["Cycle", milliseconds(status.cycle)],
     ["Real rate", `${link.rate.toFixed(1)} frames/s`],
