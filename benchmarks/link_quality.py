@@ -1,6 +1,6 @@
-"""kalpha's worker beside a client on asyncua's defaults, against node-opcua at 10 ms.
+"""kalpha's worker in each of its modes, and a client on asyncua's defaults, on node-opcua at 10 ms.
 
-The argument is the time in seconds.
+The arguments are the time in seconds, and any of: tags array ring poll defaults.
 """
 
 import asyncio
@@ -17,6 +17,9 @@ from pathlib import Path
 import numpy as np
 from asyncua import Client
 
+from kalpha.config.opcua import OpcUaConfig
+from kalpha.config.schema import RigConfig
+from kalpha.config.signals import SignalConfig
 from kalpha.frames import Frame
 from kalpha.worker.messages import Progress, Stop
 from kalpha.worker.process import Worker
@@ -45,17 +48,29 @@ class Record:
         step = f"{np.percentile(self.steps[skip:], 99) * 1000:.2f} ms" if self.steps else "-"
         cpu = (self.cpu[-1] - self.cpu[skip]) / (stamps[-1] - stamps[skip])
         lost = f"{cycles - len(stamps):7} of {cycles:<7}"
-        print(f"{name:18}{lost}{cpu:6.1%}{p50:8.1f} ms{p99:8.1f} ms{step:>13}")
+        rate = (len(stamps) - 1) / (stamps[-1] - stamps[0])
+        print(f"{name:10}{lost}{rate:7.1f}/s{cpu:7.1%}{p50:8.1f} ms{p99:8.1f} ms{step:>13}")
 
 
-async def with_kalpha(port: int, seconds: float) -> Record:
-    signals = f'[rigs.demo.signals]\nstamp = {{ node = "{node("Stamp")}" }}\n'
-    rig = rig_of(
-        DEMO,
-        (":4840", f":{port}"),
-        ("nsu=urn:kalpha:simulator;s=", node("")),
-        ("[rigs.demo.signals]\n", signals),
-    )
+def rig_for(mode: str, port: int) -> RigConfig:
+    rig: RigConfig = rig_of(DEMO, ("nsu=urn:kalpha:simulator;s=", node("")))
+    signals = rig.signals | {"stamp": SignalConfig(node=node("Stamp"))}
+    if mode == "array":
+        signals = {
+            name: signal.replace(node=node("Row"), index=index)
+            for index, (name, signal) in enumerate(signals.items(), 1)
+        }
+    keys: dict[str, dict[str, object]] = {
+        "tags": {"counter": node("Counter")},
+        "array": {"counter": {"node": node("Row"), "index": 0}},
+        "ring": {"ring": {"node": node("Ring"), "signals": list(signals)}},
+        "poll": {"counter": node("Counter"), "mode": "poll"},
+    }
+    link = OpcUaConfig.model_validate({"endpoint": f"opc.tcp://127.0.0.1:{port}", **keys[mode]})
+    return rig.replace(signals=signals, opcua=link)
+
+
+async def with_kalpha(rig: RigConfig, seconds: float) -> Record:
     record, (ours, theirs) = Record(), multiprocessing.Pipe()
 
     class Timed(Worker):
@@ -98,9 +113,12 @@ async def with_defaults(port: int, seconds: float) -> Record:
 
 if __name__ == "__main__":
     duration = float(sys.argv[1]) if sys.argv[1:] else 60.0
-    print(f"{'':18}{'frames lost':>14}{'CPU':>10}{'p50':>11}{'p99':>11}{'p99 of step':>13}")
-    with Plc(tags=TAGS) as plc:
-        asyncio.run(with_kalpha(plc.port, duration)).print("kalpha")
-        asyncio.run(with_defaults(plc.port, min(duration, 60))).print("asyncua's defaults")
+    print(f"{'frames lost':>24}{'rate':>13}{'CPU':>7}{'p50':>11}{'p99':>11}{'p99 of step':>13}")
+    for mode in sys.argv[2:] or ("tags", "array", "ring", "poll", "defaults"):
+        with Plc(tags=TAGS, array=mode == "array", ring=mode == "ring", slots=256) as plc:
+            if mode == "defaults":
+                asyncio.run(with_defaults(plc.port, min(duration, 60))).print(mode)
+            else:
+                asyncio.run(with_kalpha(rig_for(mode, plc.port), duration)).print(mode)
     sys.stdout.flush()
     os._exit(0)  # as a worker does: the frozen objects are never collected
