@@ -18,9 +18,9 @@ settings.load_profile("seeded")
 
 # A test is slow if it has one of these fixtures, or its module one of these names.
 SLOW_FIXTURES = {"demo", "postgres", "browser"}
-SLOW_NAMES = {"Running", "Plc", "Linked", "subprocess"}
+SLOW_NAMES = {"Running", "Plc", "Linked", "subprocess", "compile_in"}
 # These start nothing, but are studies over many simulated runs.
-STUDIES = {"test_paper", "test_trust", "test_tuning_and_drift", "test_experiment"}
+STUDIES = {"test_paper", "test_trust", "test_coil", "test_tuning_and_drift", "test_experiment"}
 
 
 @pytest.hookimpl(tryfirst=True)
