@@ -8,6 +8,7 @@ import { connectSwitch, showStatus } from "./status.js";
 import { eventsView } from "./views/events.js";
 import { mapView } from "./views/map.js";
 import { modelsView } from "./views/models.js";
+import { pointsView } from "./views/points.js";
 import { signalsView } from "./views/signals.js";
 import { trendsView } from "./views/trends.js";
 
@@ -37,6 +38,7 @@ let frame = 0;
 const views = {
   map: mapView(redraw),
   trends: trendsView(rig, redraw),
+  points: pointsView(rig, redraw),
   models: modelsView(rig, redraw),
   signals: signalsView,
   events: eventsView(rig, redraw),

@@ -30,6 +30,22 @@ export function secondsNear(surface, point) {
   return Number(values);
 }
 
+/**
+ * The steady points on the grid that lie within half a spacing of a point, but for the free inputs.
+ * @param {Surface} surface
+ * @param {number[]} through
+ * @param {number[]} free
+ */
+export const measuredNear = (surface, through, free) =>
+  surface.steady_points.filter(({ point }) =>
+    surface.axes.every(({ grid }, i) => {
+      const [lower, upper] = free.includes(i)
+        ? [grid[0], grid[grid.length - 1]]
+        : [through[i], through[i]];
+      return Math.max(lower - point[i], point[i] - upper) <= (grid[1] - grid[0]) / 2;
+    }),
+  );
+
 /** @param {MeshAxis} axis */
 export const ends = ({ values }) => [values[0], values[values.length - 1]];
 

@@ -1,14 +1,12 @@
-// The tiles that answer from across the room: is data arriving, is it learning, is the map known here?
+// The tiles that answer from across the room: is data arriving, is it learning, can the map be trusted?
 
 import { call, rigPath } from "./api.js";
 import { byId, element, field, fill, setText } from "./dom.js";
 import { count, duration, percent, pointText, sentence, signed, words } from "./format.js";
-import { secondsNear } from "./mesh.js";
 import { ask, attempt, notice } from "./notices.js";
+import { isCheckedAt, TONES } from "./verdict.js";
 
 const LINK_TONES = { connected: "good", connecting: "idle", stale: "warn", disconnected: "bad" };
-// Less of the recent data inside ±2σ than this, and the map does not fit.
-const FITTING = 0.7;
 const toggle = field("learning-switch");
 
 /** @param {string} rig */
@@ -53,8 +51,7 @@ export function showStatus({ status, surface, stale }) {
     byId("kalpha-facts"),
     estimate ? `At ${pointText(estimate.point, surface.axes)}` : "No estimate",
   );
-  if (estimate) showState("trust", ...trust(status, surface, estimate));
-  else showState("trust", "idle", "–", "No operating point");
+  showState("trust", ...trust(status, estimate));
 
   const down = !stale && (status.link === "stale" || status.link === "disconnected");
   const alarms = stale ? [] : status.alarms;
@@ -71,30 +68,31 @@ export function showStatus({ status, surface, stale }) {
 }
 
 /**
+ * The verdict, and in a few words what it means where the rig is now.
  * @param {RigStatus} status
- * @param {Surface} surface
- * @param {Estimate} estimate
+ * @param {Estimate | null} estimate
  * @returns {[string, string, string]}
  */
-function trust({ inputs, health, drift, alarms }, surface, { point, kalpha_std }) {
+function trust({ inputs, verdict, drift, alarms }, estimate) {
+  const [tone, headline] = [TONES[verdict.status], words(verdict.status)];
+  if (verdict.status === "contradicted") return [tone, headline, "Do not use it"];
+  if (drift?.change && alarms.some(({ kind }) => kind === "drift")) {
+    const change = `${signed(100 * drift.change, 0)} % against snapshot ${drift.snapshot}`;
+    return ["warn", headline, `But the rig has changed: ${change}`];
+  }
+  const checked = `${percent(verdict.verified_share)} of the grid is checked`;
+  if (!estimate) return [tone, headline, checked];
   const beyond = inputs.some(
     ({ range: [lower, upper], points }, i) =>
-      Math.max(lower - point[i], point[i] - upper) > (upper - lower) / (points - 1) / 2,
+      Math.max(lower - estimate.point[i], estimate.point[i] - upper) >
+      (upper - lower) / (points - 1) / 2,
   );
-  if (beyond) return ["bad", "Off the grid", "It knows nothing here"];
-  const seconds = secondsNear(surface, point);
-  const nearby = seconds < 0.5 ? "No data nearby" : `${duration(seconds)} of data nearby`;
-  if (drift?.change && alarms.some(({ kind }) => kind === "drift")) {
-    return [
-      "warn",
-      "Rig changed",
-      `${signed(100 * drift.change, 0)} % against snapshot ${drift.snapshot}`,
-    ];
-  }
-  if (health && health.inside_band < FITTING)
-    return ["warn", "Poor fit", `${percent(health.inside_band)} inside the band`];
-  if (seconds < 0.5 || kalpha_std > 2 * surface.residual_std) return ["idle", "Uncertain", nearby];
-  return ["good", "Known", nearby];
+  if (beyond) return ["warn", headline, "The rig is off the grid"];
+  if (verdict.status === "unverified") return [tone, headline, checked];
+  const here = isCheckedAt(verdict, inputs, estimate.point)
+    ? "this point too"
+    : "but not this point";
+  return [tone, headline, `${checked}, ${here}`];
 }
 
 /**

@@ -42,6 +42,36 @@ interface Deployment {
   since: string;
 }
 
+interface Verdict {
+  status: "verified" | "unverified" | "contradicted";
+  reasons: string[];
+  verified_share: number;
+  verified_points: number[];
+}
+interface Systematic {
+  share: number;
+  by_signal: Record<string, number>;
+}
+interface Measured {
+  point: number[];
+  kalpha: number;
+  scatter: number;
+}
+interface SteadyPoint extends Measured {
+  start: number;
+  seconds: number;
+  capacity: number;
+  superheat: number;
+  subcooling: number | null;
+  map: number;
+  map_std: number;
+  systematic: number | null;
+}
+interface SteadyPoints {
+  inputs: Input[];
+  items: SteadyPoint[];
+}
+
 interface RigStatus {
   name: string;
   link: "connecting" | "connected" | "stale" | "disconnected";
@@ -81,6 +111,8 @@ interface RigStatus {
   } | null;
   learned_seconds: number;
   residual_std: number;
+  verdict: Verdict;
+  systematic: Systematic | null;
   worker_restarts: number;
   alarms: Alarm[];
   drift: { snapshot: number; chosen: boolean; change: number | null; std: number | null } | null;
@@ -105,6 +137,7 @@ interface Surface {
   prior_mean: number;
   prior_std: number;
   residual_std: number;
+  steady_points: Measured[];
   next_point: number[];
   /** Only in the demo. */
   truth?: Nested;
@@ -141,6 +174,10 @@ interface Snapshot {
   learned_seconds: number;
   continued_from: number | null;
   archived: boolean;
+  verdict: Verdict;
+  learned_on: string | null;
+  /** Not in a list. */
+  systematic?: Systematic | null;
 }
 
 interface LogEvent {

@@ -1,7 +1,7 @@
 // The map from above: its mean, its σ, where it has data, or how it differs from another.
 
 import { axisLabel, duration } from "../format.js";
-import { ends, flat, secondsNear, section, sheet } from "../mesh.js";
+import { ends, flat, measuredNear, secondsNear, section, sheet } from "../mesh.js";
 import {
   axis,
   certaintyScale,
@@ -11,6 +11,7 @@ import {
   kalphaRange,
   lineWithBand,
   niceStep,
+  steadyDots,
   token,
 } from "./plot.js";
 import { drawSlice } from "./slices.js";
@@ -120,7 +121,9 @@ export function drawFlat(node, surface, mode, cut, marks, onPick) {
     );
     return { x, y, mode: "markers", hoverinfo: "skip", cliponaxis: false };
   };
+  const measured = measuredNear(surface, cut.through, cut.plane);
   traces.push(
+    { ...at(measured.map(({ point }) => point)), ...steadyDots(measured, 7), hoverinfo: "text" },
     {
       ...at(marks.trail ?? []),
       name: "Trail",

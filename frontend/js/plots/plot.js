@@ -148,6 +148,20 @@ export const dot = (size) => ({
   line: { color: token("card"), width: 1.5 },
 });
 
+/**
+ * What a trace of steady points has besides its coordinates.
+ * @param {Measured[]} points
+ * @param {number} size
+ */
+export const steadyDots = (points, size) => ({
+  name: "Steady points",
+  mode: "markers",
+  marker: { ...dot(size), color: token("text") },
+  cliponaxis: false,
+  text: points.map(({ kalpha, scatter }) => `${kalpha.toFixed(3)} ± ${scatter.toFixed(3)}`),
+  hovertemplate: "Measured %{text}<extra></extra>",
+});
+
 /** @param {HTMLElement} node */
 function watch(node) {
   watched.add(node);

@@ -2,8 +2,8 @@
 
 import { element } from "../dom.js";
 import { axisLabel, words } from "../format.js";
-import { ends, interpolate } from "../mesh.js";
-import { axis, dot, draw, kalphaRange, lineWithBand, token } from "./plot.js";
+import { ends, interpolate, measuredNear } from "../mesh.js";
+import { axis, dot, draw, kalphaRange, lineWithBand, steadyDots, token } from "./plot.js";
 
 /**
  * Each has a slider, which moves the point along its input.
@@ -71,12 +71,18 @@ export function drawSlice(node, surface, index, through, marks) {
     cliponaxis: false,
     hoverinfo: "skip",
   };
+  const measured = measuredNear(surface, through, [index]);
   const traces = [
     ...lineWithBand(input.values, along(surface.mean), along(surface.std)),
     ...(marks.truth ? [thin(along(marks.truth), token("text"), "Truth")] : []),
     ...(marks.other
       ? [thin(along(marks.other.mean, marks.other), token("marker"), "The other")]
       : []),
+    {
+      ...steadyDots(measured, 7),
+      x: measured.map(({ point }) => point[index]),
+      y: measured.map(({ kalpha }) => kalpha),
+    },
     marker,
   ];
   draw(node, traces, {

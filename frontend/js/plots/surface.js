@@ -1,8 +1,17 @@
 // The map in three dimensions: height is Kα, and colour is how well it is known.
 
 import { axisLabel } from "../format.js";
-import { ends, interpolate, section } from "../mesh.js";
-import { axis, certaintyScale, colorbar, draw, kalphaRange, plain, token } from "./plot.js";
+import { ends, interpolate, measuredNear, section } from "../mesh.js";
+import {
+  axis,
+  certaintyScale,
+  colorbar,
+  draw,
+  kalphaRange,
+  plain,
+  steadyDots,
+  token,
+} from "./plot.js";
 
 export const hasWebGl = document.createElement("canvas").getContext("webgl") !== null;
 
@@ -65,6 +74,13 @@ export function drawSurface(node, surface, cut, marks) {
         ...second.grid.flatMap((y) => [...first.values.map((x) => [x, y]), [NaN, NaN]]),
       ]
     : [];
+  const measured = measuredNear(surface, cut.through, cut.plane);
+  // One that is a hair beyond an axis's end would be cut off.
+  const [x, y] = cut.plane.map((index) => {
+    const [lower, upper] = ends(surface.axes[index]);
+    return measured.map(({ point }) => Math.min(Math.max(point[index], lower), upper));
+  });
+  const z = measured.map(({ kalpha }) => kalpha);
   const traces = [
     map,
     sheet(2),
@@ -88,6 +104,7 @@ export function drawSurface(node, surface, cut, marks) {
       mode: "lines",
       line: { color: token("text"), width: 2 },
     },
+    { ...steadyDots(measured, 4), type: "scatter3d", x, y, z },
   ];
   const distance = narrow ? 1.75 : 0.92;
   const small = narrow ? { tickfont: { size: 10 }, nticks: 4 } : {};

@@ -7,6 +7,7 @@ import { drawFlat } from "../plots/flat.js";
 import { drawSlices } from "../plots/slices.js";
 import { drawSurface, hasWebGl } from "../plots/surface.js";
 import { drawTimeline } from "../plots/timeline.js";
+import { showVerdict } from "../verdict.js";
 
 const TRAIL_SECONDS = 45;
 const GLANCE_SECONDS = 300;
@@ -36,6 +37,7 @@ export function mapView(redraw) {
 
   return (live, part) => {
     const { surface, status } = live;
+    showVerdict(byId("verdict-card"), status.verdict, status.systematic);
     const single = surface.axes.length === 1;
     const solid = hasWebGl && !single;
     const modes = Object.keys(CAPTIONS).slice(solid ? 0 : 1);
@@ -78,7 +80,8 @@ export function mapView(redraw) {
         : "A wide band means unknown."
       : CAPTIONS[mode];
     const clickable = mode === "surface" || single ? [] : ["Click to slice there."];
-    setText(byId("map-caption"), [caption, ...clickable, ...held].join(" "));
+    const dots = surface.steady_points.length ? ["Small dots are steady points."] : [];
+    setText(byId("map-caption"), [caption, ...dots, ...clickable, ...held].join(" "));
     setText(byId("slices-caption"), picked ? pointText(picked, surface.axes) : "with ±2σ");
 
     const oldest = live.trend.time[0] ?? live.time;

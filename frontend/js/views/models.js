@@ -148,10 +148,12 @@ function row(snapshot, rig, tags) {
     `#${snapshot.id}`,
     when(snapshot.created_at).slice(0, 16),
     `${duration(snapshot.learned_seconds)} learned`,
+    snapshot.verdict.status,
   ];
+  const origin = snapshot.learned_on ?? snapshot.rig;
   const worn = Object.keys(tags)
     .filter((tag) => tags[tag] === snapshot.id)
-    .concat(snapshot.rig === rig ? [] : snapshot.rig);
+    .concat(origin === rig ? [] : origin);
   const title = element(
     "p",
     {},

@@ -8,6 +8,7 @@ import { ask, attempt } from "../notices.js";
 import { drawDifference, drawFlat } from "../plots/flat.js";
 import { drawSlices } from "../plots/slices.js";
 import { Query } from "../query.js";
+import { showVerdict } from "../verdict.js";
 
 /** @typedef {{snapshot: Snapshot, surface: Surface, status: RigStatus}} Opened */
 
@@ -114,12 +115,14 @@ function showLabels({ snapshot, surface, status }, others) {
   setText(byId("model-name"), snapshot.name);
   setText(byId("model-note"), snapshot.note);
   const facts = [
-    `Snapshot ${id} of ${snapshot.rig}`,
+    `Snapshot ${id} of ${snapshot.rig}${snapshot.learned_on ? `, learned on ${snapshot.learned_on}` : ""}`,
     `${when(snapshot.created_at)} by ${actor}`,
     `${duration(snapshot.learned_seconds)} learned near ${coverage(surface)}`,
     ...(parent ? [`continued from snapshot ${parent}`] : []),
   ];
   setText(byId("model-facts"), facts.join(" · "));
+  showVerdict(byId("model-verdict"), snapshot.verdict, snapshot.systematic ?? null);
+  field("model-points").disabled = !surface.steady_points.length;
   setText(byId("archive"), snapshot.archived ? "Unarchive" : "Archive");
   setText(
     byId("reference"),
@@ -164,6 +167,11 @@ function actions(rig) {
       ({ snapshot }) =>
         download(apiUrl(`snapshots/${snapshot.id}/export`, { format: field("format").value })),
     ],
+    "model-points": [
+      "They were not downloaded.",
+      ({ snapshot }) =>
+        download(apiUrl(`snapshots/${snapshot.id}/steady-points`, { format: "csv" })),
+    ],
     archive: [
       "It was not changed.",
       ({ snapshot }) => edit(snapshot, { archived: !snapshot.archived }),
@@ -192,10 +200,10 @@ function actions(rig) {
         const then = status.learning ? "Learning goes on from it" : "Learning stays off";
         const consequence = `It replaces the live map of ${rig}, after a snapshot of that is taken. ${then}, and the PLC's map stays as it is.`;
         if (!(await ask(`Restore “${snapshot.name}”?`, [consequence], "Restore"))) return;
-        const { backup } = /** @type {{backup: Snapshot}} */ (
+        const { backup, warnings } = /** @type {{backup: Snapshot, warnings: string[]}} */ (
           await call("POST", `${rigPath(rig)}/restore`, { snapshot: snapshot.id })
         );
-        return `Restored. The map before is snapshot ${backup.id}.`;
+        return [`Restored. The map before is snapshot ${backup.id}.`, ...warnings].join(" ");
       },
     ],
     deploy: [
@@ -208,10 +216,32 @@ function actions(rig) {
           `Its Kα runs from ${Math.min(...mean).toFixed(2)} to ${Math.max(...mean).toFixed(2)}. It has data near ` +
             `${coverage(surface)}, and its widest band is ± ${(2 * Math.max(...std)).toFixed(2)}. The controller gets the mean alone, also where that is a guess.`,
         ];
-        if (!(await ask(`Deploy “${snapshot.name}” to the PLC?`, consequences, "Deploy"))) return;
-        await call("POST", `${rigPath(rig)}/deploy`, { snapshot: snapshot.id });
+        const path = `${rigPath(rig)}/deploy`;
+        const { parts, reason } = doubts(
+          await call("GET", apiUrl(path, { snapshot: snapshot.id })),
+        );
+        const question = `Deploy “${snapshot.name}” to the PLC?`;
+        if (!(await ask(question, [...consequences, ...parts], "Deploy"))) return;
+        await call("POST", path, { snapshot: snapshot.id, override: reason.value || null });
         return `The PLC has snapshot ${snapshot.id}.`;
       },
     ],
   };
+}
+
+/**
+ * What speaks against a deployment, with the fields that must be filled in to go ahead.
+ * @param {{warnings: string[], needs_reason: boolean}} clearance
+ */
+function doubts({ warnings, needs_reason }) {
+  const reason = element("input", { maxlength: "2000", pattern: ".*\\S.*" });
+  if (!warnings.length) return { parts: [], reason };
+  reason.required = needs_reason;
+  const knowing = element("input", { type: "checkbox", required: "" });
+  const parts = [
+    ...warnings.map((text) => element("p", { class: "notice", "data-tone": "warn" }, text)),
+    element("label", {}, `Why, for the event log${needs_reason ? "" : " (optional)"}`, reason),
+    element("label", { class: "check" }, knowing, "I have read this, and deploy it all the same"),
+  ];
+  return { parts, reason };
 }

@@ -130,9 +130,9 @@ function showHealth({ health, drift, residual_std }) {
       "Of the short-memory Kα. Expect 90 % or more.",
     ],
     [
-      "Size of the innovations",
+      "Size of the prediction errors",
       health ? `${health.innovation_size.toFixed(2)} ×` : "–",
-      "Over their expected spread. Expect about 1.",
+      "Of the outlet, over what was expected. Up to 1 is good.",
     ],
     [
       "Their correlation",

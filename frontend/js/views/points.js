@@ -1,0 +1,85 @@
+// The steady points of the live map, as a lab would note them.
+
+import { apiUrl, call, download, rigPath } from "../api.js";
+import { byId, element, fill, setText } from "../dom.js";
+import { axisLabel, duration, localTime, signed } from "../format.js";
+import { attempt } from "../notices.js";
+import { Query } from "../query.js";
+import { showVerdict } from "../verdict.js";
+
+// Earlier times are those of a log without dates.
+const FIRST_DATE = 1e8;
+
+/**
+ * @param {string} rig
+ * @param {() => void} redraw
+ * @returns {View}
+ */
+export function pointsView(rig, redraw) {
+  const path = `${rigPath(rig)}/steady-points`;
+  /** @type {Query<SteadyPoints>} */
+  const query = new Query(redraw);
+  byId("points-csv").addEventListener("click", () =>
+    attempt("They were not downloaded.", () => download(apiUrl(path, { format: "csv" }))),
+  );
+  return ({ status, stale }) => {
+    showVerdict(byId("points-verdict"), status.verdict, status.systematic);
+    const table = query.get(path, () => call("GET", path), stale ? Infinity : 5);
+    const none =
+      "None yet. A point appears once speed, superheat and Kα have stood still for a minute.";
+    byId("no-points").hidden = Boolean(table?.items.length);
+    byId("points").hidden = !table?.items.length;
+    setText(byId("no-points"), query.failure || (table ? none : "Loading the steady points."));
+    if (table) fill(byId("points"), table, () => tableOf(table));
+  };
+}
+
+/** @param {SteadyPoints} table */
+function tableOf({ inputs, items }) {
+  const fixed = (/** @type {number | null} */ value, /** @type {number} */ decimals) =>
+    value === null ? "–" : value.toFixed(decimals);
+  /** @type {[string, (row: SteadyPoint) => string][]} */
+  const columns = [
+    ["Held for", (row) => duration(row.seconds)],
+    ...inputs.map(
+      (input, i) =>
+        /** @type {[string, (row: SteadyPoint) => string]} */ ([
+          axisLabel(input),
+          (row) => row.point[i].toPrecision(3),
+        ]),
+    ),
+    ["Capacity (kW)", (row) => fixed(row.capacity / 1000, 2)],
+    ["Superheat (K)", (row) => fixed(row.superheat, 1)],
+    ["Subcooling (K)", (row) => fixed(row.subcooling, 1)],
+    ["Kα measured", (row) => fixed(row.kalpha, 3)],
+    ["Its scatter", (row) => `± ${fixed(row.scatter, 3)}`],
+    ["Kα of the map", (row) => `${fixed(row.map, 3)} ± ${fixed(2 * row.map_std, 3)}`],
+    ["Measured less map", (row) => `${signed(100 * (row.kalpha / row.map - 1), 1)} %`],
+  ];
+  if (items.some((row) => row.systematic !== null))
+    columns.push(["By sensor accuracy", (row) => `± ${fixed(row.systematic, 3)}`]);
+  const shown = columns.filter(
+    ([name], i) => columns.findIndex(([other]) => other === name) === i, // superheat may be an input
+  );
+  const start = (/** @type {SteadyPoint} */ row) =>
+    row.start > FIRST_DATE
+      ? localTime(new Date(1000 * row.start)).slice(0, 16)
+      : `${Math.round(row.start)} s`;
+  const line = (/** @type {"th" | "td"} */ tag, /** @type {string[]} */ [first, ...rest]) =>
+    element(
+      "tr",
+      {},
+      element(tag, {}, first),
+      ...rest.map((text) => element(tag, { class: "number" }, text)),
+    );
+  return [
+    element("thead", {}, line("th", ["From", ...shown.map(([name]) => name)])),
+    element(
+      "tbody",
+      {},
+      ...items
+        .toReversed()
+        .map((row) => line("td", [start(row), ...shown.map(([, of]) => of(row))])),
+    ),
+  ];
+}
