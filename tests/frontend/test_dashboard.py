@@ -31,6 +31,8 @@ def press(page, name):
 
 def confirm(page, verb, consequence):
     expect(page.get_by_role("dialog")).to_contain_text(consequence)
+    for box in page.get_by_role("dialog").get_by_role("checkbox").all():
+        box.check()
     page.get_by_role("dialog").get_by_role("button", name=verb).click()
 
 
@@ -212,6 +214,7 @@ def test_every_view_is_accessible_and_fits_the_screen(browser, demo, theme, widt
         "map/mean": "#flat svg",
         "trends": "#trends svg",
         f"models/{demo.snapshot()['id']}": "#model-plot svg",
+        "points": "#points-verdict strong",
         "signals": "#signals td",
         "events": "#events td",
     }

@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field
 from kalpha.api.dependencies import Actor, Limit, Offset, Text, TheRig, TimeQuery
 from kalpha.api.rigs import Chosen
 from kalpha.service import deploying
-from kalpha.service.deploying import Clearance, Deployed
+from kalpha.service.deploying import Clearance
 from kalpha.store import deployments
 from kalpha.store.deployments import Deployment
 from kalpha.store.events import Kind
@@ -26,7 +26,7 @@ class ToDeploy(Chosen):
 
 
 @router.post("/deploy")
-async def deploy(rig: TheRig, body: ToDeploy, actor: Actor) -> Deployed:
+async def deploy(rig: TheRig, body: ToDeploy, actor: Actor) -> Deployment:
     """It answers once the PLC has the map in force."""
     return await deploying.deploy(rig, actor, Kind.DEPLOY, body.snapshot, body.override)
 
@@ -38,13 +38,13 @@ async def check_deployment(rig: TheRig, snapshot: int) -> Clearance:
 
 
 @router.post("/rollback")
-async def roll_back(rig: TheRig, actor: Actor) -> Deployed:
+async def roll_back(rig: TheRig, actor: Actor) -> Deployment:
     """Go back to what the PLC had before. Each further call goes one further back."""
     return await deploying.deploy(rig, actor, Kind.ROLLBACK)
 
 
 @router.post("/withdraw")
-async def withdraw(rig: TheRig, actor: Actor) -> Deployed:
+async def withdraw(rig: TheRig, actor: Actor) -> Deployment:
     """Leave the PLC with no map."""
     return await deploying.deploy(rig, actor, Kind.WITHDRAW)
 

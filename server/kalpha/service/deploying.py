@@ -25,10 +25,6 @@ log = logging.getLogger(__name__)
 _MESH = 200_000
 
 
-class Deployed(Deployment):
-    warnings: list[str] = Field(description="That the map is not verified, or is another rig's.")
-
-
 class Clearance(BaseModel):
     """What deploying a snapshot would say, if it is possible at all."""
 
@@ -43,7 +39,7 @@ async def clearance(rig: Rig, number: int) -> Clearance:
 
 async def deploy(
     rig: Rig, actor: str, action: Kind, number: int | None = None, override: str | None = None
-) -> Deployed:
+) -> Deployment:
     """`action` is DEPLOY with a snapshot's number, or ROLLBACK, or WITHDRAW."""
     _require_deployment(rig)
     async with turn(rig):
@@ -77,7 +73,7 @@ async def deploy(
         def intend(session: Session, _: RigRow) -> int:
             if warnings:
                 events.add(session, rig.event(Kind.DEPLOY_WARNING, actor, detail, number))
-            return deployments.intend(session, rig.name, action, number, actor)
+            return deployments.intend(session, rig.name, action, number, actor, warnings)
 
         version = await rig.keeper.write(intend)
         if warnings:
@@ -96,7 +92,7 @@ async def deploy(
                 f"The PLC has taken it, but the log does not say so yet. {error}"
             ) from None
         assert rig.deployment
-        return Deployed(**dict(rig.deployment), warnings=warnings)
+        return rig.deployment
 
 
 def _require_deployment(rig: Rig) -> None:

@@ -2,8 +2,9 @@
 
 import time
 from datetime import UTC, datetime, timedelta
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session
 
@@ -30,6 +31,9 @@ class Deployment(Record):
     action: Kind
     actor: str
     since: datetime
+    warnings: Annotated[list[str], BeforeValidator(lambda stored: stored or [])] = Field(
+        description="That the map was not verified, or was another rig's."
+    )
 
 
 def page(
@@ -56,7 +60,9 @@ def rollback_target(session: Session, rig: str) -> DeploymentRow | None:
     return target
 
 
-def intend(session: Session, rig: str, action: Kind, snapshot: int | None, actor: str) -> int:
+def intend(
+    session: Session, rig: str, action: Kind, snapshot: int | None, actor: str, warnings: list[str]
+) -> int:
     """Note what is about to be written to the PLC. Returns its version."""
     ours = select(func.max(DeploymentRow.version)).where(DeploymentRow.snapshot.is_not(None))
     version = max((session.scalar(ours) or 0) + 1, int(time.time()) - _FIRST_SECOND)
@@ -73,6 +79,7 @@ def intend(session: Session, rig: str, action: Kind, snapshot: int | None, actor
         action=action,
         actor=actor,
         previous=previous,
+        warnings=warnings,
     )
     session.add(row)
     return row.version

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from sqlalchemy import (
+from sqlalchemy import JSON, (
     BigInteger,
     DateTime,
     Dialect,
@@ -106,6 +106,7 @@ class DeploymentRow(Base):
     actor: Mapped[str] = mapped_column(Text)
     since: Mapped[datetime | None] = mapped_column(UtcTime)
     previous: Mapped[int | None] = mapped_column(ForeignKey("deployments.id"))
+    warnings: Mapped[list[str] | None] = mapped_column(JSON)
 
 
 class TokenRow(Base):

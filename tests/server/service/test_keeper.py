@@ -170,3 +170,15 @@ def test_a_start_goes_on_from_the_checkpoint_unless_it_is_told_not_to(kept):
     assert resumed.learned.same_as(stored.learned)
     assert (resumed.learning, resumed.continued_from) == (False, restored)
     assert (fresh.learned.frames, fresh.learning, fresh.continued_from) == (0, True, None)
+
+
+def test_a_corrected_signal_starts_from_the_prior_and_keeps_the_old_map(kept):
+    kept.learn()
+    kept.wait(1)
+    kept.keeper.hold.close()
+    corrected = rig_of(DEMO, ('MassFlow", unit = "g/s"', 'MassFlow", unit = "g/s", scale = 0.8'))
+    keeper = Keeper(kept.database, Offloader(kept.database), "demo", corrected)
+    with closing(keeper.hold):
+        assert keeper.start(True).learned.frames == 0
+    assert "with scale 0.8 in the rig" in keeper.notes[0]
+    assert snapshots.get(kept.database, 1)[1].data.frames == 4

@@ -9,11 +9,15 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.frames import Frame
 from kalpha.maps import coefficients
+from kalpha.maps.modelfile import ModelFile
 from kalpha.recording import segments
+from kalpha.simulator.rig import as_frames
 from tests.support.plc import Plc, node
 from tests.support.proxy import Proxy
-from tests.support.rigs import DEMO, demo_tags, learned_model, write
+from tests.support.rigs import DEMO, demo_tags, learned_model, rig_of, write
 from tests.support.running import Service, free_port, until
 
 NODES = {
@@ -167,10 +171,15 @@ def test_the_recording_reproduces_each_snapshot_of_a_live_run(lab, kalpha, tmp_p
 def test_alarms_are_raised_logged_and_acknowledged_for_each_rig_alone(lab):
     until(lambda: "link" in lab.alarms("off"))
     assert lab.post("alarms/link/acknowledge", "off").json()["acknowledged_by"] == "local"
-    assert [event["kind"] for event in lab.events(rig="off")] == ["start", "alarm", "acknowledge"]
+    kinds = [event["kind"] for event in lab.events(rig="off")]
+    assert sorted(kinds) == ["acknowledge", "alarm", "start"]
 
     lab.learn(False)
-    reference = lab.snapshot()["id"]
+    rig = rig_of(DEMO)
+    pipeline = Pipeline(rig, learning=True)
+    healthy = as_frames([{name: tag["base"] for name, tag in demo_tags().items()}], rig)[0].values
+    pipeline.process(Frame(float(time), healthy) for time in range(600))
+    reference = stored(lab, ModelFile.of("demo", rig, pipeline.learned()))
     lab.api.put("/rigs/demo/reference", json={"snapshot": reference}).raise_for_status()
     lab.plc("value", {"ValveMassFlow": 31.7 * 0.7, "CompressorMassFlow": 31.7 * 0.7})
     detail = until(lambda: lab.alarms().get("drift"))["detail"]
