@@ -2,7 +2,8 @@
 
 from datetime import UTC, datetime
 
-from sqlalchemy import JSON, (
+from sqlalchemy import (
+    JSON,
     BigInteger,
     DateTime,
     Dialect,

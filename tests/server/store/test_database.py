@@ -149,7 +149,7 @@ def test_rollbacks_walk_back_and_the_log_knows_each_time(database):
             if action == Kind.ROLLBACK:
                 number = getattr(deployments.rollback_target(session, "lab"), "snapshot", None)
             return deployments.observe(
-                session, "lab", deployments.intend(session, "lab", action, number, "ada"), 0
+                session, "lab", deployments.intend(session, "lab", action, number, "ada", []), 0
             )
 
     done = [
@@ -164,7 +164,7 @@ def test_rollbacks_walk_back_and_the_log_knows_each_time(database):
     with database.transaction() as session:
         for each in done:
             assert deployments.page(session, "lab", each.since, 0, 1).items == [each]
-        deployments.intend(session, "lab", Kind.DEPLOY, 3, "ada")  # it never reaches the PLC
+        deployments.intend(session, "lab", Kind.DEPLOY, 3, "ada", [])  # it never reaches the PLC
         assert deployments.current(session, "lab") == done[-1]
         restarted = deployments.observe(session, "lab", done[1].version, 0)
         assert (restarted.snapshot, restarted.actor) == (2, "PLC")
