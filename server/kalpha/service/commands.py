@@ -40,7 +40,7 @@ async def turn(rig: Rig) -> AsyncIterator[None]:
     """Wait for other commands, and refuse at once what could not be stored."""
     async with rig.busy:
         try:
-            await rig.keeper.write(lambda session, row: None)
+            await rig.keeper.store_events()  # an alarm goes into the log before its acknowledgement
         except Unavailable as error:
             raise Unavailable(f"Nothing was changed. {error}") from None
         yield

@@ -8,6 +8,7 @@ import pytest
 import sqlalchemy
 
 from kalpha.service import commands, keeper
+from kalpha.service.alarms import AlarmKind
 from kalpha.service.core import Service
 from kalpha.service.supervisor import Supervisor
 from kalpha.store import events, snapshots
@@ -88,3 +89,13 @@ def test_a_command_is_stored_when_it_returns_and_the_last_map_at_the_stop(servic
     asyncio.run(run())
     with closing(Hold(service.database, "demo")) as hold:
         assert hold.load().model.data.frames == learned.frames
+
+
+def test_an_acknowledgement_is_logged_after_its_alarm(service):
+    rig = service.rig("demo")
+    rig._judge(AlarmKind.STOPPED, "It died.")
+    asyncio.run(commands.acknowledge(rig, "ada", AlarmKind.STOPPED))
+    rig.keeper.hold.close()
+    with service.database.transaction() as session:
+        newest_first = events.page(session, events.Filter(), 0, 9).items
+    assert [event.kind for event in newest_first] == ["acknowledge", "alarm"]
