@@ -25,7 +25,7 @@ _KEPT = 400
 # The farthest that the inputs may move within blocks that are joined, in grid spacings.
 _JOINED_TRAVEL = 0.7
 # Stored as text, they need no more digits.
-_DIGITS = 4
+_DIGITS, _FINE_DIGITS = 4, 7
 _MEANS = ("balance", "activity", "unseen", "point", "rates")
 _TERMS = len(TERMS)
 
@@ -153,6 +153,8 @@ def _joined(pair: Records, travel: float) -> Record:
 def _rounded(blocks: Records) -> Records:
     for name in ("weight", "activity", "unseen", "travel", "rates"):
         blocks[name] = rounded(blocks[name], _DIGITS)
+    for name in ("balance", "point"):
+        blocks[name] = rounded(blocks[name], _FINE_DIGITS)
     for name in ("end", "seconds"):
         blocks[name] = blocks[name].round(6)
     return blocks
