@@ -18,7 +18,7 @@ from kalpha.simulator.rig import SimulatedRig
 PLANT = sys.argv[1] if sys.argv[1:] else "lumped"
 # Proportional gains, the integral gain over those, and dead bands.
 GRIDS = {
-    "lumped": ((0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5), (0.3, 0.4, 0.5, 0.6), (3.0, 5.0, 7.0)),
+    "lumped": ((1.0, 1.5, 1.75, 2.0, 2.5), (0.3, 0.35, 0.4, 0.5), (2.0, 3.0, 4.0, 5.0)),
     "coil": ((1.0, 2.0, 3.0, 4.5), (0.04, 0.08, 0.16), (5.0, 10.0)),
 }
 

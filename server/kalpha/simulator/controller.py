@@ -76,8 +76,9 @@ class Controller:
 
         smoothed = opening if self._opening is None else self._opening
         self._opening = smoothed + (opening - smoothed) * dt / _SMOOTHING
-        if abs(self._opening - self._target) > self._gains.dead_band:
-            self._target = round(self._opening)
+        # Only to the dead band's edge: a jump to its middle would be undone by the next noise.
+        band = self._gains.dead_band
+        self._target = round(min(max(self._target, self._opening - band), self._opening + band))
         return min(max(self._target, 0), hardware.VALVE_STEPS)
 
     def _superheat_enthalpy(self, dt: float, pressure: float, outlet_celsius: float) -> float:
