@@ -20,11 +20,9 @@ DEMO = re.sub(
 
 # The same for the paper's method, which must be told the sizes that the adaptive one learns.
 PAPER = (
-    DEMO.replace('area = "2.5', 'volume = "40 L"\nsensor_lag = "2 s"\narea = "2.5').replace(
-        "prior_std = 0.3", 'length_scale = 2.0\nresidual_std = "auto"\nprior_std = 0.3'
-    )
-    + '[rigs.demo.filter]\nmethod = "paper"\n'
-    + 'measurement_std = "45 J/kg"\nprocess_std = "100 J/kg"\n'
+    DEMO.replace('area = "2.5', 'volume = "40 L"\nsensor_lag = "2 s"\narea = "2.5')
+    .replace("prior_std = 0.3", 'length_scale = 2.0\nresidual_std = "auto"\nprior_std = 0.3')
+    .replace("measurement_std", 'method = "paper"\nprocess_std = "100 J/kg"\nmeasurement_std')
 )
 
 # A rig with one flow meter and no lag, whose steady frames `steady` works out independently.

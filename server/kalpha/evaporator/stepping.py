@@ -37,7 +37,7 @@ _STEP_TOO_LONG = REASONS.index(Reason.STEP_TOO_LONG)
 GRID_MARGIN = 0.5
 # The most that the filter learns by itself before the blocks are weighed anew: whichever is longer.
 ALONE_SECONDS, ALONE_FRAMES = 300.0, 200
-_STATE_MEMORY = 1.0  # s
+_STATE_MEMORY = 0.1  # s
 
 
 class Grid(NamedTuple):
@@ -174,7 +174,7 @@ def _noises(settings: Settings, trust: Trust, own: Record, inputs: Inputs) -> tu
     """The process noise for the state, and the discount on what a frame teaches the map.
 
     Over long times, an error of variance v that lasts for τ weighs like white noise of density
-    2 v τ. The state forgets within a second, and the map never. Multiplying both of the filter's
+    2 v τ. The state forgets within a few frames, and the map never. Multiplying both of the filter's
     noises by the ratio leaves its gain on the state as it is, and divides what the map learns.
     """
     noise, passing = noise_density(trust, own), passing_variance(trust, own)

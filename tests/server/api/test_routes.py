@@ -42,7 +42,8 @@ def live(demo, rig="demo", **options):
 
 
 def test_every_cycle_is_a_step_and_the_map_follows_the_truth(demo):
-    status = demo.after_frames(300)
+    demo.after_frames(300)
+    status = demo.when(lambda status: status["estimate"]["kalpha_std"] < 0.1)
     frames, estimate = status["frames"], status["estimate"]
     assert (status["link"], status["learning"], status["pause"]) == ("connected", True, None)
     assert (frames["lost"], frames["rejected"], frames["mixed"]) == (0, 0, 0)
@@ -78,7 +79,7 @@ def test_the_live_map_its_snapshot_and_the_download_agree(frozen):
     assert api.post(f"{stored}/predict", json=POINTS).json() == answer
     model = modelfile.parse(api.get(f"{stored}/export?format=json").text, "download")
     assert predict(model.map, POINTS["points"]).std.tolist() == answer["std"]
-    assert (model.snapshot.name, model.evaporator.sensor_lag) == ("Run 1", 2.0)
+    assert (model.snapshot.name, model.evaporator.area) == ("Run 1", 2.5)
     assert api.get(stored).json().items() >= taken.items()
 
     surface = api.get("/rigs/demo/surface?resolution=5").json()
@@ -237,7 +238,7 @@ def test_a_comparison_marks_what_exceeds_the_joint_band(demo):
     [
         (
             lambda data: data["evaporator"].update(refrigerant="R290"),
-            "refrigerant is R290 in the map, R134A in the rig",
+            "refrigerant is R290 in the map, R134a in the rig",
         ),
         (
             lambda data: data["gp"]["inputs"][0].update(range=[20, 70]),

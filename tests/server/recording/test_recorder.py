@@ -62,6 +62,7 @@ class Run:
     def take(self, count, spike=None):
         first, moment = self.pipeline.frames, self.moment
         frames = profile()[0][first : first + count]
+        self.pipeline.set_clock(frames[0].time, moment / 1e6)
         estimates = self.pipeline.process(frames)
         if spike:
             estimates[spike, 3] = 9999

@@ -71,6 +71,7 @@ def test_data_of_each_revision_open_whole(url, revision):
             datetime(2026, 1, 31, 14, 5, tzinfo=UTC),
             MODEL.weights,
         )
+        assert snapshot.verdict.status == "unverified"
         assert (hold.load().model.weights, hold.load().learning, hold.reference) == (
             MODEL.weights,
             False,

@@ -1,0 +1,5 @@
+INSERT INTO snapshots VALUES (1, 'lab', 'Run α', 'warm', '2026-01-31 14:05:00.000000', 'local', 300, 2.99, NULL, false, :model, '{"status": "unverified", "reasons": ["Too young."]}', 'other')
+INSERT INTO rigs VALUES ('lab', 'an earlier owner', 1, '2026-01-31 14:06:00.000000', false, 1, NULL, :packed)
+INSERT INTO events VALUES (1, '2026-01-31 14:05:00.000000', 'lab', 'snapshot', 'local', 300, 1, 'Took it.')
+INSERT INTO deployments VALUES (1, 'lab', 77, 1, 'deploy', 'local', '2026-01-31 14:05:30.000000', NULL, '["It is unverified."]')
+INSERT INTO tokens VALUES ('00', 'wall', 'viewer', '2026-01-31 14:00:00.000000', NULL)
