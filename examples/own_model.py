@@ -1,5 +1,6 @@
 """Learn a pendulum's friction, as a function of its speed, from its angle alone."""
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,23 +24,23 @@ def true_friction(speed: float) -> float:
     return float(0.8 * np.tanh(1.5 * speed) + 0.2 * speed)
 
 
-# The filter takes ζ as exact. Here it is an estimate, and residual_std has to cover its error.
-gp = GridGP([Axis(-3, 3, 13)], prior_std=2.0, length_scale=1.5, residual_std=0.04)
-kf = RGPdKF(
-    NonlinearModel(f, h),
-    gp,
-    state=[0, 0],
-    state_cov=1e-4 * np.eye(2),
-    process_cov=np.zeros((2, 2)),
-    measurement_cov=[[0.002**2]],
-)
-
 rng, x = np.random.default_rng(0), np.zeros(2)
-for k in range(4000):
-    torque = np.array([2.0 * np.sin(2.8 * k * DT) + np.sin(0.9 * k * DT)])
-    x = f(x, torque, true_friction(x[1]))
-    # The speed is not measured, so the map's input is the filter's own estimate of it.
-    kf.step(torque, zeta=kf.state[1], y=x[0] + rng.normal(0, 0.002))
+times = DT * np.arange(4000)
+torques, angles = 2.0 * np.sin(2.8 * times) + np.sin(0.9 * times), []
+for torque in torques:
+    x = f(x, np.array([torque]), true_friction(x[1]))
+    angles.append(x[0] + rng.normal(0, 0.002))
+
+kf = RGPdKF(
+    NonlinearModel(numba.njit(f), numba.njit(h)),  # plain f and h work too, more slowly
+    GridGP([Axis(-3, 3, 13)], prior_std=2.0, length_scale=1.5, residual_std=0.04),
+    state=[0, 0],
+    state_cov=1e-4,
+    process_cov=0.0,
+    measurement_cov=0.002**2,
+    zeta_from_state=[0, 1],  # the map's input is the speed, which is not measured
+)
+kf.run(torques, None, angles)
 
 speeds = np.linspace(-2, 2, 9)
 print("speed    true  learned    ±2σ")

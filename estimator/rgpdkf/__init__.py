@@ -6,16 +6,20 @@ in ``__all__``, here and in `rgpdkf.jit`, are the public interface; other module
 
 from rgpdkf.baselines import rgp_b, rgp_kf
 from rgpdkf.filters import PredictionEKF, RGPdKF
+from rgpdkf.fitting import Fit, fit
 from rgpdkf.gp import Axis, GPMap, GridGP
 from rgpdkf.models import Linearization, LinearModel, Model, NonlinearModel
 from rgpdkf.monotonicity import monotonic
 from rgpdkf.regression import RGP
+from rgpdkf.simulation import FreeRun
 from rgpdkf.trace import Trace
 from rgpdkf.watch import Watch
 
 __all__ = [
     "RGP",
     "Axis",
+    "Fit",
+    "FreeRun",
     "GPMap",
     "GridGP",
     "LinearModel",
@@ -26,6 +30,7 @@ __all__ = [
     "RGPdKF",
     "Trace",
     "Watch",
+    "fit",
     "monotonic",
     "rgp_b",
     "rgp_kf",

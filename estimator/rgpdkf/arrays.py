@@ -1,9 +1,13 @@
 """Turn what callers pass into float arrays of a known shape, or say what is wrong."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Records = NDArray[Any]  # each has its fields as attributes
 
 # Relative slack for a covariance that was computed or stored in floating point.
 _ROUNDING = 1e-9
@@ -15,6 +19,13 @@ def numbers(name: str, value: ArrayLike | None) -> Array:
         return np.array(() if value is None else value, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of numbers: {error}") from None
+
+
+def records(**columns: ArrayLike) -> Records:
+    """A record for each row of these columns."""
+    arrays = {name: np.asarray(column) for name, column in columns.items()}
+    fields = np.dtype([(name, array.dtype) for name, array in arrays.items()], align=True)
+    return np.array(np.rec.fromarrays(list(arrays.values()), dtype=fields))
 
 
 def finite(name: str, array: Array) -> Array:
@@ -47,10 +58,16 @@ def rows(name: str, value: ArrayLike, width: int | None = None) -> Array:
 
 
 def covariance(name: str, value: ArrayLike, size: int | None = None) -> Array:
-    """A symmetric, positive semidefinite matrix."""
+    """A symmetric, positive semidefinite matrix, from one variance, a diagonal or a matrix."""
+    given = finite(name, numbers(name, value))
     if size is None:
-        size = len(np.atleast_1d(numbers(name, value)))
-    matrix = finite(name, shaped(name, value, size, size))
+        size = len(np.atleast_1d(given))
+    if given.shape not in ((), (size,), (size, size)):
+        raise ValueError(
+            f"{name} must have shape {(size, size)}, or {(size,)} for a diagonal, or be one "
+            f"variance for all; not {given.shape}"
+        )
+    matrix = given if given.ndim == 2 else given * np.eye(size)
     # Judged as a correlation matrix, so that a state in small units counts as much as any.
     scale = np.sqrt(np.abs(matrix.diagonal()))
     scale[scale == 0] = 1

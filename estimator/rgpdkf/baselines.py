@@ -68,10 +68,11 @@ def rgp_kf(
         e=np.zeros(n + 1),  # with no hidden input, the filter below is a plain Kalman filter
         H=np.pad(model.H, ((0, 0), (0, 1))),
     )
+    first_zeta = finite("zetas", rows("zetas", zetas, len(gp.axes)))[:1]
     walk = PredictionEKF(
         extended,
         GridGP([Axis(0, 1, 2)], prior_std=1, length_scale=1),
-        state=np.append(shaped("state", state, n), gp.prior_mean),
+        state=np.append(shaped("state", state, n), gp._mean_at(first_zeta).sum()),
         state_cov=block_diag(covariance("state_cov", state_cov, n), [[gp.prior_std**2]]),
         process_cov=block_diag(covariance("process_cov", process_cov, n), [[walk_std**2]]),
         measurement_cov=measurement_cov,

@@ -1,5 +1,6 @@
 """Numba compilation that is cached wherever the package is installed."""
 
+import ctypes
 import hashlib
 import os
 import stat
@@ -10,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
 from numba.core.dispatcher import Dispatcher
 from numba.extending import intrinsic, overload
 
@@ -43,6 +45,50 @@ def _empty_instruction(_: object) -> object:
 
 
 overload(short_loop, inline="always")(lambda: lambda: _empty_instruction())
+
+
+Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+
+
+def call_address(address: int, arguments: object) -> None:
+    """Call the C function `void f(void *)` at this address, with a pointer to the arguments."""
+    Callback(int(address))(None)  # without the JIT it is a `Callback`, which has its arguments
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call_address(_: object, address: object, arguments: object) -> object:
+    def emit(context: Any, builder: Any, _: object, values: Any) -> object:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
+        pointer = builder.bitcast(cgutils.alloca_once_value(builder, values[1]), cgutils.voidptr_t)
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), [pointer])
+        return context.get_dummy_value()
+
+    return numba.types.none(address, arguments), emit
+
+
+overload(call_address, inline="always")(
+    lambda address, arguments: lambda address, arguments: _call_address(address, arguments)
+)
+
+
+def addressable(function: Callable[[Any], None], example: object) -> Any:
+    """A Numba function as one that `call_address` can call, with arguments typed like `example`.
+
+    The result has an `address`, which is valid for as long as the result is kept.
+    """
+    kind = numba.typeof(example)
+
+    @intrinsic  # type: ignore[untyped-decorator]
+    def load(_: object, pointer: object) -> object:
+        def emit(context: Any, builder: Any, _: object, values: Any) -> object:
+            typed = builder.bitcast(values[0], context.get_value_type(kind).as_pointer())
+            arguments = builder.load(typed)
+            context.nrt.incref(builder, kind, arguments)
+            return arguments
+
+        return kind(pointer), emit
+
+    return numba.cfunc("void(voidptr)")(lambda pointer: function(load(pointer)))
 
 
 def compiled(function: Function) -> Function:
@@ -84,11 +130,13 @@ def entry_point(kernel: Function, *example: object) -> Function:
 
 def _files_used(function: Callable[..., object]) -> set[str]:
     """The files of the compiled functions that this one's module has imported, and theirs."""
-    files = set()
-    for value in function.__globals__.values():
-        if isinstance(value, Dispatcher) and value.py_func.__module__ != function.__module__:
-            files |= {value.py_func.__code__.co_filename, *_files_used(value.py_func)}
-    return files
+    files, waiting = set(), [function]
+    while waiting:
+        for value in waiting.pop().__globals__.values():
+            if isinstance(value, Dispatcher) and value.py_func.__code__.co_filename not in files:
+                files.add(value.py_func.__code__.co_filename)
+                waiting.append(value.py_func)
+    return files - {function.__code__.co_filename}
 
 
 def _private_folder() -> Path:

@@ -1,23 +1,30 @@
 """The Kalman filters: RGP-dKF, and the EKF that only predicts with a finished map."""
 
 import math
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rgpdkf import kernel, workspace
+from rgpdkf import workspace
 from rgpdkf.arrays import Array, covariance, finite, numbers, rows, shaped
+from rgpdkf.bridge import Bridge
+from rgpdkf.compiling import entry_point
 from rgpdkf.gp import GPMap, GridGP
+from rgpdkf.kernel import loops
+from rgpdkf.kernel.covariance import block
+from rgpdkf.kernel.quadrature import new_quadrature
+from rgpdkf.kernel.step import FROZEN, INDEPENDENT, LEARN, OK, SINGULAR
 from rgpdkf.models import LinearModel, Model
+from rgpdkf.simulation import FreeRun, simulate
 from rgpdkf.trace import Trace
 from rgpdkf.watch import Watch
 
-_ONE_STEP = {
-    mode: np.array([mode], dtype=np.int64)
-    for mode in (kernel.FROZEN, kernel.LEARN, kernel.INDEPENDENT)
-}
+_ONE_STEP = {mode: np.array([mode], dtype=np.int64) for mode in (FROZEN, LEARN, INDEPENDENT)}
+# `loops.run` for an exact ζ (True) and for one from the state, once it is compiled or loaded.
+_RUN: dict[bool, Callable[..., tuple[int, int]]] = {}
 
 
 class _Filter:
@@ -33,125 +40,181 @@ class _Filter:
         process_cov: ArrayLike,
         measurement_cov: ArrayLike,
         watch: Watch | None = None,
+        zeta_from_state: ArrayLike | None = None,
     ) -> None:
         starts = list(gp) if isinstance(gp, Sequence) else [gp]
         if not starts or not all(isinstance(start, GridGP | GPMap) for start in starts):
             raise ValueError("gp must be a GridGP or a GPMap, or a list of them")
         if watch and len(starts) > 1:
             raise ValueError("a watch needs a filter with one hidden function")
-        self._model = model
+        self._model, self._watched = model, bool(watch)
         self._gps = [start.gp if isinstance(start, GPMap) else start for start in starts]
-        self._hidden = len(starts)
         self._axes = sum(len(gp.axes) for gp in self._gps)
-        # A subclass may override `linearize`, so only the class itself takes the compiled path.
-        self._linear = type(model) is LinearModel
+        self._linear = type(model) is LinearModel  # any other model takes any number of inputs
         if isinstance(model, LinearModel):
-            (states, self._inputs), outputs = model.B.shape, len(model.H)
-            if model.e.shape[1] != self._hidden:
+            (states, inputs), outputs = model.B.shape, len(model.H)
+            if model.e.shape[1] != len(starts):
                 raise ValueError(
-                    f"e must have a column for each of the {self._hidden} hidden functions, "
+                    f"e must have a column for each of the {len(starts)} hidden functions, "
                     f"not {model.e.shape[1]}"
                 )
         else:
-            states, self._inputs = numbers("state", state).size, 0
+            states, inputs = numbers("state", state).size, 0
             outputs = len(covariance("measurement_cov", measurement_cov))
         if not (states and outputs):
             raise ValueError("a filter needs at least one state and one output")
-        self._outputs = outputs
-        self._rows = [np.empty((1, width)) for width in (self._inputs, self._axes, outputs)]
-        self._width = 2 * (self._hidden + outputs + states + bool(watch))
-        self._shape = self._hidden, outputs, states
-        self._w = w = workspace.allocate(starts, states, self._inputs, outputs, watch)
-        w.process_cov[:] = covariance("process_cov", process_cov, states)
-        w.measurement_cov[:] = covariance("measurement_cov", measurement_cov, outputs)
+        # One variance does not tell how many outputs h has. The first measurement will.
+        self._outputs_open = not isinstance(model, LinearModel) and np.ndim(measurement_cov) == 0
+
+        self._w = w = workspace.allocate(starts, states, inputs, outputs, watch)
+        w.terms.process_cov[:] = covariance("process_cov", process_cov, states)
+        w.terms.measurement_cov[:] = covariance("measurement_cov", measurement_cov, outputs)
         if isinstance(model, LinearModel):
-            w.transition[:] = np.hstack([model.A, model.e])
-            w.input_gain[:], w.observation[:] = model.B, model.H
+            w.terms.transition[:] = np.hstack([model.A, model.e])
+            w.terms.input_gain[:], w.terms.observation[:] = model.B, model.H
         self.reset_state(state, state_cov)
-        workspace.runner()  # compile now, so that the first step is as quick as any
+
+        self._zeta_optional = zeta_from_state is not None
+        self._zeta_from_state = np.zeros((self._axes, states))
+        if zeta_from_state is not None:
+            matrix = shaped("zeta_from_state", zeta_from_state, self._axes, states)
+            self._zeta_from_state = finite("zeta_from_state", matrix)
+        self._quadrature = new_quadrature(self._zeta_from_state, len(starts), len(w.weights.mean))
+        self._connect(inputs)
+
+    def _connect(self, inputs: int) -> None:
+        """Get ready for steps with this many inputs. It compiles now, and not in the first."""
+        w, gps, exact = self._w, self._gps, self._quadrature is None
+        outputs, states = w.terms.observation.shape
+        self._shape = len(gps), outputs, states
+        self._width = 2 * (sum(self._shape) + self._watched) + 1
+        self._rows = [np.empty((1, width)) for width in (inputs, self._axes, outputs)]
+        self._bridge = Bridge(self._model, gps, w, w.state.mean, inputs, derivatives=True)
+        if exact not in _RUN:
+            example = *self._rows, _ONE_STEP[LEARN], 1.0, np.empty((1, self._width))
+            _RUN[exact] = entry_point(loops.run, w, self._bridge.hooks, self._quadrature, *example)
+        self._loop = _RUN[exact]
+
+    def _fit_widths(self, inputs: int, y_width: int) -> None:
+        """For a model that does not state its numbers of inputs and outputs."""
+        if self._outputs_open and y_width not in (0, self._shape[1]):
+            self._w = workspace.with_outputs(self._w, y_width)
+            self._connect(inputs)
+        elif inputs != self._rows[0].size:
+            self._connect(inputs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Addresses mean nothing in a copy."""
+        return {key: value for key, value in vars(self).items() if key not in ("_bridge", "_loop")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._connect(self._rows[0].size)
 
     @property
     def state(self) -> Array:
-        return self._w.state.copy()
+        return self._w.state.mean.copy()
 
     @property
     def state_cov(self) -> Array:
-        return self._w.state_cov.copy()
+        return self._w.state.cov.copy()
 
     @property
     def maps(self) -> tuple[GPMap, ...]:
         """A copy of each hidden function's map as it is now."""
-        w = self._w
-        workspace.settle(w)
-        return tuple(
-            GPMap(
-                gp._with_residual(float(residual)),
-                w.weights[first : first + gp.size].copy(),
-                workspace.weight_cov(w, first, gp.size),
-                check=False,
-            )
-            for gp, first, residual in zip(
-                self._gps,
-                w.layout[:-1, kernel.FIRST_WEIGHT],
-                w.priors[:, kernel.RESIDUAL],
-                strict=True,
-            )
-        )
+        return tuple(workspace.read_map(self._w, g, gp) for g, gp in enumerate(self._gps))
 
     @property
     def map(self) -> GPMap:
         """A copy of the map as it is now."""
-        if self._hidden != 1:
-            raise ValueError(f"this filter has {self._hidden} hidden functions: use `maps`")
+        if len(self._gps) != 1:
+            raise ValueError(f"this filter has {len(self._gps)} hidden functions: use `maps`")
         return self.maps[0]
 
     @property
     def joint_cov(self) -> Array:
         """The covariance of the state followed by every map's weights."""
-        w = self._w
-        workspace.settle(w)
-        weight_cov = workspace.weight_cov(w, 0, len(w.weights))
-        return np.block([[w.state_cov, w.cross_cov], [w.cross_cov.T, weight_cov]])
+        state, weights = self._w.state, self._w.weights
+        workspace.settle(self._w)
+        weight_cov = block(weights, 0, len(weights.mean))
+        return np.block([[state.cov, state.cross_cov], [state.cross_cov.T, weight_cov]])
 
     def reset_state(self, state: ArrayLike, state_cov: ArrayLike) -> None:
         """Start the state afresh, as after a gap in the data. The map stays."""
-        w = self._w
-        mean = finite("state", shaped("state", state, len(w.state)))
-        w.state_cov[:] = covariance("state_cov", state_cov, len(w.state))
-        w.state[:] = mean
-        w.cross_cov[:] = w.recent[:] = w.sensitivity[:] = 0
+        own, watching = self._w.state, self._w.watching
+        mean = finite("state", shaped("state", state, len(own.mean)))
+        own.cov[:] = covariance("state_cov", state_cov, len(own.mean))
+        own.mean[:] = mean
+        own.cross_cov[:] = watching.recent[:] = watching.sensitivity[:] = 0
+
+    def free_run(
+        self,
+        us: ArrayLike | None,
+        zetas: ArrayLike | None = None,
+        *,
+        state: ArrayLike | None = None,
+        steps: int | None = None,
+    ) -> FreeRun:
+        """Simulate the model with each map's mean, without noise or measurements.
+
+        It starts from `state`, or else from the filter's, and leaves the filter as it is.
+        `steps` is needed only if there are neither `us` nor `zetas` to count.
+        """
+        if steps is not None and not (isinstance(steps, Integral) and steps >= 0):
+            raise ValueError(f"steps must be a whole number of at least 0, not {steps!r}")
+        if us is None and zetas is None and steps is None:
+            raise ValueError("a free run needs us, zetas or steps to tell its length")
+        us, zetas = self._inputs_of_run(us, zetas, steps)
+        if len(us) != len(zetas) or steps not in (None, len(us)):
+            raise ValueError(
+                f"us and zetas need a row for each step, but have {len(us)} and {len(zetas)} rows"
+                + ("" if steps is None else f" for {steps} steps")
+            )
+        start = self.state if state is None else shaped("state", state, len(self.state))
+        return simulate(
+            self._model,
+            self._gps,
+            self._w,
+            zeta_from_state=self._zeta_from_state,
+            state=finite("state", start),
+            us=us,
+            zetas=zetas,
+            outputs_known=not self._outputs_open,
+        )
 
     def _step(
-        self, u: ArrayLike | None, zeta: ArrayLike, y: ArrayLike, mode: int, dt: float
+        self, u: ArrayLike | None, zeta: ArrayLike | None, y: ArrayLike, mode: int, dt: float
     ) -> Trace:
+        if not self._linear:
+            self._fit_widths(numbers("u", u).size, numbers("y", y).size)
         us, zetas, ys = self._rows
-        if self._linear:
-            _fill("u", us, u)
+        _fill("u", us, u)
+        if zeta is None and self._zeta_optional:
+            zetas[0] = 0.0
         else:
-            us = _row("u", u, None)
-        _fill("zeta", zetas, zeta)
+            _fill("zeta", zetas, zeta)
         _fill("y", ys, y)
         _check_dt(dt)
-        out = np.empty((1, self._width))
-        if self._linear:
-            modes = _ONE_STEP[mode]
-            status, _ = workspace.runner()(
-                self._w, kernel.WHOLE, us, zetas, ys, modes, float(dt), out
-            )
-            if status != kernel.OK:
-                _refuse(status, us[0], zetas[0], ys[0])
-        else:
-            self._step_in_python(us, zetas, ys, _ONE_STEP[mode], float(dt), out)
+        out, hooks = np.empty((1, self._width)), self._bridge.hooks
+        status, _ = self._loop(
+            self._w, hooks, self._quadrature, us, zetas, ys, _ONE_STEP[mode], float(dt), out
+        )
+        if status != OK:
+            self._refuse(status, us[0], zetas[0], ys[0])
+        self._outputs_open = False
         return Trace(out[0], self._shape)
 
     def _run(
-        self, us: ArrayLike | None, zetas: ArrayLike, ys: ArrayLike, modes: ArrayLike, dt: float
+        self,
+        us: ArrayLike | None,
+        zetas: ArrayLike | None,
+        ys: ArrayLike,
+        modes: ArrayLike,
+        dt: float,
     ) -> Trace:
-        zetas = finite("zetas", rows("zetas", zetas, self._axes))
+        ys = rows("ys", ys, None if self._outputs_open else self._shape[1])
+        us, zetas = self._inputs_of_run(us, zetas, len(ys))
         steps = len(zetas)
-        us = np.empty((steps, 0)) if us is None else us
-        us = finite("us", rows("us", us, self._inputs if self._linear else None))
-        ys = rows("ys", ys, self._outputs)
         if not len(us) == steps == len(ys):
             raise ValueError(
                 f"us, zetas and ys need a row for each step, but have {len(us)}, {steps} and "
@@ -163,47 +226,53 @@ class _Filter:
             raise ValueError(f"learn must be one flag or {steps}, not of shape {np.shape(modes)}")
         modes = np.full(steps, modes, dtype=np.int64)
         _check_dt(dt)
-        out, k = np.empty((steps, self._width)), 0
-        before = [array.copy() for array in self._w]
-        try:
-            if self._linear:
-                status, k = workspace.runner()(
-                    self._w, kernel.WHOLE, us, zetas, ys, modes, float(dt), out
-                )
-                if status != kernel.OK:
-                    _refuse(status, us[k], zetas[k], ys[k])
-            else:
-                for k in range(steps):
-                    at = slice(k, k + 1)
-                    self._step_in_python(us[at], zetas[at], ys[at], modes[at], float(dt), out[at])
-        except Exception as error:
-            for array, saved in zip(self._w, before, strict=True):
-                array[...] = saved
-            error.add_note(f"This was at step {k}. The filter is as it was before the run.")
-            raise
+        if not self._linear:
+            self._fit_widths(us.shape[1], ys.shape[1])
+            ys = rows("ys", ys, self._shape[1])
+
+        out, lasting = np.empty((steps, self._width)), workspace.lasting_arrays(self._w)
+        before = [array.copy() for array in lasting]
+        status, k = self._loop(
+            self._w, self._bridge.hooks, self._quadrature, us, zetas, ys, modes, float(dt), out
+        )
+        if status != OK:
+            try:
+                self._refuse(status, us[k], zetas[k], ys[k])
+            except BaseException as error:
+                for array, saved in zip(lasting, before, strict=True):
+                    array[...] = saved
+                error.add_note(f"This was at step {k}. The filter is as it was before the run.")
+                raise
+        self._outputs_open &= steps == 0
         return Trace(out, self._shape)
 
-    def _step_in_python(
-        self, us: Array, zetas: Array, ys: Array, modes: kernel.Ints, dt: float, out: Array
-    ) -> None:
-        w = self._w
-        outputs, states = w.observation.shape
-        status, _ = workspace.runner()(w, kernel.INFER, us, zetas, ys, modes, dt, out)
-        if status == kernel.OK:
-            terms = self._model.linearize(w.state.copy(), us[0], w.hidden[:, 0].copy())
-            w.next_state[:] = shaped("the result of f", terms.next_state, states)
-            w.transition[:, :states] = shaped("∂f/∂x", terms.A, states, states)
-            w.transition[:, states:] = shaped("∂f/∂z", terms.e, states, self._hidden)
-            if not np.isfinite(w.next_state).all():
-                _refuse(kernel.NOT_FINITE, us[0], zetas[0], ys[0])
-            output = finite("the result of h", shaped("the result of h", terms.output, outputs))
-            w.observation[:] = finite("∂h/∂x", shaped("∂h/∂x", terms.H, outputs, states))
-            w.innovation[:] = ys[0] - output
-            noise = terms.process_cov
-            w.step_cov[:] = 0 if noise is None else shaped("process_cov", noise, states, states)
-            status, _ = workspace.runner()(w, kernel.ADVANCE, us, zetas, ys, modes, dt, out)
-        if status != kernel.OK:
-            _refuse(status, us[0], zetas[0], ys[0])
+    def _inputs_of_run(
+        self, us: ArrayLike | None, zetas: ArrayLike | None, steps: int | None
+    ) -> tuple[Array, Array]:
+        """New tables of u and ζ. One that is None has `steps` rows, or as many as the other."""
+        if zetas is None and not self._zeta_optional:
+            raise ValueError("zetas may be None only in a filter with zeta_from_state")
+        inputs = self._rows[0].size if self._linear else None
+        if zetas is not None:
+            zetas = finite("zetas", rows("zetas", zetas, self._axes))
+            steps = len(zetas)
+        us = finite("us", rows("us", np.empty((steps or 0, 0)) if us is None else us, inputs))
+        return us, np.zeros((len(us), self._axes)) if zetas is None else zetas
+
+    def _refuse(self, status: int, u: Array, zeta: Array, y: Array) -> NoReturn:
+        finite("u", u)
+        finite("zeta", zeta)
+        self._bridge.raise_cause(status)
+        finite("y", np.where(np.isnan(y), 0.0, y))
+        if status == SINGULAR:
+            raise ValueError(
+                "the innovation's covariance H C Hᵀ + R is singular: give measurement_cov a larger "
+                "variance for every output"
+            )
+        raise ValueError(
+            "the predicted state or its covariance is not finite: check that f and its Jacobians "
+            "return finite values, and that the discretised model is stable"
+        )
 
 
 class RGPdKF(_Filter):
@@ -218,14 +287,17 @@ class RGPdKF(_Filter):
         process_cov: Q, for a step of `dt` = 1.
         measurement_cov: R.
         watch: Adds a short-memory estimate of z, from which σ_r can be learned.
+        zeta_from_state: M, of shape (inputs of the GPs, states). Then ζ = M x + the ζ given,
+            which may be None, and the filter allows for the uncertainty of M x.
 
+    A covariance is a matrix, its diagonal, or one variance for all.
     A call that raises an error leaves the filter as it was.
     """
 
     def step(
         self,
         u: ArrayLike | None,
-        zeta: ArrayLike,
+        zeta: ArrayLike | None,
         y: ArrayLike,
         learn: bool = True,
         *,
@@ -236,19 +308,19 @@ class RGPdKF(_Filter):
         NaN in y means "not measured". With `learn` off the map keeps every bit, and its
         uncertainty still counts in the state's. `dt` scales Q and σ_p², and nothing else.
         """
-        return self._step(u, zeta, y, kernel.LEARN if learn else kernel.FROZEN, dt)
+        return self._step(u, zeta, y, LEARN if learn else FROZEN, dt)
 
     def run(
         self,
         us: ArrayLike | None,
-        zetas: ArrayLike,
+        zetas: ArrayLike | None,
         ys: ArrayLike,
         learn: ArrayLike = True,
         *,
         dt: float = 1.0,
     ) -> Trace:
         """A `step` for each row, with the same result. `learn` is one flag, or one a row."""
-        return self._run(us, zetas, ys, np.where(learn, kernel.LEARN, kernel.FROZEN), dt)
+        return self._run(us, zetas, ys, np.where(learn, LEARN, FROZEN), dt)
 
 
 class PredictionEKF(_Filter):
@@ -258,47 +330,30 @@ class PredictionEKF(_Filter):
     filter ignores, so it is surer of its state than `RGPdKF` with learning off.
     """
 
-    def step(self, u: ArrayLike | None, zeta: ArrayLike, y: ArrayLike, *, dt: float = 1.0) -> Trace:
-        return self._step(u, zeta, y, kernel.INDEPENDENT, dt)
+    def step(
+        self, u: ArrayLike | None, zeta: ArrayLike | None, y: ArrayLike, *, dt: float = 1.0
+    ) -> Trace:
+        return self._step(u, zeta, y, INDEPENDENT, dt)
 
     def run(
-        self, us: ArrayLike | None, zetas: ArrayLike, ys: ArrayLike, *, dt: float = 1.0
+        self, us: ArrayLike | None, zetas: ArrayLike | None, ys: ArrayLike, *, dt: float = 1.0
     ) -> Trace:
-        return self._run(us, zetas, ys, kernel.INDEPENDENT, dt)
+        return self._run(us, zetas, ys, INDEPENDENT, dt)
 
 
 def _fill(name: str, table: Array, value: ArrayLike | None) -> None:
-    """As `_row`, in place. The usual arguments need no converting, which outlasts a small step."""
+    """Set a table's one row. Usual arguments need no converting, which outlasts a small step."""
     if type(value) is np.ndarray:
         plain = value.dtype is table.dtype and value.ndim == 1 and value.size == table.size
     else:
         plain = isinstance(value, float) and table.size == 1
-    table[0] = value if plain else _row(name, value, table.size)[0]
-
-
-def _row(name: str, value: ArrayLike | None, width: int | None) -> Array:
-    """One step's values as a table of one row."""
-    array = numbers(name, value)
-    if array.ndim > 1 or (width is not None and array.size != width):
-        raise ValueError(f"{name} must have shape ({width or 'n'},), not {array.shape}")
-    return array.reshape(1, array.size)
+    if not plain:
+        value = numbers(name, value)
+        if value.ndim > 1 or value.size != table.size:
+            raise ValueError(f"{name} must have shape ({table.size},), not {value.shape}")
+    table[0] = value
 
 
 def _check_dt(dt: float) -> None:
     if not 0 < dt < math.inf:
         raise ValueError(f"dt must be positive and finite, not {dt}")
-
-
-def _refuse(status: int, u: Array, zeta: Array, y: Array) -> NoReturn:
-    finite("u", u)
-    finite("zeta", zeta)
-    finite("y", np.where(np.isnan(y), 0.0, y))
-    if status == kernel.SINGULAR:
-        raise ValueError(
-            "the innovation's covariance H C Hᵀ + R is singular: give measurement_cov a larger "
-            "variance for every output"
-        )
-    raise ValueError(
-        "the predicted state or its covariance is not finite: check that f and its Jacobians "
-        "return finite values, and that the discretised model is stable"
-    )

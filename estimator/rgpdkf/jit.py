@@ -14,11 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rgpdkf import kernel, workspace
+from rgpdkf import workspace
 from rgpdkf.arrays import Array
 from rgpdkf.compiling import compiled, entry_point, inlined
 from rgpdkf.gp import GPMap, GridGP
-from rgpdkf.kernel import _advance, _infer, _sweep
+from rgpdkf.kernel.covariance import sweep
+from rgpdkf.kernel.inference import infer as infer_hidden
+from rgpdkf.kernel.prediction import join
+from rgpdkf.kernel.step import FROZEN, LEARN, OK, Workspace, untie
+from rgpdkf.kernel.step import advance as advance_estimate
 from rgpdkf.watch import Watch
 
 __all__ = [
@@ -44,7 +48,7 @@ class Core(NamedTuple):
     e: Array  # (n,): ∂f/∂z
     H: Array  # (n,): ∂h/∂x
     process_cov: Array  # (n, n), of this step
-    private: tuple[kernel.Workspace, Array]
+    private: tuple[Workspace, Array]
 
 
 class Step(NamedTuple):
@@ -63,48 +67,46 @@ class Stepper:
 
     def __init__(self, gp: GridGP | GPMap, *, states: int, watch: Watch | None = None) -> None:
         self._gp = gp.gp if isinstance(gp, GPMap) else gp
-        self._w = w = workspace.allocate([gp], states, 0, 1, watch)
+        if callable(self._gp.prior_mean):
+            raise ValueError(
+                "a Stepper needs a constant prior_mean: add the function to z in your own loop"
+            )
+        self._w = w = workspace.allocate([gp], states, inputs=0, outputs=1, watch=watch)
         self._watch = watch
         self.core = Core(
-            state=w.state,
-            state_cov=w.state_cov,
-            next_state=w.next_state,
-            A=w.transition[:, :states],
-            e=w.transition[:, states],
-            H=w.observation[0],
-            process_cov=w.step_cov,
+            state=w.state.mean,
+            state_cov=w.state.cov,
+            next_state=w.terms.next_state,
+            A=w.terms.transition[:, :states],
+            e=w.terms.transition[:, states],
+            H=w.terms.observation[0],
+            process_cov=w.terms.step_cov,
             private=(w, np.full(2 * (3 + states), np.nan)),
         )
-        self._settle = entry_point(_settle, w)
+        workspace.settle(w)  # compiles now what reading the map needs
 
     @property
     def residual_std(self) -> float:
         """σ_r, which a `Watch` may be learning."""
-        return float(self._w.priors[0, kernel.RESIDUAL])
+        return float(self._w.priors.functions[0].residual_std)
 
     @property
     def map(self) -> GPMap:
         """A copy of the map as it is now."""
-        w = self._w
-        self._settle(w)
-        gp, cov = (
-            self._gp._with_residual(self.residual_std),
-            workspace.weight_cov(w, 0, len(w.weights)),
-        )
-        return GPMap(gp, w.weights.copy(), cov, check=False)
+        return workspace.read_map(self._w, 0, self._gp)
 
     def memory(self) -> Mapping[str, Array]:
         """All that a step carries over besides the map, by name. These are not copies: write
         them back into a stepper of the same map, and it goes on bit for bit."""
-        w = self._w
-        arrays = {"state": w.state, "state_cov": w.state_cov, "state_map_cov": w.cross_cov}
+        state, watching = self._w.state, self._w.watching
+        arrays = {"state": state.mean, "state_cov": state.cov, "state_map_cov": state.cross_cov}
         if self._watch:
-            arrays |= {"offset_sums": w.recent, "offset_sensitivity": w.sensitivity}
+            arrays |= {"offset_sums": watching.recent, "offset_sensitivity": watching.sensitivity}
         if self._watch and self._watch.learn_residual:
             arrays |= {
-                "offsets_by_point": w.residuals,
-                "forecast_misses": w.misses,
-                "forecast_map": w.forecast,
+                "offsets_by_point": watching.residuals,
+                "forecast_misses": watching.misses,
+                "forecast_map": watching.forecast,
             }
         return arrays
 
@@ -113,14 +115,8 @@ class Stepper:
 def infer(core: Core, zeta: Array) -> float:
     """The map's mean at ζ. The next `advance` takes the last ζ that was given here."""
     w, _ = core.private
-    _infer(w, zeta)
-    return float(w.hidden[0, 0])
-
-
-@compiled
-def _settle(w: kernel.Workspace) -> None:
-    # One copy of the machine code serves `advance` and `map`, so that reading changes no bit.
-    _sweep(w)
+    infer_hidden(w.priors, w.weights.mean, zeta, w.hidden)
+    return float(w.hidden.mean[0])
 
 
 @compiled
@@ -129,11 +125,12 @@ def advance(
 ) -> Step:
     """Predict with the core's terms, and update with the measured less the predicted output."""
     w, report = core.private
-    w.innovation[0], w.measurement_cov[0, 0] = innovation, measurement_var
-    _settle(w)
-    status = _advance(w, zeta, kernel.LEARN if learn else kernel.FROZEN, dt, report)
+    w.correction.innovation[0], w.terms.measurement_cov[0, 0] = innovation, measurement_var
+    sweep(w.weights, w.priors.functions, w.hidden.features, w.hidden.spread)
+    join(w.state, w.hidden, w.prediction.joint)
+    status = advance_estimate(w, zeta, LEARN if learn else FROZEN, dt, report)
     return Step(
-        ok=status == kernel.OK,
+        ok=status == OK,
         hidden_mean=report[0],
         hidden_std=report[1],
         innovation_std=report[3],
@@ -146,6 +143,4 @@ def advance(
 def restart(core: Core) -> None:
     """Forget what ties the state to the map, as after a gap. Then set state and state_cov."""
     w, _ = core.private
-    w.cross_cov[:] = 0.0
-    w.recent[:] = 0.0
-    w.sensitivity[:] = 0.0
+    untie(w)

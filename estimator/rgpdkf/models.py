@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from rgpdkf.arrays import Array, finite, frozen, numbers, shaped
 
 # The step that balances truncation against rounding in a central difference.
-_DIFFERENCE = float(np.finfo(np.float64).eps ** (1 / 3))
+DIFFERENCE = float(np.finfo(np.float64).eps ** (1 / 3))
 
 
 class Linearization(NamedTuple):
@@ -65,18 +65,23 @@ class LinearModel:
 
 
 # z is a float or an array, by the number of hidden functions: a caller annotates the one it gets.
-Transition = Callable[[Array, Array, Any], ArrayLike]
-Observation = Callable[[Array, Array], ArrayLike]
+Transition = (
+    Callable[[Array, Array, Any], ArrayLike] | Callable[[Array, Array, Any, Array], ArrayLike]
+)
+Observation = Callable[[Array, Array], ArrayLike] | Callable[[Array, Array, Array], ArrayLike]
 
 
 @dataclass(frozen=True)
 class NonlinearModel:
-    """x⁺ = f(x, u, z), y = h(x, u), from plain Python functions.
+    """x⁺ = f(x, u, z), y = h(x, u), from Python or Numba functions.
 
     x and u are flat arrays. z is a float, or an array where there are several hidden
     functions. A Jacobian takes its function's arguments. One that is left out comes from
     central differences with a step of 6e-6 max(1, |x|): give it, or rescale, if the model
     bends on a smaller scale than that.
+
+    With `parameters`, every function gets them as one more argument, a flat array. If all
+    functions are Numba's, a run never leaves compiled code, and other parameters need no compiling.
     """
 
     f: Transition
@@ -85,37 +90,58 @@ class NonlinearModel:
     df_dx: Transition | None = None
     df_dz: Transition | None = None
     dh_dx: Observation | None = None
+    parameters: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        if self.parameters is not None:
+            values = finite("parameters", numbers("parameters", self.parameters))
+            object.__setattr__(self, "parameters", tuple(values.ravel().tolist()))
 
     def linearize(self, state: Array, u: Array, hidden: Array) -> Linearization:
-        # Each call gets copies, and results are copied, so functions may work in place.
-        def transition(function: Transition, x: Array, z: Array) -> Array:
-            value = function(x.copy(), u.copy(), float(z[0]) if len(z) == 1 else z.copy())
-            return numbers("the result of f or its Jacobian", value)
-
-        def observation(function: Observation, x: Array) -> Array:
-            return numbers("the result of h or its Jacobian", function(x.copy(), u.copy()))
-
-        next_state = shaped("the result of f", transition(self.f, state, hidden), len(state))
+        f, h = self._transition, self._observation
+        next_state, output = self._values(state, u, hidden)
         return Linearization(
             next_state=next_state,
-            A=transition(self.df_dx, state, hidden)
+            A=f(self.df_dx, state, u, hidden)
             if self.df_dx
-            else _jacobian(lambda x: transition(self.f, x, hidden), state),
-            e=transition(self.df_dz, state, hidden)
+            else _jacobian(lambda x: f(self.f, x, u, hidden), state),
+            e=f(self.df_dz, state, u, hidden)
             if self.df_dz
-            else _jacobian(lambda z: transition(self.f, state, z), hidden),
-            output=observation(self.h, next_state),
-            H=observation(self.dh_dx, next_state)
+            else _jacobian(lambda z: f(self.f, state, u, z), hidden),
+            output=output,
+            H=h(self.dh_dx, next_state, u)
             if self.dh_dx
-            else _jacobian(lambda x: observation(self.h, x), next_state),
+            else _jacobian(lambda x: h(self.h, x, u), next_state),
         )
+
+    def _values(self, state: Array, u: Array, hidden: Array) -> tuple[Array, Array]:
+        """f, and h of it."""
+        result = self._transition(self.f, state, u, hidden)
+        next_state = shaped("the result of f", result, len(state))
+        return next_state, self._observation(self.h, next_state, u)
+
+    # Each call gets copies, and results are copied, so functions may work in place.
+    def _transition(
+        self, function: Callable[..., ArrayLike], x: Array, u: Array, z: Array
+    ) -> Array:
+        value = function(
+            x.copy(), u.copy(), float(z[0]) if len(z) == 1 else z.copy(), *self._last()
+        )
+        return numbers("the result of f or its Jacobian", value)
+
+    def _observation(self, function: Callable[..., ArrayLike], x: Array, u: Array) -> Array:
+        value = function(x.copy(), u.copy(), *self._last())
+        return numbers("the result of h or its Jacobian", value)
+
+    def _last(self) -> tuple[Array, ...]:
+        return () if self.parameters is None else (np.array(self.parameters),)
 
 
 def _jacobian(function: Callable[[Array], Array], at: Array) -> Array:
     columns = []
     for i, value in enumerate(at):
         above, below = at.copy(), at.copy()
-        step = _DIFFERENCE * max(1.0, abs(value))
+        step = DIFFERENCE * max(1.0, abs(value))
         above[i] += step
         below[i] -= step
         columns.append((function(above) - function(below)).ravel() / (above[i] - below[i]))

@@ -34,28 +34,33 @@ def monotonic(gp_map: GPMap, directions: Sequence[Direction | None]) -> GPMap:
     if not any(directions):
         return gp_map
     # What the grid cannot represent may also go the wrong way.
-    softness = max(gp.residual_std, 0.001 * gp.prior_std) / gp.length_scale
+    slack = max(gp.residual_std, 0.001 * gp.prior_std)
     shape = [axis.points for axis in gp.axes]
-    features = gp.features(gp.points).reshape([*shape, gp.size], order="F") / softness
-    # A row a for each pair of neighbouring grid points, such that a w should be positive.
-    rises = [
-        _SIGNS[direction] * np.diff(features, axis=index).reshape(-1, gp.size)
-        for index, direction in enumerate(directions)
-        if direction
-    ]
-    shift = _undo_falls(np.concatenate(rises), gp_map.weights, gp_map.weight_cov)
-    moved = np.abs(features.reshape(gp.size, gp.size, order="F") @ shift) * softness
+    features = gp.features(gp.points)
+    # A row [a, c] for each pair of neighbouring grid points, such that a w + c should be positive.
+    terms = np.column_stack([features, gp._mean_at(gp.points)]).reshape([*shape, -1], order="F")
+    rises = np.concatenate(
+        [
+            _SIGNS[direction] * length / slack * np.diff(terms, axis=axis).reshape(-1, gp.size + 1)
+            for axis, (direction, length) in enumerate(
+                zip(directions, gp.length_scales, strict=True)
+            )
+            if direction
+        ]
+    )
+    shift = _undo_falls(rises[:, :-1], rises @ np.append(gp_map.weights, 1.0), gp_map.weight_cov)
+    moved = np.abs(features @ shift)
     excess = np.max(moved / np.maximum(2 * gp_map.evaluate(gp.points)[1], 1e-300))
     return GPMap(gp, gp_map.weights + shift / max(excess, 1), gp_map.weight_cov, check=False)
 
 
-def _undo_falls(rows: Array, weights: Array, cov: Array) -> Array:
-    """The most probable change of w, if each fall of `rows` w is a measurement's error."""
+def _undo_falls(rows: Array, rises: Array, cov: Array) -> Array:
+    """The most probable change of w, if each fall is a measurement's error. ∂rises/∂w = rows."""
     from scipy.optimize import nnls  # a third of a second that most programs are spared
 
     values, vectors = np.linalg.eigh(cov)
     root = vectors * np.sqrt(np.maximum(values, 0))
     scaled = (rows @ root).T
     dual = np.vstack([scaled, np.eye(len(rows))])
-    pulls, _ = nnls(dual, np.append(np.zeros(len(root)), -rows @ weights), maxiter=30 * len(rows))
+    pulls, _ = nnls(dual, np.append(np.zeros(len(root)), -rises), maxiter=30 * len(rows))
     return np.asarray(root @ scaled @ pulls)

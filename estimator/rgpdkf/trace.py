@@ -13,7 +13,7 @@ class Trace:
 
     def __init__(self, table: Array, shape: tuple[int, int, int]) -> None:
         # Columns are pairs of a value and its standard deviation: as many hidden functions,
-        # outputs and states as `shape` says, and then the watch's estimate.
+        # outputs and states as `shape` says. The log-likelihood follows, and the watch's pair.
         self._table, self._shape = table, shape
 
     @property
@@ -23,7 +23,7 @@ class Trace:
 
     @property
     def hidden_std(self) -> Array:
-        """The standard deviation of `hidden_mean`, σ_r included."""
+        """The standard deviation of `hidden_mean`, with σ_r and any uncertainty of ζ."""
         return self._of_hidden(1)
 
     @property
@@ -46,6 +46,14 @@ class Trace:
         return self._part(2, 1)
 
     @property
+    def log_likelihood(self) -> Array:
+        """log p(y | all earlier y) of each step, and 0 where nothing was measured.
+
+        Its sum is the log-likelihood of a run.
+        """
+        return self._table.T[2 * sum(self._shape)]  # type: ignore[no-any-return]
+
+    @property
     def recent_mean(self) -> Array:
         """z by the last few measurements. It needs a filter with a `Watch`."""
         return self._of_watch(0)
@@ -63,6 +71,6 @@ class Trace:
         return self._table.T[column] if self._shape[0] == 1 else self._part(0, column)
 
     def _of_watch(self, column: int) -> Array:
-        if self._table.shape[-1] == 2 * sum(self._shape):
+        if self._table.shape[-1] == 2 * sum(self._shape) + 1:
             raise ValueError("this filter has no short-memory estimate: give it a `watch`")
         return self._table.T[column - 2]  # type: ignore[no-any-return]

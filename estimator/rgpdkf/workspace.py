@@ -1,15 +1,18 @@
 """Lay maps out in the kernel's memory, and read them back."""
 
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rgpdkf import kernel
-from rgpdkf.arrays import Array
-from rgpdkf.compiling import entry_point
-from rgpdkf.gp import Axis, GPMap, GridGP, check_size
-from rgpdkf.watch import Watch
+from rgpdkf.gp import GPMap, GridGP, check_size
+from rgpdkf.kernel.correction import new_correction
+from rgpdkf.kernel.covariance import block, new_weights, sweep
+from rgpdkf.kernel.inference import new_hidden, new_priors
+from rgpdkf.kernel.prediction import new_prediction, new_state, new_terms
+from rgpdkf.kernel.step import Workspace
+from rgpdkf.watch import Watch, new_watching
 
 
 def allocate(
@@ -18,103 +21,55 @@ def allocate(
     inputs: int,
     outputs: int,
     watch: Watch | None = None,
-) -> kernel.Workspace:
+) -> Workspace:
     """Memory for a filter that starts from these priors or maps. The model's part is zero."""
     gps = [start.gp if isinstance(start, GPMap) else start for start in starts]
-    hidden, size = len(gps), sum(gp.size for gp in gps)
+    functions, size = len(gps), sum(gp.size for gp in gps)
     check_size(size)
-    axes = [axis for gp in gps for axis in gp.axes]
-    layout = np.cumsum([(0, 0), *((len(gp.axes), gp.size) for gp in gps)], axis=0, dtype=np.int64)
-    weights, triangle = np.zeros(size), np.zeros(_packed(size))
-    for start, gp, first in zip(starts, gps, layout[:-1, kernel.FIRST_WEIGHT], strict=True):
-        for i in range(gp.size):
-            row = _row(triangle, first, i)
-            if isinstance(start, GPMap):
-                weights[first + i], row[:] = start.weights[i], start.weight_cov[i, : i + 1]
-            else:
-                row[i] = 1.0
-    both = states + hidden
-    residuals = np.zeros((size + 1, 2))
-    residuals[-1] = gps[0].residual_std ** 2, 1.0  # the start counts as one memory of data
-    return kernel.Workspace(
-        axes=np.array([(axis.lower, axis.spacing) for axis in axes], dtype=np.float64),
-        axis_points=np.array([axis.points for axis in axes], dtype=np.int64),
-        factors=np.concatenate([_pack_factor(factor) for gp in gps for factor in gp.axis_factors]),
-        priors=np.array(
-            [(g.prior_mean, g.prior_std, g.length_scale, g.residual_std, g.drift_std) for g in gps],
-            dtype=np.float64,
-        ),
-        layout=layout,
-        state=np.zeros(states),
-        state_cov=np.zeros((states, states)),
-        cross_cov=np.zeros((states, size)),
-        weights=weights,
-        triangle=triangle,
-        downdate=np.zeros((outputs, size)),
-        rank=np.zeros(1, dtype=np.int64),
-        forgetting=np.zeros(hidden),
-        watch=np.array([watch.memory, watch.learn_residual] if watch else [0, 0], dtype=np.float64),
-        recent=np.zeros(4),
-        sensitivity=np.zeros((2, states)),
-        residuals=residuals,
-        misses=np.zeros(4),
-        forecast=np.zeros(
-            len(axes) + size + len(triangle) if watch and watch.learn_residual else 0
-        ),
-        next_state=np.zeros(states),
-        transition=np.zeros((states, both)),
-        input_gain=np.zeros((states, inputs)),
-        observation=np.zeros((outputs, states)),
-        innovation=np.zeros(outputs),
-        process_cov=np.zeros((states, states)),
-        step_cov=np.zeros((states, states)),
-        measurement_cov=np.zeros((outputs, outputs)),
-        features=np.zeros((hidden, size)),
-        hidden=np.zeros((hidden, 2)),
-        along=np.zeros(max(axis.points for axis in axes)),
-        spread=np.zeros((hidden, size)),
-        joint=np.zeros((both, both)),
-        product=np.zeros((states, both)),
-        predicted_cov=np.zeros((states, states)),
-        predicted_cross=np.zeros((states, size)),
-        measured=np.zeros(outputs, dtype=np.int64),
-        root=np.zeros((outputs, outputs)),
-        whitened=np.zeros((outputs, 2 * states + 1)),
+    return Workspace(
+        priors=new_priors(gps),
+        state=new_state(states, size),
+        weights=new_weights(starts, outputs),
+        watching=new_watching(watch, gps[0], states),
+        hidden=new_hidden(functions, states, size),
+        terms=new_terms(functions, states, inputs, outputs),
+        prediction=new_prediction(functions, states, size),
+        correction=new_correction(states, outputs, size),
     )
 
 
-def settle(w: kernel.Workspace) -> None:
-    """Apply the pending change now. It is the next step's own pass, so no later bit differs."""
-    table = np.empty((1, 0))
-    runner()(w, kernel.SETTLE, table, table, table, w.rank, 1.0, table)
+def with_outputs(w: Workspace, outputs: int) -> Workspace:
+    """The memory of a filter that has taken no step, for outputs that all have the same noise."""
+    (functions, size), states = w.hidden.features.shape, len(w.state.mean)
+    terms = new_terms(functions, states, 0, outputs)
+    terms.process_cov[:] = w.terms.process_cov
+    np.fill_diagonal(terms.measurement_cov, w.terms.measurement_cov[0, 0])
+    return w._replace(
+        weights=w.weights._replace(downdate=np.zeros((outputs, size))),
+        terms=terms,
+        correction=new_correction(states, outputs, size),
+    )
 
 
-@cache
-def runner() -> Callable[..., tuple[int, int]]:
-    """`kernel.run`, compiled or loaded from the cache. Its arguments' types are not checked."""
-    w = allocate([GridGP([Axis(0, 1, 2)], prior_std=1, length_scale=1)], 1, 1, 1)
-    table = np.empty((0, 0))
-    return entry_point(kernel.run, w, kernel.WHOLE, table, table, table, w.rank, 1.0, table)
+def lasting_arrays(w: Workspace) -> list[NDArray[Any]]:
+    """All that steps change and later steps read."""
+    parts = w.priors.functions, *w.state, *w.weights, *w.watching
+    return [part for part in parts if isinstance(part, np.ndarray)]
 
 
-def weight_cov(w: kernel.Workspace, first: int, size: int) -> Array:
-    """A copy of one diagonal block of a settled C_w."""
-    cov = np.empty((size, size))
-    for i in range(size):
-        cov[i, : i + 1] = cov[: i + 1, i] = _row(w.triangle, first, i)
-    return cov
+def settle(w: Workspace) -> None:
+    """Apply the pending change of C_w now."""
+    sweep(w.weights, w.priors.functions, w.hidden.features, w.hidden.spread)
 
 
-def _packed(rows: int) -> int:
-    return rows * (rows + 1) // 2
-
-
-def _row(triangle: Array, first: int, i: int) -> Array:
-    """Row i, up to the diagonal, of the diagonal block that begins at index `first`."""
-    return triangle[_packed(first + i) + first : _packed(first + i + 1)]
-
-
-def _pack_factor(factor: Array) -> Array:
-    inverted = np.where(np.abs(factor) < 1e-100, 0.0, factor)
-    np.fill_diagonal(inverted, 1 / factor.diagonal())
-    return inverted[np.tril_indices(len(factor))]
+def read_map(w: Workspace, index: int, gp: GridGP) -> GPMap:
+    """A copy of one hidden function's map, as it is now."""
+    settle(w)
+    function = w.priors.functions[index]
+    first = int(function.first_weight)
+    return GPMap(
+        gp._with_residual(float(function.residual_std)),
+        w.weights.mean[first : first + gp.size].copy(),
+        block(w.weights, first, gp.size),
+        check=False,
+    )

@@ -8,11 +8,11 @@ import rgpdkf
 
 SCRIPT = """
 import rgpdkf
-from rgpdkf import kernel
+from rgpdkf.kernel import loops
 gp = rgpdkf.GridGP([rgpdkf.Axis(0, 1, 3)], prior_std=1, length_scale=1)
 rgp = rgpdkf.RGP(gp, measurement_std=1)
 def compilations():
-    return sum(kernel.run.stats.cache_misses.values())
+    return sum(loops.run.stats.cache_misses.values())
 before = compilations()
 rgp.step(0.5, 1.0), rgp.run([0.5], [1.0]), rgp.map
 print(rgpdkf.__file__, before, compilations() == before)

@@ -142,6 +142,29 @@ def test_a_faulty_model_is_named(f, h, message):
     assert everything(kf) == before
 
 
+def test_a_covariance_may_be_one_variance_or_a_diagonal():
+    full, short = build(state_cov=np.diag([1, 2])), build(state_cov=[1, 2], process_cov=1e-6)
+    for kf in (full, short):
+        kf.run(*plant(20)[0])
+    assert everything(short) == everything(full)
+
+
+@pytest.mark.parametrize("stepwise", [False, True])
+def test_one_variance_serves_as_many_outputs_as_a_nonlinear_model_has(stepwise):
+    model, ((us, zetas, _), ys) = NonlinearModel(NONLINEAR.f, lambda x, u: x), plant(20)
+    full, short = build(model, measurement_cov=1e-4 * np.eye(2)), build(model)
+    np.testing.assert_array_equal(short.free_run(us, zetas).output, full.free_run(us, zetas).output)
+    with pytest.raises(ValueError, match=r"result of h must have shape \(3,\)"):
+        short.step(0, [0, 0], [1, 2, 3])
+    full.run(us, zetas, ys)
+    if stepwise:
+        for row in zip(us, zetas, ys, strict=True):
+            short.step(*row)
+    else:
+        short.run(us, zetas, ys)
+    assert everything(short) == everything(full)
+
+
 def test_a_measurement_without_any_uncertainty_is_refused():
     zero = np.zeros((2, 2))
     with pytest.raises(ValueError, match="singular"):
@@ -161,6 +184,15 @@ def test_a_measurement_without_any_uncertainty_is_refused():
         (lambda: LinearModel(np.ones((2, 3)), None, [0, 1], [1, 0]), "A must have shape"),
         (lambda: LinearModel(np.eye(2), None, [0, 1, 2], [1, 0]), "e must have shape"),
         (lambda: build(LinearModel(np.eye(2), None, np.eye(2), [1, 0])), "a column for each"),
+        (lambda: GridGP(AXES, prior_std=1, length_scale=[1, 1, 1]), "each of the 2 axes"),
+        (lambda: GridGP(AXES, prior_std=1, length_scale=[1, 0]), "length_scale must be positive"),
+        (lambda: GridGP(AXES, prior_std=[1, 1], length_scale=1), "prior_std must be a number"),
+        (lambda: GridGP(AXES, prior_std=1, length_scale=1, prior_mean=[0, 1]), "or a function"),
+        (lambda: build(state_cov=[1, 1, 1]), r"\(2,\) for a diagonal"),
+        (lambda: build(state_cov=-1), "semidefinite"),
+        (lambda: build(zeta_from_state=[0, 1]), r"zeta_from_state must have shape \(2, 2\)"),
+        (lambda: build(zeta_from_state=[[0, np.nan], [0, 0]]), "zeta_from_state must be finite"),
+        (lambda: build().run([0], None, [1]), "only in a filter with zeta_from_state"),
         (lambda: build(state=[0]), r"state must have shape \(2,\)"),
         (lambda: build(process_cov=[[1, 0.5], [0, 1]]), "symmetric"),
         (lambda: build(process_cov=[[1, 0], [0, -1e-20]]), "semidefinite"),

@@ -1,9 +1,14 @@
 """Compiled loops over the first `count` entries of vectors. Unsigned indices let them use SIMD."""
 
+import math
+
 from numba import uint64
 
 from rgpdkf.arrays import Array
 from rgpdkf.compiling import inlined, short_loop
+
+# Smaller terms change no result, and their products would be subnormal, which is slow.
+NEGLIGIBLE = 1e-40
 
 
 @inlined
@@ -46,3 +51,12 @@ def assign(target: Array, scale: float, source: Array, count: int) -> None:
 def rescale(target: Array, scale: float, count: int) -> None:
     for j in range(count):
         target[uint64(j)] *= scale
+
+
+@inlined
+def all_finite(values: Array) -> bool:
+    for j in range(len(values)):
+        short_loop()
+        if not math.isfinite(values[uint64(j)]):
+            return False
+    return True
