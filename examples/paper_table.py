@@ -1,4 +1,4 @@
-"""Print the paper's table beside ours, which is the median of 20 seeds or as many as given."""
+"""Print the paper's table beside ours, with its spread over 200 seeds or as many as given."""
 
 import sys
 from collections.abc import Callable
@@ -12,7 +12,8 @@ from rgpdkf import RGPdKF, Trace, rgp_b, rgp_kf
 
 Method = Callable[[Array, Array, Array], Trace]
 
-# The baselines are tuned for each case on the very seeds that they are scored on, in their favour.
+# The baselines are tuned for each case, on the first group of the seeds that they are scored on.
+GROUP = 20
 NOISE_STDS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0)
 WALK_STDS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
 PAPER = {
@@ -42,27 +43,43 @@ def candidates(name: str, case: Case) -> list[Method]:
 
 
 @cache
-def runs(case: Case, seeds: int) -> list[tuple[Array, Array, Array]]:
-    return [simulate(case, seed) for seed in range(seeds)]
+def data(case: Case, seed: int) -> tuple[Array, Array, Array]:
+    return simulate(case, seed)
 
 
-def result(name: str, case: Case, seeds: int) -> tuple[float, float]:
-    medians = [
-        np.median([score(method(*rows), rows[1]) for rows in runs(case, seeds)], axis=0)
-        for method in candidates(name, case)
-    ]
-    rmse, nll = min(medians, key=lambda pair: pair[0])
-    return float(rmse), float(nll)
+def scores(name: str, case: Case, seeds: int) -> Array:
+    """RMSE and NLL, with a row for each seed."""
+
+    def table(method: Method, count: int) -> Array:
+        runs = [data(case, seed) for seed in range(count)]
+        return np.array([score(method(*rows), rows[1]) for rows in runs])
+
+    best = min(candidates(name, case), key=lambda m: np.median(table(m, min(seeds, GROUP))[:, 0]))
+    return table(best, seeds)
+
+
+def show(title: str, cells: dict[str, str]) -> None:
+    print(f"{title:30}" + "".join(f"{cells.get(label, '-'):>16}" for label in CASES))
+
+
+def span(values: Array, *percents: float) -> str:
+    return " to ".join(f"{value:.3f}" for value in np.percentile(values, percents))
 
 
 if __name__ == "__main__":
-    seeds = int(sys.argv[1]) if sys.argv[1:] else 20
-    print(f"{'RMSE / NLL':16}" + "".join(f"{label:>16}" for label in CASES))
+    seeds = int(sys.argv[1]) if sys.argv[1:] else 200
+    show("Median RMSE / NLL", {label: label for label in CASES})
     for name, published in PAPER.items():
-        ours = {label: result(name, CASES[label], seeds) for label in published}
-        for source, row, digits in (("paper", published, 2), ("here", ours, 3)):
-            cells = [
-                f"{row[c][0]:.{digits}f} / {row[c][1]:5.2f}" if c in row else "-" for c in CASES
-            ]
-            print(f"{name + ', ' + source:16}" + "".join(f"{cell:>16}" for cell in cells))
+        ours = {label: scores(name, CASES[label], seeds) for label in published}
+        medians = {label: np.median(table, axis=0) for label, table in ours.items()}
+        show(f"{name}, paper", {c: f"{a:.2f} / {b:5.2f}" for c, (a, b) in published.items()})
+        show(f"{name}, here", {c: f"{a:.3f} / {b:5.2f}" for c, (a, b) in medians.items()})
+        show("  RMSE, 10 to 90 % of seeds", {c: span(t[:, 0], 10, 90) for c, t in ours.items()})
+        if seeds > GROUP and seeds % GROUP == 0:
+            groups = {c: np.median(t[:, 0].reshape(-1, GROUP), axis=1) for c, t in ours.items()}
+            show(
+                f"  medians of {GROUP} seeds each", {c: span(g, 0, 100) for c, g in groups.items()}
+            )
+        better = {c: np.mean(t[:, 0] <= published[c][0]) for c, t in ours.items()}
+        show("  seeds at or under the paper", {c: f"{share:.0%}" for c, share in better.items()})
     print("RGP-KF is our reading of a method that the paper only sketches.")

@@ -22,7 +22,7 @@ def run_example(monkeypatch, name, *arguments):
 
 @pytest.mark.parametrize(("case", "published"), [("S2", 0.10), ("S3", 0.46)])
 def test_rgp_dkf_is_under_the_papers_error(case, published):
-    assert paper_table.result("RGP-dKF", CASES[case], seeds=20)[0] < published
+    assert np.median(paper_table.scores("RGP-dKF", CASES[case], seeds=20)[:, 0]) < published
 
 
 def test_the_table_has_rgp_dkf_ahead_of_both_baselines(monkeypatch, capsys):
