@@ -5,14 +5,17 @@ import time
 import timeit
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import numba
 import numpy as np
 from filterpy.kalman import KalmanFilter
 from numpy.typing import NDArray
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
-from rgpdkf import Axis, GridGP, LinearModel, RGPdKF, Watch
+from benchmarks import kink
+from rgpdkf import Axis, GridGP, LinearModel, Model, NonlinearModel, RGPdKF, Watch
 
 Array = NDArray[np.float64]
 Data = tuple[Array, Array, Array]
@@ -21,9 +24,9 @@ A, B, E, Q, R = 0.98, 0.02, 0.02, 1e-6, 1e-4
 LENGTH, RESIDUAL = 1.41, 0.05
 
 
-def ours(side: int, watch: Watch | None = None) -> RGPdKF:
+def ours(side: int, watch: Watch | None = None, model: Model | None = None) -> RGPdKF:
     gp = GridGP([Axis(0, 1, side)] * 2, prior_std=1, length_scale=LENGTH, residual_std=RESIDUAL)
-    model = LinearModel(A, B, E, 1.0)
+    model = model or LinearModel(A, B, E, 1.0)
     return RGPdKF(
         model, gp, state=0.0, state_cov=1.0, process_cov=Q, measurement_cov=R, watch=watch
     )
@@ -70,8 +73,9 @@ class Job(NamedTuple):
 
 
 def side_by_side(*jobs: Job) -> list[float]:
-    """Each one's median seconds a step. They take turns, so that a busy host slows all alike."""
-    times = [[timeit.timeit(job.work, number=1) / job.steps for job in jobs] for _ in range(60)]
+    """Each one's median CPU time a step. They take turns, so that a busy host slows all alike."""
+    timers = [(timeit.Timer(job.work, timer=time.process_time), job.steps) for job in jobs]
+    times = [[timer.timeit(1) / steps for timer, steps in timers] for _ in range(60)]
     return [float(seconds) for seconds in np.median(times, axis=0)]
 
 
@@ -121,6 +125,78 @@ def with_a_watch() -> None:
     )
 
 
+def nonlinear() -> None:
+    """Without Jacobians, so that a step of the pendulum calls f seven times and h five times."""
+
+    def swing(x: Array, u: Array, z: float) -> Array:
+        speed = x[1] + 0.01 * (u[0] - 9.81 * np.sin(x[0]) - z)
+        return np.array([x[0] + 0.01 * speed, speed])
+
+    def angle(x: Array, u: Array) -> Array:
+        return x[:1]
+
+    def pendulum(model: Model) -> RGPdKF:
+        gp = ours(5).map.gp
+        return RGPdKF(model, gp, state=[0, 0], state_cov=1.0, process_cov=Q, measurement_cov=R)
+
+    def first_order(x: Array, u: Array, z: float) -> Array:
+        return A * x + B * u + E * z
+
+    small_swing = LinearModel([[1, 0.01], [-0.0981, 1]], [0, 0.01], [0, -0.01], [1, 0])
+    cases: list[tuple[str, Callable[[Array, Array, float], Array], RGPdKF, Callable[..., RGPdKF]]]
+    cases = [
+        ("one state", first_order, ours(5), partial(ours, 5, None)),
+        ("a pendulum", swing, pendulum(small_swing), pendulum),
+    ]
+    for name, f, plain, build in cases:
+        began = time.process_time()
+        in_numba = build(NonlinearModel(numba.njit(f), numba.njit(angle)))
+        compiling = time.process_time() - began
+        linear, compiled, in_python = side_by_side(
+            each_of_run(plain, data(20_000)),
+            each_of_run(in_numba, data(20_000)),
+            each_of_run(build(NonlinearModel(f, angle)), data(200)),
+        )
+        print(
+            f"25 points, {name}: a nonlinear step takes {compiled / linear:.1f}× a linear one with "
+            f"Numba ({compiled * 1e6:.2f} µs, after {compiling:.1f} s of compiling), and "
+            f"{in_python / linear:.0f}× in Python"
+        )
+
+
+def zeta_from_state() -> None:
+    ys = kink.simulate(0.8, seed=0, steps=5000)
+    exact, matched = (kink.build(0.8, **kink.SETTINGS, zeta_from_state=m) for m in (None, 1.0))
+    plain, moments = side_by_side(
+        Job(lambda: exact.run(None, ys, ys), len(ys)),
+        Job(lambda: matched.run(None, None, ys), len(ys)),
+    )
+    print(
+        f"The kink: ζ from the state takes {moments * 1e6:.1f} µs, {moments / plain:.1f}× as long"
+    )
+    for inputs, steps in ((2, 500), (3, 50), (4, 10)):
+        plain, moments = side_by_side(*(_from_state(inputs, scale, steps) for scale in (0, 1)))
+        print(
+            f"{inputs} inputs of 5 points: {moments * 1e6:.0f} µs, {moments / plain:.0f}× as long"
+        )
+
+
+def _from_state(inputs: int, scale: float, steps: int) -> Job:
+    eye, rng = np.eye(inputs), np.random.default_rng(0)
+    kf = RGPdKF(
+        LinearModel(0.5 * eye, None, eye[0], eye),
+        GridGP([Axis(-1, 1, 5)] * inputs, prior_std=1, length_scale=LENGTH),
+        state=np.zeros(inputs),
+        state_cov=0.1,
+        process_cov=0.1,
+        measurement_cov=0.1,
+        zeta_from_state=scale * eye,
+    )
+    steps *= 1 if scale else 20
+    zetas, ys = 0.3 * rng.normal(size=(2, steps, inputs))
+    return Job(lambda: kf.run(None, zetas, ys), steps)
+
+
 def against_memory() -> None:
     steps = each_step(ours(50).step, data(10))
     for name, size in (("the whole covariance", 2501**2), ("one triangle", 2501 * 2502 // 2)):
@@ -165,6 +241,7 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    for section in (compare, with_a_watch, against_memory, largest_in_real_time, memory):
+    sections = compare, with_a_watch, nonlinear, zeta_from_state, against_memory
+    for section in (*sections, largest_in_real_time, memory):
         section()
         print()
