@@ -141,7 +141,9 @@ def judge_map(
     if misses[UNSCORED] >= _SCORING_INTERVAL:
         _score_forecast(watch, priors, weights, hidden, zeta, hidden.mean[0] + offset)
     fitted = residuals[-1, SQUARE] / residuals[-1, WEIGHT]
-    function.residual_std = math.sqrt(max(fitted, misses[SQUARE], (_FLOOR * function.std) ** 2))
+    function.residual_std = math.sqrt(
+        max(fitted, misses[SQUARE], (_FLOOR * function.prior_std) ** 2)
+    )
 
 
 @inlined
@@ -172,7 +174,7 @@ def _score_forecast(
     for i in range(size):
         row = triangle[row_start(i) :]
         variance += phi[i] * (2 * dot(row, phi, i) + row[i] * phi[i])
-    miss = recent - function.mean - dot(phi, weights, size)
+    miss = recent - function.prior_mean - dot(phi, weights, size)
     _note_miss(watch.misses, miss, max(variance, 0.0), function.residual_std)
 
 

@@ -45,5 +45,5 @@ def find_means(hooks: Hooks, priors: Priors, zeta: Array) -> bool:
             call_address(hooks.means[g], hooks)
             if not math.isfinite(hooks.mean[0]):
                 return False
-            priors.functions[g].mean = hooks.mean[0]
+            priors.functions[g].prior_mean = hooks.mean[0]
     return True

@@ -37,8 +37,8 @@ def new_priors(gps: Sequence[GridGP]) -> Priors:
     return Priors(
         functions=records(
             # Where it is a function, its value at this step's ζ is written here.
-            mean=[0.0 if callable(gp.prior_mean) else float(gp.prior_mean) for gp in gps],
-            std=[float(gp.prior_std) for gp in gps],
+            prior_mean=[0.0 if callable(gp.prior_mean) else float(gp.prior_mean) for gp in gps],
+            prior_std=[float(gp.prior_std) for gp in gps],
             residual_std=[float(gp.residual_std) for gp in gps],
             drift_rate=[float(gp.drift_std / gp.prior_std) ** 2 for gp in gps],
             first_axis=axis_ends[:-1],
@@ -78,7 +78,7 @@ def _packed(factor: Array) -> Array:
 def find_features(priors: Priors, g: int, zeta: Array, features: Array) -> float:
     """Function g's φ = S⁻¹ k(X, ζ), axis by axis. Returns r = σ_K² - φᵀ φ + σ_r²."""
     function, factors, along = priors.functions[g], priors.factors, priors.along
-    features[0] = function.std
+    features[0] = function.prior_std
     size, explained = 1, 1.0
     for a in range(function.first_axis, function.end_axis):
         axis = priors.axes[a]
@@ -100,7 +100,7 @@ def find_features(priors: Priors, g: int, zeta: Array, features: Array) -> float
         short_assign(features, along[0], features, size)
         size *= points
         explained *= norm
-    residual: float = function.std**2 * max(1.0 - explained, 0.0) + function.residual_std**2
+    residual: float = function.prior_std**2 * max(1.0 - explained, 0.0) + function.residual_std**2
     return residual
 
 
@@ -113,4 +113,4 @@ def infer(priors: Priors, weights: Array, zeta: Array, hidden: Hidden) -> None:
         features = hidden.features[g][function.first_weight :]
         hidden.residual[g, g] = find_features(priors, g, zeta, features)
         learned = dot(features, weights[function.first_weight :], function.weights)
-        hidden.mean[g] = function.mean + learned
+        hidden.mean[g] = function.prior_mean + learned

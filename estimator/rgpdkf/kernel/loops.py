@@ -44,7 +44,7 @@ def run(
                 return NO_PRIOR_MEAN, k
             regress(quadrature, priors, hidden)
             find_zeta(quadrature.zeta_from_state, state.mean, zeta, quadrature.node_zeta)
-            zeta = quadrature.node_zeta
+            zeta = quadrature.node_zeta  # a watch takes the mean ζ, and the prior mean there
         if not find_means(hooks, priors, zeta):
             return NO_PRIOR_MEAN, k
         if quadrature is None:

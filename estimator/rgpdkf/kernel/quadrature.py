@@ -148,7 +148,7 @@ def visit_nodes(
             first, size = priors.functions[g].first_weight, priors.functions[g].weights
             phi = q.features[node][first:]
             hidden.residual[g, g] += q.shares[node] * find_features(priors, g, q.node_zeta, phi)
-            value = priors.functions[g].mean + dot(phi, weights[first:], size)
+            value = priors.functions[g].prior_mean + dot(phi, weights[first:], size)
             for k in range(directions):
                 short_loop()
                 q.moved[g, k, node] = moved = dot(phi, q.map_gain[k][first:], size)

@@ -59,7 +59,7 @@ def advance(w: Workspace, zeta: Array, mode: int, dt: float, report: Array) -> i
 
     watch = w.watching
     if watch.memory > 0:
-        whitened, prior_std = w.correction.whitened[:count], w.priors.functions[0].std
+        whitened, prior_std = w.correction.whitened[:count], w.priors.functions[0].prior_std
         offset, std = recent_estimate(watch, terms.transition, hidden, whitened, prior_std, dt)
         report[-2], report[-1] = hidden.mean[0] + offset, std
         if mode == LEARN and count > 0 and is_due(watch):
