@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 import blark
+import numpy as np
 import pytest
 
 from kalpha.config import estimator, opcua, operation, schema, signals
@@ -33,10 +34,14 @@ def blocks(page, language):
     return re.findall(rf"(?s)```{language}\n(.*?)```", PAGES[page])
 
 
-def test_the_librarys_snippets_run():
+def test_the_librarys_snippets_run(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     names = {}
     exec("\n".join(blocks("library.md", "python")), names)
     assert names["learned"].gp.residual_std != names["gp"].residual_std
+    truth = np.tanh(2 * names["speeds"]) + 0.5 * names["speeds"]
+    assert (abs(names["mean"] - truth) < 3 * names["std"]).all()
+    assert (tmp_path / "friction.png").exists()
 
 
 def test_the_plcs_side_of_the_ring_gives_every_cycle():
