@@ -81,11 +81,12 @@ def build(
     force_std: float,
     length_scale: float,
     prior_std: float,
+    axis: Axis = AXIS,
 ) -> RGPdKF:
     push = np.array([DT**2 / 2, DT]) / mass
     return RGPdKF(
         LinearModel([[1.0, DT], [0.0, 1.0]], push, -push, [1, 0]),
-        GridGP([AXIS], prior_std=prior_std, length_scale=length_scale, prior_mean=prior_mean),
+        GridGP([axis], prior_std=prior_std, length_scale=length_scale, prior_mean=prior_mean),
         state=record.first_state,
         state_cov=[1e-7**2, 1e-4**2],
         process_cov=force_std**2 * np.outer(push, push),  # the force that the model leaves out
@@ -125,8 +126,9 @@ def beyond_the_data(record: Record) -> None:
     """A smooth prior, told that the jump at zero speed is known ever more exactly."""
     print("force_std   farthest mean up to 0.2 m/s   surprise")
     speeds = np.linspace(-0.2, 0.2, 401)
-    for force_std in (30.0, 10.0, 3.0, 1.0, 0.3):
-        kf = build(record, 0.0, PUBLISHED.mass, force_std, length_scale=2.4, prior_std=40.0)
+    smooth = partial(build, length_scale=2.4, prior_std=40.0, axis=Axis(-0.13, 0.13, 15))
+    for force_std in (30.0, 10.0, 3.0, 1.0, 0.3, 0.1):
+        kf = smooth(record, 0.0, PUBLISHED.mass, force_std)
         kf.run(record.force[:-1], None, record.position[1:])
         mean, std = kf.map.evaluate(speeds)
         at = np.abs(mean).argmax()
