@@ -36,7 +36,7 @@ ROLES = {
 FLOWS = ("mass_flow", "valve_mass_flow", "compressor_mass_flow")
 # One signal out of each group.
 _NEEDED = (
-    ("evaporator_pressure",),
+    ("evaporator_pressure", "evaporation_temperature"),
     ("source_temperature",),
     ("outlet_temperature", "outlet_enthalpy"),
     ("liquid_temperature", "inlet_enthalpy"),

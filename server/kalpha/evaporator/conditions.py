@@ -103,10 +103,14 @@ class FrameReader:
         self, raw: Mapping[str, float], signals: Mapping[str, float]
     ) -> Conditions | Pause:
         fluid, settings = self._fluid, self._settings
-        pressure, source = signals["evaporator_pressure"], signals["source_temperature"]
+        source, stands_in = signals["source_temperature"], "evaporator_pressure" not in signals
         outlet_name = "outlet_enthalpy" if "outlet_enthalpy" in signals else "outlet_temperature"
         suspect, subcooling = "evaporator_pressure", None
         try:
+            if stands_in:  # as the dew point, which is what a controller counts superheat from
+                suspect = "evaporation_temperature"
+                signals = {**signals, "evaporator_pressure": fluid.dew_pressure(signals[suspect])}
+            pressure = signals["evaporator_pressure"]
             saturation = fluid.saturation(pressure)
             dew, suspect = saturation.dew_temperature, outlet_name
             if outlet_name == "outlet_enthalpy":
@@ -141,7 +145,9 @@ class FrameReader:
         if flow < settings.min_mass_flow:
             detail = f"the derived mass flow {1000 * flow:.3g} g/s is below min_mass_flow"
             return Pause(Reason.LOW_MASS_FLOW, detail)
-        evaporation = signals.get("evaporation_temperature", saturation.mean_temperature(inlet))
+        evaporation = saturation.mean_temperature(inlet)
+        if not stands_in:
+            evaporation = signals.get("evaporation_temperature", evaporation)
         difference = source - evaporation
         if difference < settings.min_temperature_difference:
             detail = f"the source is only {difference:.1f} K warmer than the refrigerant"

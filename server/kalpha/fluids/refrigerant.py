@@ -106,6 +106,20 @@ class Refrigerant:
             return a + t * (b + t * (c + t * d))
         return self._solve(pressure).bubble_temperature
 
+    def dew_pressure(self, temperature: float) -> float:
+        """The pressure at which the last liquid evaporates at this temperature."""
+        self._check(temperature)
+        if temperature >= self._critical_temperature:
+            raise ValueError("it is above the critical temperature")
+        if not self._blend:
+            self._free.update(self._cp.QT_INPUTS, 1, temperature)
+            return float(self._free.p())
+        near = self._blend[1].pressure_near
+        pressure = near(temperature)
+        for _ in range(3):  # each takes out nearly all of the interpolation's error
+            pressure *= near(temperature) / near(self.saturation(pressure).dew_temperature)
+        return pressure
+
     def vapour(self, temperature: float, pressure: float) -> Vapour:
         state = self._single_phase(self._gas, temperature, pressure)
         return Vapour(state.hmass(), state.cpmass(), state.rhomass())

@@ -109,6 +109,21 @@ def test_a_plc_may_supply_enthalpies_two_flows_and_the_evaporation_temperature()
     assert feed(rig, [supplied] * 200).estimate.kalpha == pytest.approx(1.2 * 15 / 12, abs=2e-3)
 
 
+@pytest.mark.parametrize(("fluid", "name"), [("R134a", "R134a"), ("R454C", "R454C.mix")])
+def test_the_evaporation_temperature_can_stand_in_for_the_pressure(fluid, name):
+    dew = PropsSI("T", "P", 3.5e5, "Q", 1, name) - 273.15
+    row = steady() | {"evaporator_pressure": 3.5, "condenser_pressure": 18.0}
+    row |= {"outlet_temperature": dew + 6, "evaporation_temperature": dew}
+    pressure = 'evaporator_pressure = { column = "p0", unit = "bar"'
+    rig = rig_of(PLAIN, ("R134a", fluid), (pressure, 'evaporation_temperature = { unit = "degC"'))
+    ours, usual = feed(rig, [row] * 20), feed(rig_of(PLAIN, ("R134a", fluid)), [row] * 20)
+    assert ours.learned().frames == 19
+    assert ours.estimate.superheat == pytest.approx(6, abs=1e-4)
+    assert ours.estimate.kalpha == pytest.approx(usual.estimate.kalpha, abs=1e-5)
+    detail = feed(rig, [row | {"evaporation_temperature": 150.0}]).pause.detail
+    assert detail == f"evaporation_temperature 150 degC is not possible for {fluid}"
+
+
 def test_a_blends_superheat_counts_from_its_dew_point():
     bubble, dew = (PropsSI("T", "P", 5e5, "Q", quality, "R454C.mix") for quality in (0, 1))
     row = steady() | {"evaporator_pressure": 5.0, "condenser_pressure": 18.0}
