@@ -14,7 +14,14 @@ from kalpha.evaporator.accuracy import Accuracies
 from kalpha.evaporator.conditions import REJECTIONS, FrameReader, Pause, Reason
 from kalpha.evaporator.evidence.slicing import Slicer
 from kalpha.evaporator.learner import Learner
-from kalpha.evaporator.records import CONDITIONS, ESTIMATES, REASONS, Records, conditions_with
+from kalpha.evaporator.records import (
+    CONDITIONS,
+    ESTIMATE,
+    ESTIMATES,
+    REASONS,
+    Records,
+    conditions_with,
+)
 from kalpha.evaporator.storage import Trust, trust_of
 from kalpha.frames import Frame
 from kalpha.maps.arrays import Array, plain
@@ -123,7 +130,7 @@ class Pipeline:
 
     def advance(self, conditions: Records) -> Array:
         for_filter = plain(conditions)[:, :_WIDTH].copy().ravel().view(CONDITIONS)
-        table = np.empty((len(conditions), _FIRST_INPUT + MAX_INPUTS))
+        table = np.empty((len(conditions), ESTIMATE.itemsize // 8))
         for rows in self._slicer.slices(conditions["time"], self._learner.map):
             taken = self._learner.advance(for_filter[rows])
             self._slicer.take(conditions[rows], taken)

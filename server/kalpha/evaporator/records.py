@@ -56,4 +56,5 @@ ESTIMATES = (
     "superheat_estimate",
     "recent_kalpha_std",
 )
-ESTIMATE = record("pause", *ESTIMATES, point=MAX_INPUTS)
+# `afresh` is 1 where the state started from this frame.
+ESTIMATE = np.dtype([*record("pause", *ESTIMATES, point=MAX_INPUTS).descr, *record("afresh").descr])

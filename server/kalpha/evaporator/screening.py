@@ -19,6 +19,8 @@ _MIN_GAP = 2.0
 _GAP_STEPS = 3
 # A jump that lasts this many seconds is a change, not a wild value.
 _LASTING = 0.3
+# Rows this many seconds apart are each a sample of the rig, and teach without the one before.
+_SLOW_STEP = 5.0
 # The least that counts as a usual step: of a flow or heat as its share, of an input in spacings.
 _USUAL_SHARE = 0.006
 _USUAL_SPACINGS = 0.03
@@ -56,6 +58,20 @@ class Limits(NamedTuple):
 def step_length(screen: Screen, now: Record) -> float:
     """In whole microseconds, or the size of a clock's reading would show in the result."""
     seconds: float = now.time - screen.taken[0].time
+    return math.floor(seconds * 1e6 + 0.5) / 1e6
+
+
+@inlined
+def seconds_alone(screen: Screen, limits: Limits, now: Record) -> float:
+    """For a row after a pause in a slow log, the time that it stands for. Otherwise 0.
+
+    Ask before `judge`. The step before counts too, since a gap in a quick log is no slow row.
+    """
+    clock = screen.clock[0]
+    follows_a_pause = clock.last_time > screen.taken[0].time and not clock.holding
+    seconds: float = min(now.time - clock.last_time, max(limits.cycle, clock.last_step))
+    if now.restart or not follows_a_pause or seconds < _SLOW_STEP - 1e-4:
+        return 0.0
     return math.floor(seconds * 1e6 + 0.5) / 1e6
 
 

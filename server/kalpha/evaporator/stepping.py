@@ -15,7 +15,7 @@ from kalpha.evaporator.model import (
     start,
 )
 from kalpha.evaporator.records import NO_PAUSE, REASONS, Record, Records
-from kalpha.evaporator.screening import STARTING, Limits, Screen, judge, step_length
+from kalpha.evaporator.screening import STARTING, Limits, Screen, judge, seconds_alone, step_length
 from kalpha.evaporator.storage import (
     Sizes,
     Trust,
@@ -24,6 +24,7 @@ from kalpha.evaporator.storage import (
     noise_density,
     passing_variance,
     released,
+    unseen_after_a_pause,
 )
 from kalpha.maps.learned import Array
 from rgpdkf.jit import Core, advance, compiled, infer, inlined
@@ -80,14 +81,22 @@ def run(
     screen, clock = memory.screen, memory.screen.clock[0]
     for index in range(len(frames)):
         now, estimate = frames[index], out[index]
+        alone = seconds_alone(screen, settings.limits, now) if settings.adaptive else 0.0
         pause = judge(screen, settings.limits, now)
         if pause != NO_PAUSE and pause != STARTING:
             estimate.pause = pause
             continue
         dt = step_length(screen, now)
         pass_time(memory.collector, dt)
+        is_alone = pause == STARTING and alone > 0 and not clock.running
+        if is_alone:
+            _start_before(core, settings, memory, now, alone)
+            pause, dt = NO_PAUSE, alone
+        estimate.afresh = is_alone or pause == STARTING
         if pause == NO_PAUSE:
             pause = _step(core, settings, trusts, memory, now, estimate)
+        if is_alone:  # no time has passed since this row, to make it any surer
+            memory.storage[0].unseen = unseen_after_a_pause(settings.sizes, alone)
         estimate.pause = pause
         if pause in (STARTING, _STEP_TOO_LONG, _IMPLAUSIBLE):
             start(core, now.inlet_enthalpy, now.outlet_enthalpy, settings.measurement_std**2)
@@ -102,6 +111,19 @@ def run(
             if settings.adaptive and collect(memory.collector, step, dt, spacing):
                 return index + 1
     return len(frames)
+
+
+@inlined
+def _start_before(
+    core: Core, settings: Settings, memory: Memory, now: Record, seconds: float
+) -> None:
+    """As if the rig had been in this frame's conditions for so long, and in a pause until then."""
+    screen, sizes = memory.screen, settings.sizes
+    start(core, now.inlet_enthalpy, now.outlet_enthalpy, settings.measurement_std**2)
+    bridge(memory.storage, sizes, screen.taken[0], now, step_length(screen, now) - seconds, False)
+    memory.storage[0].unseen = unseen_after_a_pause(sizes, seconds)
+    screen.taken[0] = now
+    screen.taken[0].time = now.time - seconds
 
 
 @inlined

@@ -126,6 +126,13 @@ def bridge(
 
 
 @inlined
+def unseen_after_a_pause(sizes: Sizes, seconds: float) -> float:
+    """The RMS of what is left of a pause that ended at any time within the last so many seconds."""
+    share = _share(2 * seconds, _LONGEST_LAG) * _LONGEST_LAG / (2 * seconds)
+    return _UNSEEN_IN_A_PAUSE * sizes.usual_kalpha * math.sqrt(share)
+
+
+@inlined
 def _begin(storage: Records, sizes: Sizes, now: Record) -> None:
     own, signals = storage[0], _signals(now, sizes)
     own.activity = own.activity_squared = own.recent_weight = 0.0

@@ -208,6 +208,31 @@ def test_the_state_starts_afresh_after_a_gap(times, starts):
     assert feed(rig_of(PLAIN), [steady()] * len(times), times).paused == {"starting": starts}
 
 
+@pytest.mark.parametrize(
+    ("method", "step", "learned"),
+    [("adaptive", 5, 15), ("adaptive", 600, 15), ("adaptive", 1, 0), ("paper", 600, 0)],
+)
+def test_in_a_slow_log_a_good_row_after_a_pause_counts(method, step, learned):
+    rig = rig_of(f'{PLAIN}[rigs.lab.filter]\nmethod = "{method}"', ('"1 s"', f'"{step} s"'))
+    rows = [steady(), steady() | {"outlet_temperature": 0.9}] * 16
+    map_ = feed(rig, rows, range(0, 32 * step, step)).learned()
+    assert (map_.frames, map_.seconds.sum()) == (learned, learned * step)
+    assert not len(map_.evidence.steady)
+    if learned:
+        unbroken = feed(rig, [steady()] * 16, range(0, 16 * step, step)).learned()
+        (mean, std, _), (_, least, _) = (
+            predict(m.map(rig.gp), [[50, 5.4]]) for m in (map_, unbroken)
+        )
+        assert abs(mean - 1.2) < min(std, 0.03)
+        # Five seconds after a pause, the wall may still give up heat. Ten minutes after, hardly.
+        assert (2 if step == 5 else 0.9) * least < std < rig.gp.prior_std / 2
+
+
+def test_a_gap_after_a_pause_does_not_make_a_quick_log_slow():
+    rows = [steady(), steady(), steady() | {"outlet_temperature": 0.9}, steady()]
+    assert feed(rig_of(PLAIN), rows, [0, 1, 2, 60]).paused["starting"] == 2
+
+
 def test_euler_does_not_take_a_step_at_which_it_is_unstable():
     rig = rig_of(PLAIN, ('"1 s"', '"60 s"'), ("volume", 'discretization = "euler"\nvolume'))
     assert feed(rig, [steady()] * 3, [0, 60, 120]).paused == {"starting": 1, "step_too_long": 2}

@@ -7,7 +7,6 @@ import numpy as np
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.evidence.gathering import SLICE, Gatherer
 from kalpha.evaporator.records import ESTIMATE, NO_PAUSE, Records, conditions_with
-from kalpha.evaporator.screening import STARTING
 from kalpha.maps.arrays import Array, plain
 from kalpha.maps.evidence import Evidence
 from kalpha.maps.learned import Learned
@@ -61,7 +60,7 @@ class Slicer:
         self._waiting.clear()
         steps = np.diff(frames["time"], prepend=self._handed_on)
         self._handed_on = self._last_time
-        restarted = bool((estimates["pause"] == STARTING).any())
+        restarted = bool((estimates["afresh"] == 1).any())
         stepped = np.isfinite(estimates["kalpha"]) & (steps > 0)
         frames, estimates, steps = frames[stepped], estimates[stepped], steps[stepped]
 
