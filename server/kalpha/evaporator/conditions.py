@@ -2,43 +2,25 @@
 
 import math
 from collections.abc import Mapping
-from enum import StrEnum
 from typing import NamedTuple
+
+import numpy as np
 
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import FLOWS
-from kalpha.fluids.refrigerant import Refrigerant, Saturation
+from kalpha.evaporator import states
+from kalpha.evaporator.pauses import REJECTIONS, Pause, Reason
+from kalpha.evaporator.records import STATES, Records, conditions_with, example, leading
+from kalpha.evaporator.states import ABSENT, FAULTS, NOTE, WORKED_OUT
+from kalpha.fluids.refrigerant import Saturation
+from kalpha.fluids.tables import properties_of
+from kalpha.maps.arrays import Array
+from rgpdkf.jit import entry_point
 
-# Sensor error that is put up with before a state counts as impossible, in K.
-_LIQUID_SLACK = 1.0
-_OUTLET_SLACK = 10.0
+__all__ = ["REJECTIONS", "Conditions", "FrameReader", "Pause", "Reason"]
+
 # A steady balance this many σ_K above the prior mean is a wrong number, not a good evaporator.
 _IMPLAUSIBLE_SIGMAS = 20
-
-
-class Reason(StrEnum):
-    BAD_VALUE = "bad_value"
-    IMPLAUSIBLE = "implausible"
-    WILD_VALUE = "wild_value"
-    STUCK = "stuck"
-    DISABLED = "disabled"
-    LOW_MASS_FLOW = "low_mass_flow"
-    NO_SUPERHEAT = "no_superheat"
-    NO_SUBCOOLING = "no_subcooling"
-    LOW_TEMPERATURE_DIFFERENCE = "low_temperature_difference"
-    OUTSIDE_GRID = "outside_grid"
-    STEP_TOO_LONG = "step_too_long"
-    STARTING = "starting"
-    SWITCHED_OFF = "switched_off"
-
-
-# These say that the frame is wrong. The others say that the rig has nothing to teach just now.
-REJECTIONS = frozenset({Reason.BAD_VALUE, Reason.IMPLAUSIBLE})
-
-
-class Pause(NamedTuple):
-    reason: Reason
-    detail: str
 
 
 class Conditions(NamedTuple):
@@ -73,134 +55,100 @@ class Conditions(NamedTuple):
 
 class FrameReader:
     def __init__(self, rig: RigConfig) -> None:
-        self._rig, self._settings = rig, rig.evaporator
-        self._fluid = Refrigerant(rig.evaporator.refrigerant)
-        self._signals = [
-            (name, *signal.reading, signal.limits, *signal.to_si(rig.ambient_pressure))
-            for name, signal in rig.measured.items()
-        ]
-        self._flows = [name for name in FLOWS if name in rig.signals]
-        self._ceiling = rig.gp.prior_mean + _IMPLAUSIBLE_SIGMAS * rig.gp.prior_std
+        self._rig, self._names = rig, list(rig.measured)
+        self.row = conditions_with(len(self._names))
+        self._fluid = properties_of(rig.evaporator.refrigerant)
+        self._setup = _setup(rig, self._fluid.critical_pressure)
+        self._si = np.zeros(len(self._names) + len(WORKED_OUT))
+        self._notes = np.zeros(len(FAULTS), NOTE)
+        raw, out, notes = np.zeros((4, 4))[::2, ::2], example(STATES), self._notes
+        self._work_out = entry_point(
+            states.work_out, self._setup, self._fluid.tables, raw, self._si, out, notes, 0
+        )
+        self._mark_stuck = None
+        if self._setup.signals["stuck_after"].any():
+            self._mark_stuck = entry_point(
+                states.mark_stuck, self._setup.signals, np.zeros((0, 2)), raw, out, notes
+            )
 
     def read(self, raw: Mapping[str, float]) -> Conditions | Pause:
-        signals = {}
-        for name, scale, offset, limits, to_si, si_offset in self._signals:
-            value = raw[name] * scale + offset
-            signals[name] = si = value * to_si + si_offset
-            if not math.isfinite(si):
-                return Pause(Reason.BAD_VALUE, f"{name} has no good value")
-            if limits and not limits[0] <= value <= limits[1]:
-                return Pause(Reason.IMPLAUSIBLE, f"{self._show(raw, name)} is outside its limits")
-        if signals.get("enable") == 0:
-            return Pause(Reason.DISABLED, "the PLC's enable signal is off")
-        for name in self._flows:
-            if signals[name] < self._settings.min_mass_flow:
-                detail = f"{self._show(raw, name)} is below min_mass_flow"
-                return Pause(Reason.LOW_MASS_FLOW, detail)
-        return self._thermodynamics(raw, signals)
+        """One frame by itself."""
+        rows = np.zeros(1, self.row)
+        rows["raw"] = [raw[name] for name in self._names]
+        if pauses := self.fill_in(rows):
+            return pauses[0]
+        now, si = dict(zip(STATES.names or (), rows.item(), strict=False)), self._si.tolist()
+        signals = dict(zip(self._names, si, strict=False))
+        now |= dict(zip(WORKED_OUT, si[len(signals) :], strict=True))
+        now["signals"] = signals | {"evaporator_pressure": now["evaporator_pressure"]}
+        now["saturation"] = Saturation._make(now[name] for name in Saturation._fields)
+        now["subcooling"] = None if math.isnan(now["subcooling"]) else now["subcooling"]
+        return Conditions._make(now[name] for name in Conditions._fields)
 
-    def _thermodynamics(
-        self, raw: Mapping[str, float], signals: Mapping[str, float]
-    ) -> Conditions | Pause:
-        fluid, settings = self._fluid, self._settings
-        source, stands_in = signals["source_temperature"], "evaporator_pressure" not in signals
-        outlet_name = "outlet_enthalpy" if "outlet_enthalpy" in signals else "outlet_temperature"
-        suspect, subcooling = "evaporator_pressure", None
-        try:
-            if stands_in:  # as the dew point, which is what a controller counts superheat from
-                suspect = "evaporation_temperature"
-                signals = {**signals, "evaporator_pressure": fluid.dew_pressure(signals[suspect])}
-            pressure = signals["evaporator_pressure"]
-            saturation = fluid.saturation(pressure)
-            dew, suspect = saturation.dew_temperature, outlet_name
-            if outlet_name == "outlet_enthalpy":
-                outlet, (_, capacity, density) = signals[outlet_name], fluid.vapour(dew, pressure)
-                superheat = (outlet - saturation.dew_enthalpy) / capacity
-                density *= dew / (dew + max(superheat, 0.0))
-            else:
-                superheat = signals[outlet_name] - dew
-                outlet, capacity, density = fluid.vapour(dew + max(superheat, 0.0), pressure)
-            if not superheat > settings.min_superheat:
-                detail = f"superheat is {superheat:.1f} K, not above min_superheat"
-                return Pause(Reason.NO_SUPERHEAT, detail)
-            if "inlet_enthalpy" in signals:
-                inlet, suspect = signals["inlet_enthalpy"], "inlet_enthalpy"
-            else:
-                liquid, condenser = signals["liquid_temperature"], signals.get("condenser_pressure")
-                suspect = "condenser_pressure"
-                boiling = None if condenser is None else fluid.boiling_point(condenser)
-                subcooling = None if boiling is None else boiling - liquid
-                if subcooling is not None and subcooling < -_LIQUID_SLACK:
-                    detail = f"the liquid line is {-subcooling:.1f} K above its boiling point"
-                    return Pause(Reason.NO_SUBCOOLING, detail)
-                suspect = "liquid_temperature"
-                inlet = fluid.liquid_enthalpy(liquid, condenser)
-            if not inlet < saturation.dew_enthalpy:
-                raise ValueError("nothing is left to evaporate")
-            suspect = "discharge_temperature"
-            flow = self._mass_flow(signals, density, inlet)
-        except ValueError:
-            detail = f"{self._show(raw, suspect)} is not possible for {settings.refrigerant}"
-            return Pause(Reason.IMPLAUSIBLE, detail)
-        if flow < settings.min_mass_flow:
-            detail = f"the derived mass flow {1000 * flow:.3g} g/s is below min_mass_flow"
-            return Pause(Reason.LOW_MASS_FLOW, detail)
-        evaporation = saturation.mean_temperature(inlet)
-        if not stands_in:
-            evaporation = signals.get("evaporation_temperature", evaporation)
-        difference = source - evaporation
-        if difference < settings.min_temperature_difference:
-            detail = f"the source is only {difference:.1f} K warmer than the refrigerant"
-            return Pause(Reason.LOW_TEMPERATURE_DIFFERENCE, detail)
-        if dew + superheat > source + _OUTLET_SLACK:
-            detail = (
-                f"superheat is {superheat:.0f} K, and the outlet is warmer than its heat source"
-            )
-            return Pause(Reason.IMPLAUSIBLE, detail)
-        conditions = Conditions(
-            signals=signals,
-            saturation=saturation,
-            mass_flow=flow,
-            inlet_enthalpy=inlet,
-            outlet_enthalpy=outlet,
-            superheat=superheat,
-            subcooling=subcooling,
-            heat_capacity=capacity,
-            evaporation_temperature=evaporation,
-            temperature_difference=difference,
-            nominal_heat=settings.alpha * settings.area * difference,
+    def fill_in(self, rows: Records, changed: Array | None = None) -> list[Pause]:
+        """Work out rows that have their raw values and are zero from `pause` on. Returns the last
+        pause of each kind, the latest last. With `changed` and the rows' times, it also finds
+        stuck signals; see `states.mark_stuck`."""
+        raw, out, notes, done = rows["raw"], leading(rows, STATES), self._notes, 0
+        notes["frame"] = 0
+        if self._mark_stuck and changed is not None:
+            self._mark_stuck(self._setup.signals, changed, raw, out, notes)
+        with self._fluid.lock:
+            while True:
+                tables = self._fluid.tables
+                done = self._work_out(self._setup, tables, raw, self._si, out, notes, done)
+                if done == len(rows):
+                    break
+                self._fluid.supply()
+        found = sorted((note, kind) for kind, note in enumerate(notes.tolist()) if note[0])
+        return [
+            self._pause(kind, self._names[int(place)], raw[int(frame) - 1, int(place)], number)
+            for (frame, place, number), kind in found
+        ]
+
+    def _pause(self, kind: int, name: str, raw: float, number: float) -> Pause:
+        (reason, text), signal = FAULTS[kind], self._rig.signals[name]
+        assert reason
+        reading = f"{name} {signal.reading(float(raw)):.4g} {signal.unit}".rstrip()
+        fluid = self._rig.evaporator.refrigerant
+        detail = text.format(signal=name, reading=reading, number=number, refrigerant=fluid)
+        return Pause(reason, detail)
+
+
+def _setup(rig: RigConfig, critical_pressure: float) -> states.Setup:
+    names, settings = list(rig.measured), rig.evaporator
+    signals = [
+        (
+            *signal.reading,
+            *signal.to_si(rig.ambient_pressure),
+            *(signal.limits or (-math.inf, math.inf)),
+            signal.stuck_after or 0.0,
         )
-        if not conditions.balance < self._ceiling:
-            return Pause(
-                Reason.IMPLAUSIBLE,
-                f"the energy balance gives Kα = {conditions.balance:.3g}, far beyond the prior: "
-                "check the mass flow's unit, area and alpha",
-            )
-        if not (inlet > saturation.bubble_enthalpy - 1e6 and difference < 500):
-            return Pause(Reason.IMPLAUSIBLE, "the inlet or the source is far out of any range")
-        return conditions
-
-    def _mass_flow(
-        self, signals: Mapping[str, float], suction_density: float, liquid: float
-    ) -> float:
-        derived = self._settings.derived_flow
-        if derived is None:
-            return (signals[self._flows[0]] + signals[self._flows[-1]]) / 2  # of one, or of two
-        if derived.method == "displacement":
-            swept = (derived.displacement or 0.0) * (derived.speed or signals["compressor"])
-            return derived.volumetric_efficiency * swept * suction_density
-        water = signals.get("condenser_water_mass_flow")
-        if water is None:
-            water = signals["condenser_water_volume_flow"] * derived.water_density
-        warming = (
-            signals["condenser_water_outlet_temperature"]
-            - signals["condenser_water_inlet_temperature"]
+        for signal in rig.measured.values()
+    ]
+    place = {name: index for index, name in enumerate(names)}
+    flows = [place[name] for name in FLOWS if name in place] or [ABSENT]
+    roles = place | {"first_flow": flows[0], "last_flow": flows[-1]}
+    inputs = {name: len(names) + index for index, name in enumerate(WORKED_OUT)} | place
+    flow = states.Flow(states.MEASURED_FLOW, 0.0, 0.0, 0.0, 0.0)
+    if derived := settings.derived_flow:
+        flow = states.Flow(
+            method=states.BY_CONDENSER if derived.method == "condenser" else states.BY_DISPLACEMENT,
+            swept=float(derived.volumetric_efficiency * (derived.displacement or 0.0)),
+            speed=float(derived.speed or 0.0),
+            water_density=float(derived.water_density),
+            water_heat_capacity=float(derived.water_heat_capacity),
         )
-        gas = self._fluid.vapour(signals["discharge_temperature"], signals["condenser_pressure"])
-        if not gas.enthalpy > liquid:
-            raise ValueError("the condenser would take in heat")
-        return water * derived.water_heat_capacity * warming / (gas.enthalpy - liquid)
-
-    def _show(self, raw: Mapping[str, float], name: str) -> str:
-        signal = self._rig.signals[name]
-        return f"{name} {signal.reading(raw[name]):.4g} {signal.unit}".rstrip()
+    return states.Setup(
+        signals=np.array(signals, states.SIGNAL),
+        places=states.Places._make(roles.get(role, ABSENT) for role in states.Places._fields),
+        flow=flow,
+        conductance=float(settings.alpha * settings.area),
+        critical_pressure=float(critical_pressure),
+        min_mass_flow=float(settings.min_mass_flow),
+        min_superheat=float(settings.min_superheat),
+        min_temperature_difference=float(settings.min_temperature_difference),
+        highest_balance=float(rig.gp.prior_mean + _IMPLAUSIBLE_SIGMAS * rig.gp.prior_std),
+        inputs=np.array([inputs[axis.signal] for axis in rig.gp.inputs], np.int64),
+        to_axes=np.array([rig.to_axis(axis) for axis in rig.gp.inputs], np.float64),
+    )

@@ -4,7 +4,7 @@ import numpy as np
 
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator import blocks, stepping, weighing
-from kalpha.evaporator.records import CONDITIONS, ESTIMATE, NO_PAUSE, Records
+from kalpha.evaporator.records import CONDITIONS, ESTIMATE, NO_PAUSE, Records, example
 from kalpha.evaporator.screening import CLOCK, USUAL, Limits, Screen
 from kalpha.evaporator.storage import STORAGE, Sizes, Trust, trust_of
 from kalpha.maps.arrays import Array, by_field
@@ -46,8 +46,8 @@ class Learner:
         )
         self._recall(learned)
         # Compiled now, so that the first frame is as quick as any.
-        example = np.zeros(0, CONDITIONS), np.zeros(0, ESTIMATE)
-        self._run = entry_point(stepping.run, *self._arguments(), *example)
+        frames, estimates = example(CONDITIONS), np.zeros(0, ESTIMATE)
+        self._run = entry_point(stepping.run, *self._arguments(), frames, estimates)
         if self._adaptive:
             weighing.compile_now()
 
@@ -77,9 +77,9 @@ class Learner:
             memory={name: array.copy() for name, array in self._carried().items()},
         )
 
-    def advance(self, conditions: Records) -> Records:
-        """An `ESTIMATE` for each frame. How the frames are split among calls changes no bit."""
-        estimates = np.full(len(conditions) * ESTIMATE.itemsize // 8, np.nan).view(ESTIMATE)
+    def advance(self, conditions: Records, estimates: Records) -> None:
+        """Fill in an `ESTIMATE` of NaNs for each frame. How the frames are split among calls
+        changes no bit."""
         done = 0
         while done < len(conditions):
             # Until it first learns, a map stays as it came. That frame must be found exactly.
@@ -92,7 +92,6 @@ class Learner:
             if due:
                 self._weigh()
         self._frames += int(np.count_nonzero(estimates["pause"] == NO_PAUSE))
-        return estimates
 
     def _arguments(self) -> tuple[Core, stepping.Settings, stepping.Trusts, stepping.Memory]:
         trusts = stepping.Trusts(learning=self._trust, judging=self.judging or self._trust)

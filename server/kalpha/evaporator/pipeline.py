@@ -1,14 +1,13 @@
 """Frames in, estimates out. A live rig and a replayed log both go through here."""
 
-import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from time import localtime
 
 import numpy as np
 
-from kalpha.config.estimator import MAX_INPUTS, InputConfig
+from kalpha.config.estimator import InputConfig
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.accuracy import Accuracies
 from kalpha.evaporator.conditions import REJECTIONS, FrameReader, Pause, Reason
@@ -20,16 +19,14 @@ from kalpha.evaporator.records import (
     ESTIMATES,
     REASONS,
     Records,
-    conditions_with,
+    leading,
 )
 from kalpha.evaporator.storage import Trust, trust_of
-from kalpha.frames import Frame
-from kalpha.maps.arrays import Array, plain
+from kalpha.frames import Frame, Frames
+from kalpha.maps.arrays import Array
 from kalpha.maps.errormodel import ErrorModel
 from kalpha.maps.learned import Learned
 
-_CODES = {reason: code for code, reason in enumerate(REASONS)}
-_WIDTH = CONDITIONS.itemsize // 8
 _FIRST_INPUT = 1 + len(ESTIMATES)
 _DETAILS = {
     Reason.STARTING: "the state estimate starts afresh from this frame",
@@ -53,9 +50,8 @@ class Pipeline:
         self._rig = rig
         self._reader = FrameReader(rig)
         self._accuracies = Accuracies(rig, self._reader)
-        self._signals, self._row = list(rig.measured), conditions_with(len(rig.measured))
-        self._inputs = [(axis.signal, *rig.to_axis(axis)) for axis in rig.gp.inputs]
-        self._may_stick = [(n, s.stuck_after) for n, s in rig.measured.items() if s.stuck_after]
+        self._signals = list(rig.measured)
+        self._may_stick = sum(bool(signal.stuck_after) for signal in rig.measured.values())
         self._judging: Trust | None = None
         self.load(learned or Learned.nothing(rig.gp))
 
@@ -64,7 +60,7 @@ class Pipeline:
         self._learner = Learner(self._rig, learned)
         self._learner.judging = self._judging
         self._slicer = Slicer(self._rig, learned)
-        self._changed = np.zeros((len(self._may_stick), 2))  # each one's value, and since when
+        self._changed = np.zeros((self._may_stick, 2))  # each one's value, and since when
         stored = learned.memory.get("last_changes")
         if stored is not None and stored.size == self._changed.size:
             self._changed[:] = stored.reshape(self._changed.shape)
@@ -96,67 +92,43 @@ class Pipeline:
     def set_clock(self, rig_time: float, seconds_since_1970: float) -> None:
         """Say when a frame came, so that steady points can say when they were."""
         self._slicer.epoch = seconds_since_1970 - rig_time
-        self._slicer.utc_offset = localtime(seconds_since_1970).tm_gmtoff
+        self._slicer.utc_offset = float(localtime(seconds_since_1970).tm_gmtoff)
 
-    def process(self, frames: Iterable[Frame]) -> Array:
+    def process(self, frames: Frames | Iterable[Frame]) -> Array:
         """A row for each frame: the pause's code, `ESTIMATES`, and the GP's inputs. See `named`."""
         return self.advance(self.read(frames))
 
-    def read(self, frames: Iterable[Frame]) -> Records:
+    def read(self, frames: Frames | Iterable[Frame]) -> Records:
         """The conditions of each frame. They do not depend on the filter or the grid's size."""
-        rows, read, learning = [], self._reader.read, self.learning
-        nothing = [0.0] * (self._row.itemsize // 8 - 4)
-        unused = [0.0] * (MAX_INPUTS - len(self._inputs))
-        for time, values, restart, _ in frames:
-            now = (self._may_stick and self._stuck(time, values)) or read(values)
-            if isinstance(now, Pause):
-                self.details[now.reason] = now.detail
-                rows.append([time, restart, learning, _CODES[now.reason], *nothing])
-                continue
-            ends, point, slopes = now.saturation, [], []
-            for name, factor, offset in self._inputs:
-                value, slope = now.value(name)
-                point.append(min(max(value * factor + offset, -1e100), 1e100))
-                slopes.append(slope * factor)
-            row = [time, restart, learning, _CODES[None]]
-            row += ends.bubble_enthalpy, ends.dew_enthalpy, ends.bubble_density, ends.dew_density
-            row += now.superheat, now.heat_capacity, now.mass_flow, now.nominal_heat
-            row += now.inlet_enthalpy, now.outlet_enthalpy
-            row += now.evaporation_temperature, now.temperature_difference
-            row += *point, *unused, *slopes, *unused
-            row.append(math.nan if now.subcooling is None else now.subcooling)
-            rows.append(row + [values[name] for name in self._signals])
-        return np.array(rows, dtype=np.float64).reshape(-1).view(self._row)
+        if not isinstance(frames, Frames):
+            frames = Frames.of(frames, self._signals)
+        rows = np.zeros(len(frames), self._reader.row)
+        rows["time"], rows["restart"] = frames.times, frames.restarts
+        rows["learning"], raw = self.learning, rows["raw"]
+        for index, name in enumerate(self._signals):
+            raw[:, index] = frames.columns[name]
+        self.details.update(self._reader.fill_in(rows, self._changed))
+        return rows
 
     def advance(self, conditions: Records) -> Array:
-        for_filter = plain(conditions)[:, :_WIDTH].copy().ravel().view(CONDITIONS)
-        table = np.empty((len(conditions), ESTIMATE.itemsize // 8))
+        table = np.full((len(conditions), ESTIMATE.itemsize // 8), np.nan)
+        for_filter, taken = leading(conditions, CONDITIONS), table.reshape(-1).view(ESTIMATE)
         for rows in self._slicer.slices(conditions["time"], self._learner.map):
-            taken = self._learner.advance(for_filter[rows])
-            self._slicer.take(conditions[rows], taken)
-            table[rows] = plain(taken)
-        estimates = table[:, : _FIRST_INPUT + len(self._inputs)]
-        codes = estimates[:, 0].tolist()
+            self._learner.advance(for_filter[rows], taken[rows])
+            self._slicer.take(conditions[rows], taken[rows])
+        estimates = table[:, : _FIRST_INPUT + len(self._rig.gp.inputs)]
+        codes = estimates[:, 0].astype(np.intp)
         self.frames += len(codes)
-        for code, count in Counter(codes).items():
-            if reason := REASONS[int(code)]:
+        for reason, count in zip(REASONS, np.bincount(codes).tolist(), strict=False):
+            if reason and count:
                 self.paused[reason] += count
-                last = len(codes) - 1 - codes[::-1].index(code)
+                last = np.flatnonzero(codes == REASONS.index(reason))[-1]
                 if not conditions["pause"][last]:
                     self.details[reason] = _DETAILS.get(reason) or self._outside(estimates[last])
-        if codes:
-            reason = REASONS[int(codes[-1])]
+        if len(codes):
+            reason = REASONS[codes[-1]]
             self.pause = reason and Pause(reason, self.details.get(reason, ""))
         return estimates
-
-    def _stuck(self, time: float, values: Mapping[str, float]) -> Pause | None:
-        pause = None
-        for (name, limit), changed in zip(self._may_stick, self._changed, strict=True):
-            if values[name] != changed[0] or time < changed[1]:
-                changed[:] = values[name] if math.isfinite(values[name]) else 0.0, time
-            elif time - changed[1] > limit:
-                pause = Pause(Reason.STUCK, f"{name} has not changed for over {limit:g} s")
-        return pause
 
     def _outside(self, estimate: Array) -> str:
         def spacings_outside(pair: tuple[float, InputConfig]) -> float:

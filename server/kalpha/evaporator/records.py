@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kalpha.config.estimator import MAX_INPUTS
-from kalpha.evaporator.conditions import Reason
+from kalpha.evaporator.pauses import Reason
 from kalpha.maps.arrays import record
 
 Records = NDArray[np.void]
@@ -40,9 +40,25 @@ CONDITIONS = record(
 )
 
 
+# And what only the evidence needs. Subcooling may be NaN.
+STATES = np.dtype([*CONDITIONS.descr, *record("subcooling").descr])
+
+
 def conditions_with(signals: int) -> np.dtype[np.void]:
-    """`CONDITIONS`, followed by what only the evidence needs. Subcooling may be NaN."""
-    return np.dtype([*CONDITIONS.descr, *record("subcooling", raw=signals).descr])
+    """`STATES`, followed by the raw values."""
+    return np.dtype([*STATES.descr, *record(raw=signals).descr])
+
+
+def leading(records: Records, fields: np.dtype[np.void]) -> Records:
+    """A view of their first fields. One compiled loop then serves any number of signals."""
+    if not records.flags.c_contiguous:
+        records = records.copy()
+    return np.ndarray(len(records), fields, records, strides=records.itemsize)
+
+
+def example(fields: np.dtype[np.void]) -> Records:
+    """Typed as the views of `leading` are, to compile for."""
+    return np.zeros(4, fields)[::2]
 
 
 # What `worker.status.Estimate` describes. NaN where there was no step.

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from kalpha.config.estimator import MAX_INPUTS
-from kalpha.evaporator.conditions import Reason
+from kalpha.evaporator.pauses import Reason
 from kalpha.evaporator.records import NO_PAUSE, REASONS, Record, Records
 from kalpha.maps.arrays import Array, record
 from rgpdkf.jit import inlined

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from kalpha.config.estimator import MAX_INPUTS
 from kalpha.evaporator.blocks import Collector, collect, pass_time
-from kalpha.evaporator.conditions import Reason
 from kalpha.evaporator.model import (
     Inputs,
     density,
@@ -14,6 +13,7 @@ from kalpha.evaporator.model import (
     outlet_enthalpy,
     start,
 )
+from kalpha.evaporator.pauses import Reason
 from kalpha.evaporator.records import NO_PAUSE, REASONS, Record, Records
 from kalpha.evaporator.screening import STARTING, Limits, Screen, judge, seconds_alone, step_length
 from kalpha.evaporator.storage import (

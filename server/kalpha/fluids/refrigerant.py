@@ -44,11 +44,6 @@ class Saturation(NamedTuple):
         quality = self.quality(enthalpy)
         return 1 / (quality / self.dew_density + (1 - quality) / self.bubble_density)
 
-    def mean_temperature(self, inlet_enthalpy: float) -> float:
-        """Midway between the inlet and the dew point, for a glide that is linear in quality."""
-        glide = self.dew_temperature - self.bubble_temperature
-        return self.dew_temperature - glide * (1 - self.quality(inlet_enthalpy)) / 2
-
 
 class Vapour(NamedTuple):
     enthalpy: float

@@ -6,12 +6,14 @@ measured there is set against what the map said on arrival, before it learned fr
 
 import math
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.evidence import forecast, settling
 from kalpha.evaporator.evidence.forecast import Forecast
+from kalpha.evaporator.records import Records, leading
 from kalpha.maps.arrays import Array, by_field, plain, record, rounded
 from kalpha.maps.evidence import (
     Evidence,
@@ -46,6 +48,16 @@ _PROGRESS = record(
 )
 
 
+class OpenSlice(NamedTuple):
+    """What the frames of a slice are summed into."""
+
+    sums: Observations
+    """One, without its signals."""
+    signals: Array
+    corrected: Array
+    progress: Records
+
+
 class Gatherer:
     def __init__(self, rig: RigConfig, evidence: Evidence, memory: Mapping[str, Array]) -> None:
         self._gp, self._adaptive = rig.gp, rig.filter.method == "adaptive"
@@ -58,24 +70,18 @@ class Gatherer:
         # Weighted sums, but for `start` and `end`.
         self._slice, self._interval, self._visit = (np.zeros(1, self.row) for _ in range(3))
         self._corrected = np.zeros(1)  # the slice's sum of Kα less storage
+        self.open_slice = OpenSlice(
+            sums=leading(self._slice, np.dtype(self.row.descr[:-1])),
+            signals=self._slice["signals"][0],
+            corrected=self._corrected,
+            progress=self._progress,
+        )
         self._history = np.zeros(0, self.row)
         inputs = len(rig.gp.inputs)
         self._anchor, self._leeway = np.zeros((2, 3 + inputs))  # of `settling.watched`
         self._forecast = Forecast(np.zeros(inputs), *np.zeros((2, *[3] * inputs)))
         self._shown: Evidence | None = None
         self._recall(memory)
-
-    def add(self, frames: Observations, corrected: Array, restarted: bool) -> None:
-        """Frames of the open slice that have an estimate, with their Kα less storage. Their
-        `error` is that of the latter. They are summed in order, so how they come changes no bit."""
-        self._progress["restarted"] = self._progress["restarted"][0] or restarted
-        if not len(frames):
-            return
-        first = self._slice["start"][0] if self._progress["frames"][0] else frames["start"][0]
-        plain(self._slice)[0] = np.vstack([plain(self._slice), plain(frames)]).cumsum(axis=0)[-1]
-        self._corrected[0] = np.append(self._corrected, corrected).cumsum()[-1]
-        self._slice["start"], self._slice["end"] = first, frames["end"][-1]
-        self._progress["frames"] += len(frames)
 
     def end_slice(self, the_map: Callable[[], GPMap]) -> None:
         count, restarted = self._progress[["frames", "restarted"]].item()

@@ -1,0 +1,29 @@
+"""Why the map does not learn from a frame."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Reason(StrEnum):
+    BAD_VALUE = "bad_value"
+    IMPLAUSIBLE = "implausible"
+    WILD_VALUE = "wild_value"
+    STUCK = "stuck"
+    DISABLED = "disabled"
+    LOW_MASS_FLOW = "low_mass_flow"
+    NO_SUPERHEAT = "no_superheat"
+    NO_SUBCOOLING = "no_subcooling"
+    LOW_TEMPERATURE_DIFFERENCE = "low_temperature_difference"
+    OUTSIDE_GRID = "outside_grid"
+    STEP_TOO_LONG = "step_too_long"
+    STARTING = "starting"
+    SWITCHED_OFF = "switched_off"
+
+
+# These say that the frame is wrong. The others say that the rig has nothing to teach just now.
+REJECTIONS = frozenset({Reason.BAD_VALUE, Reason.IMPLAUSIBLE})
+
+
+class Pause(NamedTuple):
+    reason: Reason
+    detail: str
