@@ -9,12 +9,13 @@ import numpy as np
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import SignalConfig
-from kalpha.frames import Frame
+from kalpha.frames import Frames
 from kalpha.logs.channels import Channel, Request, position
 from kalpha.logs.reading import WITH_OWN_TIMES, read_log
+from kalpha.logs.spilling import release
 from kalpha.maps.learned import Array
 
-_CHUNK = 5000
+_RELEASED_EVERY = 50  # chunks
 # Times that are this close, in seconds, are the same.
 _SAME = 1e-6
 
@@ -24,15 +25,14 @@ class Aligned:
     times: Array
     columns: dict[str, Array]
 
-    def chunks(self) -> Iterator[list[Frame]]:
-        names = list(self.columns)
-        for first in range(0, len(self.times), _CHUNK):
-            part = slice(first, first + _CHUNK)
-            rows = np.column_stack([column[part] for column in self.columns.values()]).tolist()
-            yield [
-                Frame(time, dict(zip(names, row, strict=True)))
-                for time, row in zip(self.times[part].tolist(), rows, strict=True)
-            ]
+    def chunks(self, size: int = 5000) -> Iterator[Frames]:
+        for first in range(0, len(self.times), size):
+            part = slice(first, first + size)
+            times = self.times[part].copy()
+            columns = {name: column[part].copy() for name, column in self.columns.items()}
+            if first // size % _RELEASED_EVERY == 0:
+                release(self.times, *self.columns.values())
+            yield Frames(times, columns, np.zeros(len(times), bool))
 
 
 def align(request: Request, rig: RigConfig) -> Aligned:
@@ -49,6 +49,7 @@ def align(request: Request, rig: RigConfig) -> Aligned:
     for name, channel in found.items():
         if channel.is_date or not np.isfinite(channel.values).any():
             raise request.error(f"the column {channel.name!r} has no numbers.")
+        release(channel.values)
         _check_unit(request, name, rig.signals[name], channel)
     first = next(iter(found.values()))
     if all(c.times is first.times and len(c.values) == len(first.values) for c in found.values()):
@@ -95,9 +96,10 @@ def _of_table(
         request.notes.append(
             f"It has no usable time, so rows were taken as one cycle of {rig.cycle:g} s apart."
         )
-        times = (np.arange(len(next(iter(columns.values())))) * rig.cycle).astype(np.float64)
+        times = np.arange(len(next(iter(columns.values()))), dtype=np.float64)
+        times *= rig.cycle
     # A column that is mostly empty is a slower channel. Elsewhere, an empty cell is a bad value.
-    sparse = [name for name, values in columns.items() if np.isnan(values).mean() >= 0.45]
+    sparse = [name for name, values in columns.items() if _share_missing(values) >= 0.45]
     if not sparse or (times[1:] < times[:-1]).any():
         return Aligned(times, columns)
     series = {name: (times, values) for name, values in columns.items()}
@@ -105,6 +107,12 @@ def _of_table(
         filled = ~np.isnan(columns[name])
         series[name] = times[filled], columns[name][filled]
     return _of_series(request, series)
+
+
+def _share_missing(values: Array) -> float:
+    share = np.count_nonzero(np.isnan(values)) / len(values)
+    release(values)
+    return share
 
 
 def _of_series(request: Request, series: dict[str, tuple[Array, Array]]) -> Aligned:

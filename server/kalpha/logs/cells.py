@@ -4,14 +4,16 @@ import math
 import re
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
+from kalpha.logs.bulk import Block, Shape
 from kalpha.logs.channels import Request
 from kalpha.logs.dates import Moments, is_moment
+from kalpha.logs.spilling import Column
 from kalpha.maps.learned import Array
 
 Row = tuple[int, Sequence[str]]
@@ -58,14 +60,21 @@ class Collected:
     """`values` has each of the columns that holds numbers or dates, and `lines` each row's line."""
 
     def __init__(
-        self, request: Request, rows: Iterable[Row], names: Mapping[int, str], separator: str
+        self,
+        request: Request,
+        rows: Iterable[Row],
+        names: Mapping[int, str],
+        separator: str,
+        bulk: Callable[[Shape], Block | None] | None = None,
     ) -> None:
-        self._request, self._separator = request, separator
+        """`bulk` takes many of the rows to come at once, where it can. See `text.Rows`."""
+        self._request, self._separator, self._names = request, separator, names
         self._mark: str | None = request.decimal
         self._has_thousands = request.decimal is not None
         self._unreadable: Counter[str] = Counter()
+        self._not_plain: set[str] = set()
         self.moments: dict[int, Moments] = {}
-        numbers: dict[int, array[float]] = {}
+        self._columns: dict[int, Column] = {}
         lines, rows = array("I"), iter(rows)
         while chunk := list(islice(rows, _CHUNK)):
             at, cells = zip(*chunk, strict=True)
@@ -75,25 +84,42 @@ class Collected:
                     if (kind := self._kind(columns[index], name)) == "date":
                         self.moments[index] = Moments(request, name)
                     elif kind == "number":
-                        numbers[index] = array("d")
-            self._find_mark([columns[index] for index in numbers])
-            for index, store in numbers.items():
-                store.frombytes(self._numbers(columns[index], at, names[index]).tobytes())
-            for index, moments in self.moments.items():
-                moments.extend(columns[index], at)
+                        self._columns[index] = Column()
+            self._not_plain.clear()
+            self._add(at, dict(enumerate(columns)), {})
             lines.extend(at)
             check_count(request, len(lines) * len(names))
+            while bulk and (block := bulk(self._shape(len(columns)))):
+                self._add(block.lines, block.texts, block.numbers)
+                first, end = block.lines.start, block.lines.stop
+                lines.frombytes(np.arange(first, end, dtype=np.uintc).tobytes())
+                check_count(request, len(lines) * len(names))
         if not lines:
             raise request.error("has headings, but no rows of data.")
         self.lines = np.frombuffer(lines, dtype=np.uintc)
-        self.values = {
-            index: np.frombuffer(store, dtype=np.float64) for index, store in numbers.items()
-        }
+        self.values = {index: column.values() for index, column in self._columns.items()}
         self.values |= {index: moments.values() for index, moments in self.moments.items()}
         request.notes += [
             f"{count:,} cells of {name!r} are not numbers."
             for name, count in self._unreadable.items()
         ]
+
+    def _shape(self, width: int) -> Shape:
+        plain = [index for index in self._columns if self._names[index] not in self._not_plain]
+        others = {*self._columns, *self.moments} - {*plain}
+        return Shape(width, numbers=plain, texts=others, decimal=self._mark)
+
+    def _add(
+        self, lines: Sequence[int], texts: Mapping[int, Sequence[str]], numbers: Mapping[int, Array]
+    ) -> None:
+        self._find_mark([texts[index] for index in self._columns if index not in numbers])
+        for index, column in self._columns.items():
+            if index in numbers:
+                column.extend(numbers[index])
+            else:
+                column.extend(self._numbers(texts[index], lines, self._names[index]))
+        for index, moments in self.moments.items():
+            moments.extend(texts[index], lines)
 
     def _kind(self, cells: Sequence[str], name: str) -> str:
         filled = list(islice((cell for cell in map(tidy, cells) if not is_missing(cell)), 50))
@@ -137,6 +163,7 @@ class Collected:
                 plain = joined.replace(mark, ".").split("\n")
                 if len(plain) == len(cells):
                     return np.array([float(cell) if cell else math.nan for cell in plain])
+        self._not_plain.add(name)
         if not self._has_thousands:
             self._has_thousands = any(_shows_thousands(tidy(c), _OTHER[mark]) for c in cells)
         return np.array(

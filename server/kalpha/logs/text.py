@@ -2,14 +2,16 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
+from kalpha.logs.bulk import Block, Shape, parse
 from kalpha.logs.cells import Row
 from kalpha.logs.channels import Request
 
 _HEAD_CHARACTERS = 2**20
 _HEAD_LINES = 300
+_BLOCK_CHARACTERS = 2**20
 
 
 class Text:
@@ -27,33 +29,74 @@ class Text:
             raise request.error("has no line end in its first megabyte, so it is no table.")
         self.first = next(line for line in self.head if line.strip()).strip()
 
-    def lines(self) -> Iterator[str]:
+    def blocks(self) -> Iterator[str]:
+        """Whole lines, many at a time."""
         size = self.request.path.stat().st_size
         with self.request.path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding) as file:
-            lines = file.readlines(2**18)
-            lines[0] = lines[0].removeprefix("\ufeff")
-            while lines:
+            block = (file.read(_BLOCK_CHARACTERS) + file.readline()).removeprefix("\ufeff")
+            while block:
                 self.request.progress(raw.tell() / size)
                 # A logger that lost its power leaves zeros at the end, and DOS leaves its own mark.
-                lines[-1] = lines[-1].rstrip("\0\x1a")
-                yield from lines
-                lines = file.readlines(2**18)
+                yield block.rstrip("\0\x1a")
+                block = file.read(_BLOCK_CHARACTERS) + file.readline()
 
-    def rows(self, separator: str, quoted: bool = True) -> Iterator[Row]:
-        return split(self.request, self.lines(), separator, quoted)
+    def rows(self, separator: str, quoted: bool = True) -> "Rows":
+        return Rows(self, separator, quoted)
+
+
+class Rows:
+    """A text's rows one by one, or in `bulk` where they are plain."""
+
+    def __init__(self, text: Text, separator: str, quoted: bool) -> None:
+        self._request, self._separator, self._blocks = text.request, separator, text.blocks()
+        self._block = io.StringIO()
+        self._lines = 0  # that have been read, either way
+        self._rows = split(text.request, self._one_by_one(), separator, quoted, lambda: self._lines)
+
+    def __iter__(self) -> Iterator[Row]:
+        return self._rows
+
+    def __next__(self) -> Row:
+        return next(self._rows)
+
+    def bulk(self, shape: Shape) -> Block | None:
+        """The next lines, or None if they must be read one by one."""
+        text = self._block.read() or next(self._blocks, "")
+        block = parse(text, self._lines + 1, self._separator, shape) if text else None
+        if block:
+            self._lines += len(block.lines)
+        else:
+            self._block = io.StringIO(text)
+        return block
+
+    def _one_by_one(self) -> Iterator[str]:
+        while True:
+            if line := self._block.readline():
+                self._lines += 1
+                yield line
+            elif (text := next(self._blocks, None)) is not None:
+                self._block = io.StringIO(text)
+            else:
+                return
 
 
 def split(
-    request: Request, lines: Iterable[str], separator: str, quoted: bool = True
+    request: Request,
+    lines: Iterable[str],
+    separator: str,
+    quoted: bool = True,
+    last_line: Callable[[], int] | None = None,
 ) -> Iterator[Row]:
-    """A space as the separator stands for any run of blanks."""
+    """A space as the separator stands for any run of blanks. If `lines` leaves some out,
+    `last_line` gives the number of the last that it gave."""
     if separator == " ":
         yield from enumerate(map(str.split, lines), 1)
         return
     quoting = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, quoting=quoting)  # type: ignore[arg-type]
+    last_line = last_line or (lambda: reader.line_num)
     try:
         for row in reader:
-            yield reader.line_num, row
+            yield last_line(), row
     except csv.Error as error:
-        raise request.error(f"line {reader.line_num} is not CSV: {error}.") from None
+        raise request.error(f"line {last_line()} is not CSV: {error}.") from None

@@ -11,7 +11,7 @@ from kalpha.logs.cells import Collected, Row, is_missing, is_value, tidy
 from kalpha.logs.channels import Channel, Request, fold, give_times, seconds_in
 from kalpha.logs.dates import is_moment, past_midnight
 from kalpha.logs.layout import Layout
-from kalpha.logs.text import Text
+from kalpha.logs.text import Rows, Text
 
 _SUMMARIES = {"total", "sum", "summe", "mean", "average", "mittelwert", "min", "max"}
 _NUMBER_STARTS = frozenset("0123456789")
@@ -39,8 +39,9 @@ def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[C
             or (opening and is_moment(tidy(opening[1][index])))
         )
     }
+    bulk = rows.bulk if isinstance(rows, Rows) else None
     collected = Collected(
-        request, chain([opening] if opening else [], data), names, layout.separator
+        request, chain([opening] if opening else [], data), names, layout.separator, bulk
     )
     values, moments = collected.values, collected.moments
     days = [index for index, column in moments.items() if not column.has_clock]

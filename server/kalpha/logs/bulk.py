@@ -1,0 +1,71 @@
+"""Parse a block of plain lines at once. Whatever is not plain is left to be read line by line."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from kalpha.maps.learned import Array
+
+
+class Shape(NamedTuple):
+    """What a table's first rows have shown."""
+
+    width: int
+    numbers: Collection[int]
+    """The columns that hold only numbers and empty cells."""
+    texts: Collection[int]
+    """The other columns that are wanted."""
+    decimal: str | None
+    """None while there have been only whole numbers."""
+
+
+class Block(NamedTuple):
+    lines: range
+    numbers: dict[int, Array]
+    texts: dict[int, Sequence[str]]
+
+
+def parse(text: str, first_line: int, separator: str, shape: Shape) -> Block | None:
+    """None unless each line is a row of data that has every cell, and begins with a number."""
+    if separator in (" ", shape.decimal) or not separator.isascii() or "\0" in text:
+        return None
+    if '"' in text and (text.count('"') % 2 or f'{separator} "' in text or ' "' in text[:2]):
+        return None
+    number = pa.float64() if shape.decimal else pa.int64()
+    types = {str(index): pa.string() for index in (0, *shape.texts)}
+    types |= {str(index): number for index in shape.numbers}
+    data = text.encode()
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(data),
+            csv.ReadOptions(
+                use_threads=False,
+                block_size=len(data) + 1,
+                column_names=[str(index) for index in range(shape.width)],
+            ),
+            csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            csv.ConvertOptions(
+                check_utf8=False,
+                column_types=types,
+                include_columns=list(types),
+                null_values=[""],
+                decimal_point=shape.decimal or ".",
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    lines = range(first_line, first_line + len(table))
+    # Only quotes can hide a line's end.
+    if '"' in text and len(lines) != text.count("\n") + (not text.endswith("\n")):
+        return None
+    if 0 in shape.numbers:
+        is_data = pc.is_finite(table["0"]).fill_null(False)
+    else:
+        is_data = pc.match_substring_regex(table["0"], "^[0-9]")
+    if not pc.all(is_data).as_py():
+        return None
+    numbers = {i: table[str(i)].cast(pa.float64(), safe=False).to_numpy() for i in shape.numbers}
+    return Block(lines, numbers, {i: table[str(i)].to_pylist() for i in shape.texts})
