@@ -9,7 +9,18 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
-from kalpha.api import access, deployments, health, history, live, pages, points, rigs, snapshots
+from kalpha.api import (
+    access,
+    deployments,
+    health,
+    history,
+    live,
+    pages,
+    points,
+    relearning,
+    rigs,
+    snapshots,
+)
 from kalpha.api.dependencies import PROBLEMS
 from kalpha.api.guard import Guard, is_loopback
 from kalpha.config.schema import ServerConfig
@@ -49,6 +60,7 @@ def create_app(
     for router in (
         rigs.router,
         snapshots.router,
+        relearning.router,
         points.router,
         deployments.router,
         history.router,

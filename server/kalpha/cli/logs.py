@@ -1,9 +1,8 @@
 """The commands that work on logs and recordings: inspect, replay and tune."""
 
-import gc
 import json
-import math
-from datetime import UTC, datetime
+import sys
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -76,7 +75,14 @@ def replay(
         Path | None, Option(help="Judge drift from this model file; exit code 3 if there is some.")
     ] = None,
     until: Annotated[
-        str | None, Option(help="Stop a recording at this time, such as a snapshot's created_at.")
+        str | None, Option(help="Stop at this time, such as a snapshot's created_at.")
+    ] = None,
+    since: Annotated[
+        str | None,
+        Option(help="Begin at this date and time, or second of the log."),
+    ] = None,
+    leave_out: Annotated[
+        list[str] | None, Option(metavar="START/END", help="Pass over this time. May be repeated.")
     ] = None,
     fresh: Annotated[
         bool, Option("--fresh", help="Learn from all of a recording, from the prior.")
@@ -101,23 +107,31 @@ def replay(
     from kalpha.config.loading import load, pick_rig
     from kalpha.export import FORMATS
     from kalpha.maps import modelfile
+    from kalpha.offline.relearning import with_origin
     from kalpha.offline.replay import Replay
+    from kalpha.offline.selection import of_flags
     from kalpha.offline.sources import Source
 
     out = out or (None if against else Path("model.json"))
     shared.keep_inputs([out, report], log, config, against)
     named = pick_rig(config, load(config), rig) if config else None
-    run = Replay(
-        named,
-        start=modelfile.read(start) if start else None,
-        against=modelfile.read(against) if against else None,
-        fresh=fresh,
-    )
+    selection = of_flags(since, until, leave_out or [])
+    # A recording's own maps hold what is to be left out.
+    fresh = fresh or (selection.has_holes and not start)
+    with _saying_when_compiling():
+        run = Replay(
+            named,
+            start=modelfile.read(start) if start else None,
+            against=modelfile.read(against) if against else None,
+            fresh=fresh,
+        )
     request = _request(log, encoding, separator, decimal, date_order, sheet)
     with progress("Reading") as request.progress:
-        source = Source(request, named, _moment(until))
-    with progress("Replaying") as advance:
+        source = Source(request, named, selection)
+    with progress("Replaying") as advance, _saying_when_compiling():
         model = run.run(source, advance)
+    if selection.has_holes:
+        model = with_origin(model, source)
     details = [*request.notes, *run.summary(), *(run.drift(against) if against else ())]
     summary = [f"{log}:", *run.shortfall, *details]
     if not model.data.frames and not (source.is_recording and not fresh):
@@ -177,7 +191,7 @@ def tune(
     request = _request(log, encoding, separator, decimal, date_order, sheet)
     with progress("Reading") as request.progress:
         source = Source(request, (name, settings))
-    with progress("Tuning") as advance:
+    with progress("Tuning") as advance, _saying_when_compiling():
         result = tuning.tune(source, settings, keep_ranges, advance)
     rows, summary = result.table(), [f"{log}:", *request.notes, *result.summary]
     remarks = [
@@ -193,24 +207,16 @@ def tune(
         print(f"The report is in {report}.")
 
 
+def _saying_when_compiling() -> AbstractContextManager[None]:
+    from kalpha.evaporator import compiling
+
+    return compiling.telling(lambda: print(f"kalpha is {compiling.NOTICE}.", file=sys.stderr))
+
+
 def _request(log: Path, encoding: str | None, separator: str | None, *more: Any) -> "Request":
     from kalpha.logs.channels import Request
 
-    # Rows come by the thousand. At its usual pace the collector takes a quarter of a replay.
-    gc.set_threshold(50_000)
     return Request(log, None, encoding, separator and _SEPARATORS.get(separator, separator), *more)
-
-
-def _moment(text: str | None) -> float:
-    from kalpha.recording.segments import moment_of
-
-    try:
-        time = datetime.fromisoformat(text) if text else None
-    except ValueError:
-        raise KalphaError(
-            f"--until {text!r} is not a time. Write it like 2026-01-31T14:05:00Z."
-        ) from None
-    return moment_of(time if time.tzinfo else time.replace(tzinfo=UTC)) if time else math.inf
 
 
 def _describe(channel: "Channel") -> dict[str, object]:

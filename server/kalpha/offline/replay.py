@@ -11,7 +11,7 @@ from kalpha.evaporator.conditions import Reason
 from kalpha.evaporator.drift import Drift, describe
 from kalpha.evaporator.health import HealthMeter
 from kalpha.evaporator.pipeline import Pipeline, named
-from kalpha.frames import Frame
+from kalpha.frames import Frames
 from kalpha.maps.learned import Array
 from kalpha.maps.meaning import BASIS, MEANING
 from kalpha.maps.modelfile import ModelFile, comparable_by
@@ -20,6 +20,7 @@ from kalpha.recording import trends
 
 SERIES = ("kalpha", "kalpha_std", "recent_kalpha")
 _BUCKETS = 2000
+_PIECE = 10_000  # frames
 # Fewer than this share of the frames, and the map is of a small part of the log.
 _FEW = 0.5
 _CHECK_UNITS = "Check that signal's column, unit and scale, and whether pressures are gauge."
@@ -64,12 +65,12 @@ class Replay:
             self._begin(rig, start)
 
     def run(self, source: Source, progress: Callable[[float], None]) -> ModelFile:
-        for piece in source.pieces():
+        for piece in source.pieces(_PIECE):
             if piece.start and piece.rig:
                 self._restart(piece.start, piece.rig)
             else:
                 if piece.last_time and self._pipeline:
-                    self._pipeline.set_clock(piece.frames[-1].time, piece.last_time)
+                    self._pipeline.set_clock(float(piece.frames.times[-1]), piece.last_time)
                 self._take(piece.frames, piece.learning or self._fresh)
             progress(piece.done)
         if not (self._rig and self._pipeline and self.frames):
@@ -148,7 +149,7 @@ class Replay:
         else:
             self._begin(rig, recorded)
 
-    def _take(self, frames: list[Frame], learning: bool) -> None:
+    def _take(self, frames: Frames, learning: bool) -> None:
         pipeline = self._pipeline
         assert pipeline and self._rig, "a recording begins with its configuration"
         pipeline.learning = learning
@@ -168,9 +169,9 @@ class Replay:
         new = trends.single(times, np.column_stack([column[name] for name in SERIES]))
         self.buckets = trends.merge(np.concatenate([self.buckets, new]), self._step)
 
-    def _clock(self, frames: list[Frame]) -> Array:
+    def _clock(self, frames: Frames) -> Array:
         """Seconds from the first frame. Rig time may jump back where a PLC restarted."""
-        times = np.array([self._last_time, *(frame.time for frame in frames)])
+        times = np.append(self._last_time, frames.times)
         elapsed: Array = self._elapsed + np.fmax(np.diff(times), 0).cumsum()
         self._elapsed, self._last_time = float(elapsed[-1]), float(times[-1])
         return elapsed

@@ -2,29 +2,34 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from kalpha.config.schema import RigConfig
+from kalpha.config.signals import SignalConfig
 from kalpha.errors import KalphaError
-from kalpha.frames import Frame
+from kalpha.frames import Frame, Frames
 from kalpha.logs.alignment import align
 from kalpha.logs.channels import Channel, Request
 from kalpha.logs.reading import Log, read_log
 from kalpha.maps import modelfile
 from kalpha.maps.learned import Array
 from kalpha.maps.modelfile import ModelFile
+from kalpha.offline.selection import EVERYTHING, Selection
 from kalpha.recording import segments
 
 Named = tuple[str, RigConfig]
+_NO_FRAMES = Frames.of([], [])
 
 
 class Piece(NamedTuple):
-    frames: list[Frame]
+    frames: Frames
     done: float
     """The share of the source that has been read."""
     learning: bool = True
@@ -37,81 +42,123 @@ class Piece(NamedTuple):
 
 
 class Source:
-    def __init__(self, request: Request, rig: Named | None, until: float = math.inf) -> None:
-        """A recording brings its own configuration. `until` is a moment of it."""
-        self._request, self._given, self._until = request, rig, until
-        self._files = _recording(request.path, until)
+    def __init__(
+        self, request: Request, rig: Named | None, selection: Selection = EVERYTHING
+    ) -> None:
+        """A recording brings its own configuration."""
+        self._request, self._given, self._selection = request, rig, selection
+        self.name = request.path.absolute().name
+        self.span = math.inf, -math.inf
+        """The first and the last moment of the frames given so far, as `Selection` counts."""
+        self._passed_over = False  # whether the last frame was
+        self._files = _recording(request.path, selection)
         self.is_recording = self._files is not None
         if self._files is None:
-            if until < math.inf:
-                raise request.error("is no recording, and --until is only for those.")
             if rig is None:
                 raise request.error(
                     "is no recording, so it needs a --config to say what its columns are."
                 )
             self._aligned = align(request, rig[1])
 
-    def pieces(self) -> Iterator[Piece]:
-        if self._files is not None:
-            yield from self._recorded(self._files)
-            return
-        done = 0
-        for frames in self._aligned.chunks():
-            done += len(frames)
-            yield Piece(frames, done / len(self._aligned.times))
+    @property
+    def left_out(self) -> list[tuple[float, float]]:
+        """Those of the selection's ranges that lie within `span`."""
+        first, last = self.span
+        return sorted((a, b) for a, b in self._selection.left_out if a < last and b > first)
+
+    def pieces(self, size: int = 5000) -> Iterator[Piece]:
+        """Of up to `size` frames each."""
+        yield from self._logged(size) if self._files is None else self._recorded(self._files, size)
+        if self.span[0] > self.span[1] and self._selection != EVERYTHING:
+            advice = "" if self.is_recording else " `kalpha inspect` shows its times."
+            raise self._request.error(f"has no frames in the time that was chosen.{advice}")
 
     def frames(self) -> Iterator[Frame]:
         return (frame for piece in self.pieces() for frame in piece.frames)
 
-    def _recorded(self, files: list[segments.Segment]) -> Iterator[Piece]:
+    def _logged(self, size: int) -> Iterator[Piece]:
+        done = 0
+        for frames in self._aligned.chunks(size):
+            done += len(frames)
+            if selected := self._selected(frames, np.rint(frames.times * 1e6))[0]:
+                yield Piece(selected, done / len(self._aligned.times))
+
+    def _recorded(self, files: list[segments.Segment], size: int) -> Iterator[Piece]:
         last_frame = None
         for index, segment in enumerate(files):
             if not (table := segment.read()):
                 continue
             if not (recorded := segments.rig_of(table.schema, segment.finished)):
                 raise self._request.error(f"{segment.finished.name} is no part of a recording.")
-            rig, done = self._given or recorded, (index + 1) / len(files)
-            if missing := [n for n in rig[1].measured if f"signal.{n}" not in table.column_names]:
-                raise self._request.error(f"{segment.finished.name} has no signal {missing[0]!r}.")
-            (opening,) = table.slice(0, 1).to_pylist()
+            rig, (opening,) = self._given or recorded, table.slice(0, 1).to_pylist()
+            is_frame = table["command"].is_null().to_numpy()
+            moments = table["time"].cast(pa.int64()).to_numpy()[is_frame].astype(np.float64)
+            if self._selection.has_holes and not self._selection.keeps(moments).any():
+                self._passed_over = True  # so it does not matter what signals it has
+                continue
+            names = self._recorded_names(rig[1], recorded[1], segment)
             if opening["command"] != segments.CONTINUE or opening["frame"] != last_frame:
-                yield Piece(
-                    [],
-                    done,
-                    start=modelfile.parse(opening["model"] or "", segment.finished),
-                    rig=rig,
-                )
+                start = modelfile.parse(opening["model"] or "", segment.finished)
+                yield Piece(_NO_FRAMES, index / len(files), start=start, rig=rig)
             last_frame = table["frame"][-1].as_py()
-            moments = table["time"].cast(pa.int64()).to_numpy()
-            table = table.filter((moments <= self._until) & table["command"].is_null().to_numpy())
-            switch = table["learning"].to_numpy()
-            changes = np.flatnonzero((switch[1:] != switch[:-1]) | table["restart"].to_numpy()[1:])
-            edges = np.union1d(changes + 1, np.arange(0, len(table), 5000))
-            for first, end in zip(edges, [*edges[1:], len(table)], strict=False):
+            table = table.select(["rig_time", "restart", "learning", *{*names.values()}])
+            table = table.filter(is_frame)
+            columns = {name: table[column].to_numpy() for name, column in names.items()}
+            frames = Frames(table["rig_time"].to_numpy(), columns, table["restart"].to_numpy())
+            frames, kept = self._selected(frames, moments)
+            switch, moments = table["learning"].to_numpy()[kept], moments[kept]
+            changes = np.flatnonzero((switch[1:] != switch[:-1]) | frames.restarts[1:])
+            edges = np.union1d(changes + 1, np.arange(0, len(frames), size))
+            for first, end in zip(edges, [*edges[1:], len(frames)], strict=False):
                 yield Piece(
-                    _frames(table.slice(first, end - first), rig[1]),
-                    done,
+                    frames.only(slice(first, end)),
+                    (index + end / len(frames)) / len(files),
                     learning=bool(switch[first]),
-                    last_time=table["time"][end - 1].value / 1e6,
+                    last_time=float(moments[end - 1] / 1e6),
                 )
 
+    def _selected(self, frames: Frames, moments: Array) -> tuple[Frames, NDArray[np.bool_]]:
+        """And which they are. The frame after a hole does not follow from the one before."""
+        kept = self._selection.keeps(moments)
+        if len(kept) and (self._passed_over or not kept.all()):
+            after_a_hole = np.append(self._passed_over, ~kept[:-1])
+            frames = replace(frames, restarts=frames.restarts | after_a_hole).only(kept)
+            self._passed_over, moments = not kept[-1], moments[kept]
+        if len(moments):
+            self.span = min(self.span[0], moments.min()), max(self.span[1], moments.max())
+        return frames, kept
 
-def _frames(table: pa.Table, rig: RigConfig) -> list[Frame]:
-    names = list(rig.measured)
-    rows = np.column_stack([table[f"signal.{name}"].to_numpy() for name in names]).tolist()
-    clocks = zip(table["rig_time"].to_pylist(), table["restart"].to_pylist(), rows, strict=True)
-    return [
-        Frame(time, dict(zip(names, row, strict=True)), restart) for time, restart, row in clocks
-    ]
+    def _recorded_names(
+        self, rig: RigConfig, recorded: RigConfig, segment: segments.Segment
+    ) -> dict[str, str]:
+        """Each signal's column. It goes by the node, since two may have been mixed up then."""
+        columns, nodes = {}, {name: _node(signal) for name, signal in recorded.measured.items()}
+        for name, signal in rig.measured.items():
+            same = [old for old, node in nodes.items() if node and node == _node(signal)]
+            old = same[0] if same and name not in same else name
+            if old not in nodes:
+                raise self._request.error(
+                    f"{segment.finished.name} has no signal {name!r}. Choose a time from when it "
+                    "was recorded."
+                )
+            note = f"{name} was taken from what was recorded as {old}, which had its node."
+            if old != name and note not in self._request.notes:
+                self._request.notes.append(note)
+            columns[name] = f"signal.{old}"
+        return columns
 
 
-def _recording(path: Path, until: float) -> list[segments.Segment] | None:
+def _node(signal: SignalConfig) -> tuple[object, ...] | None:
+    return (signal.node, signal.field, signal.index) if signal.node else None
+
+
+def _recording(path: Path, selection: Selection) -> list[segments.Segment] | None:
     """Its segments, if the path is a recording's folder or one file of it."""
     if path.is_dir():
-        if found := segments.in_folder(path, end=until):
+        if found := segments.in_folder(path, selection.start, selection.end):
             return found
         if segments.in_folder(path):
-            raise KalphaError(f"{path}: begins after the time of --until.")
+            raise KalphaError(f"{path}: begins after the end of the time that was chosen.")
         raise KalphaError(
             f"{path}: holds no recording. A rig's is in recordings/NAME of the data folder."
         )
@@ -130,7 +177,7 @@ def contents(request: Request) -> Log:
         return read_log(request)
     parts: dict[str, list[tuple[Array, Array]]] = {}
     units = {}
-    for segment in _recording(request.path, math.inf) or ():
+    for segment in _recording(request.path, EVERYTHING) or ():
         if (table := segment.read()) and (rig := segments.rig_of(table.schema, segment.finished)):
             table = table.filter(table["command"].is_null())
             times = table["time"].cast(pa.int64()).to_numpy() / 1e6

@@ -148,7 +148,7 @@ def _read(
 ) -> tuple[Records, list[str]]:
     pipeline, stride, total = Pipeline(rig, learning=True), 1, 0
     kept: dict[int, Records] = {}
-    for piece in source.pieces():
+    for piece in source.pieces(_PIECE):
         number, total = total // _PIECE, total + len(piece.frames)
         if number % stride == 0 and piece.frames:
             table = pipeline.read(piece.frames)

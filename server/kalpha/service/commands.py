@@ -67,6 +67,7 @@ async def restore(rig: Rig, actor: str, number: int) -> Replaced:
         detail = " ".join([f"Restored {label(snapshot)}.", *notes])
         event = rig.event(Kind.RESTORE, actor, detail, number)
         progress = await _apply(rig, Replace(learned, number), event)
+        rig.keeper.reset_because = None
         return Replaced(progress.frames, backup, notes)
 
 

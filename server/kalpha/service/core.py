@@ -14,7 +14,7 @@ from kalpha.store.database import Database
 
 # Threads mostly wait, for a pipe or the database. Python's default of six on two cores would let a
 # few waiting rigs hold up the others.
-_THREADS, _THREADS_A_RIG = 16, 3
+_THREADS, _THREADS_A_RIG = 16, 4
 
 
 class Service:

@@ -46,6 +46,8 @@ class Keeper:
         self._database, self._offloader, self._name, self._rig = database, offloader, name, rig
         self.notes: list[str] = []
         """What `start` did with the stored map, where that needs saying."""
+        self.reset_because: str | None = None
+        """How the configuration differs, if `start` could not go on from the stored map."""
         self._stored: Progress | None = None
         self._backlog = Backlog()
         self._write_failure: str | None = None
@@ -78,6 +80,7 @@ class Keeper:
                 continued_from=continued_from,
             )
             self._save(progress, _pack(self._name, self._rig, progress.learned))
+            self.reset_because = differences
             self.notes = [
                 f"It is starting from the prior, since {differences}. "
                 f"The old map is snapshot {kept.id}."

@@ -16,6 +16,7 @@ from kalpha.service.alarms import Alarm, AlarmKind
 from kalpha.service.keeper import Keeper
 from kalpha.service.monitor import DriftStatus, Monitor
 from kalpha.service.offloading import Offloader
+from kalpha.service.relearning import Relearner
 from kalpha.service.status import RigStatus
 from kalpha.service.supervisor import Supervisor
 from kalpha.store import deployments
@@ -50,6 +51,7 @@ class Rig:
         self.recording = folder_of(data_dir, name)
         self.keeper, self.monitor = Keeper(database, offloader, name, config), Monitor(config)
         self.worker = Supervisor(name, config, data_dir, self.keeper.start(resume))
+        self.relearner = Relearner(self.keeper)
         self.chosen_reference = self.keeper.hold.reference
         with database.transaction() as session:
             self.deployment = deployments.current(session, name)
@@ -69,6 +71,8 @@ class Rig:
             worker_restarts=self.worker.restarts,
             alarms=list(self.monitor.alarms.active.values()),
             drift=judged,
+            relearning=self.relearner.last,
+            reset_because=self.keeper.reset_because,
             can_deploy=self.config.deploy is not None,
             deployment=self.deployment,
         )
@@ -97,6 +101,7 @@ class Rig:
             await self._give_up(errors.exceptions[0])
 
     async def close(self) -> None:
+        await self.relearner.close()
         self.keeper.note(self.event(Kind.STOP, SERVICE, "Stopped."))
         try:
             await self.keeper.checkpoint(self.worker.progress)

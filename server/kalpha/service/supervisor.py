@@ -18,7 +18,7 @@ from kalpha.plc.timeline import Loss
 from kalpha.recording.clock import Clock
 from kalpha.recording.history import last_moment
 from kalpha.recording.segments import folder_of
-from kalpha.worker.messages import Command, Progress, Report, Start, Stop
+from kalpha.worker.messages import Command, Compiling, Progress, Report, Start, Stop
 from kalpha.worker.status import Quality, WorkerStatus
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ class Supervisor:
             residual_std=rig.gp.build(progress.learned.residual_std).residual_std,
             continued_from=progress.continued_from,
         )
-        self.restarts, self._heard = 0, 0.0
+        self.restarts, self._heard, self._doing = 0, 0.0, "starting"
         self._pipe: processes.Pipe | None = None
         self._ready = asyncio.Event()
         self._sending = asyncio.Lock()
@@ -73,7 +73,7 @@ class Supervisor:
         if not self._ready.is_set():
             if self.restarts:
                 return _without_data(status, "disconnected", "the worker ended, and is restarting.")
-            return _without_data(status, "connecting", "the worker is starting.")
+            return _without_data(status, "connecting", f"the worker is {self._doing}.")
         if time.monotonic() - self._heard > _SILENT_AFTER:
             return _without_data(status, "stale", "the worker does not report.")
         return status
@@ -182,7 +182,11 @@ class Supervisor:
         finally:
             loop.call_soon_threadsafe(self._end, ended)
 
-    async def _take(self, report: Report) -> None:
+    async def _take(self, report: Report | Compiling) -> None:
+        if isinstance(report, Compiling):
+            log.info("%s: %s", self.name, report.notice)
+            self._doing = report.notice
+            return
         self._status, self._heard = report.status, time.monotonic()
         self.progress = report.progress or self.progress
         self.failure = None

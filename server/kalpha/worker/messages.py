@@ -89,6 +89,12 @@ class Stop(NamedTuple):
 Command = SetLearning | Capture | Replace | Deploy | JudgeBy | Stop
 
 
+class Compiling(NamedTuple):
+    """A new worker's word that its first report will take a while."""
+
+    notice: str
+
+
 class Report(NamedTuple):
     """A worker's state between two frames. It is sent regularly, and after each command."""
 

@@ -19,6 +19,7 @@ import numpy as np
 
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
+from kalpha.evaporator import compiling
 from kalpha.evaporator.health import HealthMeter
 from kalpha.evaporator.pipeline import Pipeline
 from kalpha.frames import Frame
@@ -33,6 +34,7 @@ from kalpha.worker.changes import ChangeLog
 from kalpha.worker.digest import Digest
 from kalpha.worker.messages import (
     Command,
+    Compiling,
     Deploy,
     JudgeBy,
     Progress,
@@ -59,7 +61,9 @@ def main(pipe: Pipe) -> None:
         start: Start = pipe.recv()
     except (EOFError, OSError):  # the service is gone
         return
-    asyncio.run(Worker(*start).run(pipe))
+    with compiling.telling(lambda: pipe.send(Compiling(compiling.NOTICE))):
+        worker = Worker(*start)
+    asyncio.run(worker.run(pipe))
 
 
 class Worker:

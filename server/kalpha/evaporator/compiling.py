@@ -1,0 +1,28 @@
+"""Tell the user when the first run takes long, because its loops are being compiled."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from numba.core import event
+
+NOTICE = "compiling the filter, once after installing. It takes up to half a minute"
+
+
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, tell: Callable[[], object]) -> None:
+        self._tell, self._told = tell, False
+
+    def on_start(self, _: object) -> None:
+        if not self._told:
+            self._told = True
+            self._tell()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@contextmanager
+def telling(tell: Callable[[], object]) -> Iterator[None]:
+    """`tell` is called once, when compiling begins. Loading from the cache is no compiling."""
+    with event.install_listener("numba:compile", _Listener(tell)):
+        yield
