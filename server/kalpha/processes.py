@@ -1,5 +1,6 @@
 """Child processes that end with their parent, on every platform."""
 
+import gc
 import logging
 import multiprocessing
 import multiprocessing.resource_tracker
@@ -8,6 +9,8 @@ import pkgutil
 import signal
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any
@@ -17,10 +20,29 @@ _ORPHAN_GRACE = 2.0
 
 Pipe = Connection
 
+_ahead: dict[str, tuple[BaseProcess, Pipe]] = {}
+
 
 def configure_logging() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%F %H:%M:%S")
     logging.getLogger("kalpha").setLevel(logging.INFO)
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """Around the import of large libraries. They make a million objects and hardly any garbage,
+    which the collector would search again and again, and once more at the exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def start_ahead(main: str) -> None:
+    """Let a process import its module now, for the next `start(main)` without arguments."""
+    _ahead[main] = start(main)
 
 
 def start(main: str, *arguments: Any) -> tuple[BaseProcess, Pipe]:
@@ -29,6 +51,8 @@ def start(main: str, *arguments: Any) -> tuple[BaseProcess, Pipe]:
     Keep the arguments few and small, and send the rest through the pipe. With more than the system
     buffers, which is 4 kB on Windows, this waits for the child's imports.
     """
+    if not arguments and (waiting := _ahead.pop(main, None)):
+        return waiting
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_child, args=(main, theirs, *arguments), daemon=True)
@@ -58,7 +82,9 @@ def _child(main: str, pipe: Pipe, *arguments: Any) -> None:
     configure_logging()
     threading.Thread(target=_follow_parent, daemon=True).start()
     try:
-        pkgutil.resolve_name(main)(pipe, *arguments)
+        with loading():
+            function = pkgutil.resolve_name(main)
+        function(pipe, *arguments)
     except BaseException:
         logging.getLogger(__name__).exception("A child process failed")
         os._exit(1)

@@ -1,7 +1,5 @@
 """The `kalpha` command. Each command imports its libraries itself, so that help is quick."""
 
-import atexit
-import gc
 import os
 import sys
 from importlib import metadata
@@ -54,7 +52,6 @@ def _kalpha(
 def main() -> None:
     # The matrices are small: BLAS threads would only spin, and take a core from the worker.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    atexit.register(gc.freeze)  # or leaving would first search all libraries for garbage
     for stream in (sys.stdout, sys.stderr):  # a Windows pipe has no α
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace", line_buffering=True)

@@ -12,6 +12,7 @@ from kalpha.cli import options as shared
 from kalpha.cli.options import print_table, progress
 from kalpha.errors import KalphaError
 from kalpha.files import write_bytes
+from kalpha.processes import loading
 
 if TYPE_CHECKING:
     from kalpha.logs.channels import Channel, Request
@@ -103,14 +104,14 @@ def replay(
     sheet: shared.Sheet = None,
 ) -> None:
     """Learn a map from a log, or reproduce a live run from its recording."""
-    from kalpha.cli import reports
-    from kalpha.config.loading import load, pick_rig
-    from kalpha.export import FORMATS
-    from kalpha.maps import modelfile
-    from kalpha.offline.relearning import with_origin
-    from kalpha.offline.replay import Replay
-    from kalpha.offline.selection import of_flags
-    from kalpha.offline.sources import Source
+    with loading():
+        from kalpha.config.loading import load, pick_rig
+        from kalpha.export import FORMATS
+        from kalpha.maps import modelfile
+        from kalpha.offline.relearning import with_origin
+        from kalpha.offline.replay import Replay
+        from kalpha.offline.selection import of_flags
+        from kalpha.offline.sources import Source
 
     out = out or (None if against else Path("model.json"))
     shared.keep_inputs([out, report], log, config, against)
@@ -118,12 +119,13 @@ def replay(
     selection = of_flags(since, until, leave_out or [])
     # A recording's own maps hold what is to be left out.
     fresh = fresh or (selection.has_holes and not start)
-    with _saying_when_compiling():
+    with loading(), _saying_when_compiling():
         run = Replay(
             named,
             start=modelfile.read(start) if start else None,
             against=modelfile.read(against) if against else None,
             fresh=fresh,
+            plotted=report is not None,
         )
     request = _request(log, encoding, separator, decimal, date_order, sheet)
     with progress("Reading") as request.progress:
@@ -148,6 +150,8 @@ def replay(
         write_bytes(out, FORMATS["json"].render(model))
         print(f"The map is in {out}.")
     if report:
+        from kalpha.cli import reports
+
         write_bytes(
             report, reports.of_replay(model, run.shortfall, [f"{log}:", *details], run.buckets)
         )

@@ -15,6 +15,7 @@ from kalpha.errors import KalphaError
 from kalpha.resources import TEMPLATE
 
 _SIMULATOR_PORT = 4840
+_WORKER = "kalpha.worker.process:main"
 
 Faults = Annotated[
     list[str] | None,
@@ -35,9 +36,11 @@ def demo(
         "kalpha.simulator.programs:run_for_demo", plant, [faults.parse(f) for f in fault or ()]
     )
     try:
-        from kalpha.cli.hosting import host_service
-        from kalpha.config.loading import parse
-        from kalpha.simulator.plants import BENCHES
+        processes.start_ahead(_WORKER)
+        with processes.loading():
+            from kalpha.cli.hosting import host_service
+            from kalpha.config.loading import parse
+            from kalpha.simulator.plants import BENCHES
 
         # The template, with its commented deploy table switched on. It takes any map.
         head, mark, tail = TEMPLATE.read_text(encoding="utf-8").partition("# [rigs.demo.deploy]")
@@ -79,8 +82,10 @@ def serve(
     ] = False,
 ) -> None:
     """Run the service and its dashboard for the rigs of a configuration."""
-    from kalpha.cli.hosting import host_service
-    from kalpha.config.loading import load, pick_rig, require_link
+    processes.start_ahead(_WORKER)
+    with processes.loading():
+        from kalpha.cli.hosting import host_service
+        from kalpha.config.loading import load, pick_rig, require_link
 
     settings = load(config)
     rigs = dict([pick_rig(config, settings, rig)]) if rig else settings.rigs

@@ -9,7 +9,7 @@ import numpy as np
 
 from kalpha.config.estimator import MAX_INPUTS
 from kalpha.evaporator.records import Record, Records
-from kalpha.maps.arrays import Array, record, rounded
+from kalpha.maps.arrays import Array, Rounding, plain, record, stacked
 from kalpha.maps.errormodel import TERMS
 from kalpha.maps.learned import BLOCK
 from rgpdkf import GridGP
@@ -26,7 +26,16 @@ _KEPT = 400
 _JOINED_TRAVEL = 0.7
 # Stored as text, they need no more digits.
 _DIGITS, _FINE_DIGITS = 4, 7
+_rounded = Rounding(
+    BLOCK,
+    {"end": ".6f", "seconds": ".6f", "balance": f".{_FINE_DIGITS}g", "point": f".{_FINE_DIGITS}g"},
+    usual=f".{_DIGITS}g",
+)
 _MEANS = ("balance", "activity", "unseen", "point", "rates")
+# For each float of a block.
+_IS_MEAN = np.concatenate(
+    [np.full(BLOCK[name].itemsize // 8, name in _MEANS) for name in BLOCK.names or ()]
+)
 _TERMS = len(TERMS)
 
 STAY = record("clock", "since", first_point=MAX_INPUTS, block_start=MAX_INPUTS)
@@ -96,10 +105,11 @@ def collect(collector: Collector, step: Record, dt: float, spacings: Array) -> b
 
 
 def take_full(collector: Collector) -> Records:
-    blocks = collector.full[collector.full["seconds"] > 0]
-    collector.full["seconds"] = 0
-    for name in _MEANS:
-        blocks[name] = (blocks[name].T / blocks["weight"]).T
+    seconds = collector.full["seconds"]
+    table = plain(collector.full)[seconds > 0]
+    seconds[:] = 0
+    blocks = table.ravel().view(BLOCK)
+    table /= np.where(_IS_MEAN, blocks["weight"][:, None], 1.0)
     return _rounded(blocks)
 
 
@@ -136,25 +146,14 @@ def thinned(blocks: Records, gp: GridGP) -> Records:
             crowd = np.flatnonzero(cell == np.bincount(cell).argmax())
             length = blocks["seconds"][crowd]
             index = crowd[length <= np.median(length)][0]  # the oldest of the shorter half
-        blocks = np.delete(blocks, index)
+        blocks = stacked(blocks[:index], blocks[index + 1 :])
     return blocks
 
 
 def _joined(pair: Records, travel: float) -> Record:
-    block = pair[1:].copy()
-    for name in _MEANS:
-        block[name] = pair["weight"] @ pair[name] / pair["weight"].sum()
+    block, weights = pair[1:].copy(), pair["weight"]
+    plain(block)[:, _IS_MEAN] = weights @ plain(pair)[:, _IS_MEAN] / weights.sum()
     for name in ("seconds", "weight"):
         block[name] = pair[name].sum()
     block["travel"] = travel
     return _rounded(block)[0]
-
-
-def _rounded(blocks: Records) -> Records:
-    for name in ("weight", "activity", "unseen", "travel", "rates"):
-        blocks[name] = rounded(blocks[name], _DIGITS)
-    for name in ("balance", "point"):
-        blocks[name] = rounded(blocks[name], _FINE_DIGITS)
-    for name in ("end", "seconds"):
-        blocks[name] = blocks[name].round(6)
-    return blocks

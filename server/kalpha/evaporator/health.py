@@ -32,12 +32,15 @@ class HealthMeter:
         self._sums, self._last = np.zeros(5), 0.0
 
     def add(self, estimates: Array) -> None:
-        column = named(estimates[np.isfinite(named(estimates)["kalpha"])])
+        stepped = np.isfinite(named(estimates)["kalpha"])
+        column = named(estimates if stepped.all() else estimates[stepped])
         if not (count := len(column["kalpha"])):
             return
         spread = np.hypot(column["kalpha_std"], column["recent_kalpha_std"])
         inside = np.abs(column["recent_kalpha"] - column["kalpha"]) <= 2 * spread
-        outside = ((column["point"] < self._lower) | (column["point"] > self._upper)).any(axis=1)
+        outside = np.zeros(count, bool)
+        for values, lower, upper in zip(column["point"].T, self._lower, self._upper, strict=True):
+            outside |= (values < lower) | (values > upper)
         scaled = column["innovation"] / column["innovation_std"]
         lagged = scaled[1:] @ scaled[:-1] + scaled[0] * self._last
         self._sums *= math.exp(-count / self._frames)

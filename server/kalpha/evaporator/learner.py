@@ -6,8 +6,8 @@ from kalpha.config.schema import RigConfig
 from kalpha.evaporator import blocks, stepping, weighing
 from kalpha.evaporator.records import CONDITIONS, ESTIMATE, NO_PAUSE, Records, example
 from kalpha.evaporator.screening import CLOCK, USUAL, Limits, Screen
-from kalpha.evaporator.storage import STORAGE, Sizes, Trust, trust_of
-from kalpha.maps.arrays import Array, by_field
+from kalpha.evaporator.storage import SHARES, STORAGE, Sizes, Trust, trust_of
+from kalpha.maps.arrays import Array, by_field, stacked
 from kalpha.maps.learned import Learned
 from rgpdkf import GPMap, Watch
 from rgpdkf.jit import Core, Stepper, entry_point
@@ -87,7 +87,7 @@ class Learner:
             end = _next_learning(conditions, done) + 1 if waiting else len(conditions)
             done += self._run(*self._arguments(), conditions[done:end], estimates[done:end])
             due = waiting and estimates["pause"][done - 1] == NO_PAUSE
-            if self._memory.collector.full["seconds"].any():
+            if any(self._memory.collector.full["seconds"].tolist()):
                 due |= self._keep(blocks.take_full(self._memory.collector))
             if due:
                 self._weigh()
@@ -99,7 +99,7 @@ class Learner:
 
     def _keep(self, full: Records) -> bool:
         """Returns whether it is time to weigh the blocks."""
-        self._blocks = np.concatenate([self._blocks, full])
+        self._blocks = stacked(self._blocks, full)
         self._unweighed += full["seconds"].sum()
         step = self._memory.screen.clock["last_step"][0]
         longest = max(stepping.ALONE_SECONDS, stepping.ALONE_FRAMES * step)
@@ -194,5 +194,6 @@ def _settings(rig: RigConfig) -> stepping.Settings:
             conductance=float(evaporator.area * evaporator.alpha),
             usual_kalpha=float(weighing.usual_kalpha(rig.gp)),
             memory=float(max(rig.filter.memory, _LEAST_MEMORY)),
+            shares=np.zeros(1, SHARES),
         ),
     )

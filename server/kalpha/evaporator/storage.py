@@ -53,6 +53,9 @@ STORAGE = record(
     smoothed_twice=2,
 )
 
+# How far each lag moves in a step of `dt`. Most steps are as long as the last, and reuse them.
+SHARES = record("dt", "point", "smoothing", "rising", "fading", "memory", "unseen", terms=_TERMS)
+
 
 class Sizes(NamedTuple):
     volume: float
@@ -61,6 +64,7 @@ class Sizes(NamedTuple):
     """α A."""
     usual_kalpha: float
     memory: float
+    shares: Records
 
 
 class Trust(NamedTuple):
@@ -104,6 +108,19 @@ def _signals(frame: Record, sizes: Sizes) -> tuple[float, float, float, float]:
 @inlined
 def _share(dt: float, time_constant: float) -> float:
     return -math.expm1(-dt / time_constant)
+
+
+@inlined
+def _shares(sizes: Sizes, dt: float) -> Record:
+    shares = sizes.shares[0]
+    if shares.dt != dt:
+        shares.dt, shares.memory = dt, _share(dt, sizes.memory)
+        shares.point, shares.smoothing = _share(dt, _POINT_LAG), _share(dt, _SMOOTHING)
+        shares.rising, shares.fading = _share(dt, _RISING), _share(dt, _FADING)
+        shares.unseen = _share(dt, _LONGEST_LAG)
+        for term in range(_TERMS):
+            shares.terms[term] = _share(dt, _LAG_OF[term])
+    return shares
 
 
 @inlined
@@ -155,28 +172,29 @@ def follow(storage: Records, sizes: Sizes, before: Record, now: Record, dt: floa
     # What turns each signal's rate into a heat flow over α A.
     paper = (W * mass + now.mass_flow * sizes.sensor_lag) / sizes.conductance
     scales = paper, sizes.usual_kalpha, sizes.usual_kalpha, 1.0
+    shares, per_second, per_kelvin = _shares(sizes, dt), 1 / dt, 1 / own.difference
     for term in range(_TERMS):
         signal, lag = _SIGNAL_OF[term], _LAG_OF[term]
         # The lag's exact answer to a straight line between the two frames.
-        share, rise = _share(dt, lag), new[signal] - old[signal]
-        change = share * (old[signal] - own.lagged[term]) + rise * (1 - share * lag / dt)
+        share, rise = shares.terms[term], new[signal] - old[signal]
+        change = share * (old[signal] - own.lagged[term]) + rise * (1 - share * lag * per_second)
         own.lagged[term] += change
-        own.rates[term] = scales[signal] * change / (dt * own.difference)
+        own.rates[term] = scales[signal] * change * per_second * per_kelvin
     heat = late * new[_HEAT_FLOW] + (1 - late) * old[_HEAT_FLOW]
     own.balance = heat / own.difference + own.rates[_PAPER]
-    share = _share(dt, _POINT_LAG)
     for axis in range(MAX_INPUTS):
         own.middle[axis] = late * now.point[axis] + (1 - late) * before.point[axis]
-        own.point[axis] += share * (now.point[axis] - own.point[axis])
+        own.point[axis] += shares.point * (now.point[axis] - own.point[axis])
     _follow_activity(own, sizes, new, dt)
-    _remember(own, _share(dt, sizes.memory))
+    _remember(own, shares.memory)
 
 
 @inlined
 def _follow_activity(
     own: Record, sizes: Sizes, signals: tuple[float, float, float, float], dt: float
 ) -> None:
-    share, squared = _share(dt, _SMOOTHING), 0.0
+    shares = sizes.shares[0]
+    share, squared = shares.smoothing, 0.0
     for index in range(2):
         own.smoothed_once[index] += share * (
             signals[_EVAPORATION + index] - own.smoothed_once[index]
@@ -184,10 +202,10 @@ def _follow_activity(
         change = share * (own.smoothed_once[index] - own.smoothed_twice[index])
         own.smoothed_twice[index] += change
         squared += (sizes.usual_kalpha * change / (dt * own.difference)) ** 2
-    pace = _RISING if squared > own.activity_squared else _FADING
-    own.activity_squared += _share(dt, pace) * (squared - own.activity_squared)
+    pace = shares.rising if squared > own.activity_squared else shares.fading
+    own.activity_squared += pace * (squared - own.activity_squared)
     own.activity = math.sqrt(own.activity_squared)
-    own.unseen = own.unseen * math.exp(-dt / _LONGEST_LAG) if own.unseen > 1e-9 else 0.0
+    own.unseen = own.unseen * (1 - shares.unseen) if own.unseen > 1e-9 else 0.0
 
 
 @inlined
@@ -215,8 +233,10 @@ def passing_variance(trust: Trust, own: Record) -> float:
     """Of the error that comes with a transient, with what is still unknown of the storage."""
     total = (trust.passing * own.activity) ** 2 + (trust.storage_time * own.unseen) ** 2
     for i in range(_TERMS):
+        row = 0.0
         for j in range(_TERMS):
-            total += own.recent_rates[i] * trust.storage_cov[i, j] * own.recent_rates[j]
+            row += trust.storage_cov[i, j] * own.recent_rates[j]
+        total += own.recent_rates[i] * row
     return max(float(total), 0.0)
 
 

@@ -45,6 +45,7 @@ _STEP = Guess(0.35, 0.35, 0.35, 0.35, 0.35, 0.35, 0.35, 0.35, 0.15)
 _LEAST = Guess(0.1, 0.01, 1.0, 0.01, 0.002, 0.002, 10.0, 0.1, 0.1)
 # A passing error is smooth, which would pass for a life without end. The activity ends it sooner.
 _MOST = Guess(1000.0, 1000.0, 90.0, 1000.0, 1.0, 0.2, 1e6, 100.0, 1.0)
+_AXES = range(len(Guess._fields))
 # A second place to search from: an evaporator that is just as the paper has it.
 _AS_THE_PAPER = _CENTRE._replace(storage_time=0.15, passing=0.5, active_noise=0.3)
 # Of the errors whose log evidence is within this of the best, the largest is taken.
@@ -86,7 +87,10 @@ def untried(gp: GPConfig) -> ErrorModel:
 @cache
 def compile_now() -> None:
     nothing = np.zeros(0)
-    _whiten(_Errors(nothing, nothing, 0.0, nothing, nothing), *np.zeros((3, 0, 0)))
+    errors, facts = _Errors(nothing, nothing, 0.0, nothing, nothing), _Facts(*np.zeros((5, 0)))
+    _find_errors(_CENTRE, 1.0, facts, errors)
+    _whiten(errors, *np.zeros((3, 0, 0)))
+    _misfit(np.zeros((0, 0)), nothing)
 
 
 def weigh(gp: GPConfig, blocks: Records, first_guess: Array | None) -> Weighed:
@@ -116,43 +120,37 @@ class _Problem:
 
     def __init__(self, gp: GPConfig, blocks: Records, first_guess: Array | None) -> None:
         self._gp, self._blocks, self._first_guess = gp, blocks, first_guess
-        self._usual = usual_kalpha(gp)
+        self._usual = float(usual_kalpha(gp))
         self._seconds: Array = blocks["seconds"].copy()
-        self._activity: Array = blocks["activity"].copy()
-        self._unseen: Array = blocks["unseen"].copy()
         self._ages = np.cumsum(self._seconds[::-1])[::-1]
-        self._waits = np.diff(blocks["end"] - self._seconds / 2, prepend=-np.inf).clip(min=0)
         places = positions(blocks, _prior(gp, 1.0))
-        self._moves = np.linalg.norm(np.diff(places, axis=0, prepend=places[:1]), axis=1)
+        self._facts = _Facts(
+            seconds=self._seconds,
+            activity=blocks["activity"].copy(),
+            unseen=blocks["unseen"].copy(),
+            waits=np.diff(blocks["end"] - self._seconds / 2, prepend=-np.inf).clip(min=0),
+            moves=np.linalg.norm(np.diff(places, axis=0, prepend=places[:1]), axis=1),
+        )
         self.start, self.table = cache(self._start), cache(self._table)
         self._small_table = cache(self._reduced)
 
     def loss(self, guess: Guess) -> float:
         """The negative log evidence, but for a constant."""
-        averaged = np.sqrt(1 + self._seconds / (2 * guess.passing_life))
-        white, log_determinant = self._whitened(
-            guess,
-            self._small_table(guess.smoothness),
-            passing=self._passing(guess) / averaged,
-            noise=self._noise(guess),
-        )
-        gram = white.T @ white
-        gram.flat[:: len(gram) + 1] += 1
-        try:
-            *pivots, rest = np.linalg.cholesky(gram).diagonal()
-        except np.linalg.LinAlgError:
-            return math.inf
-        return float((log_determinant + rest**2) / 2 + np.log(pivots).sum())
+        table = self._small_table(guess.smoothness)
+        white, errors = np.empty_like(table), self._errors(guess)
+        log_determinant = _whiten(errors, table, np.zeros((2, table.shape[1])), white)
+        return log_determinant / 2 + _misfit(white.T @ white, _storage_std(guess))
 
     def posterior(self, guess: Guess, table: Array) -> _Posterior:
         """Kalman updates with the blocks in their order: one, or several where σ_p forgets."""
-        noise = self._long_run_noise(guess)
+        errors, white = self._long_run_errors(guess), np.empty_like(table)
         if self._gp.drift_std:
             # Whitening takes differences of blocks, which holds only for a map that stands still.
-            fade = self._lasting_fade(guess).clip(max=0.999)
-            noise = noise + (self._usual * guess.lasting) ** 2 * (1 + fade) / (1 - fade)
-            guess = guess._replace(lasting=0.0)
-        white, _ = self._whitened(guess, table, passing=np.zeros(len(table)), noise=noise)
+            fade = errors.lasting_fade.clip(max=0.999)
+            noise = errors.noise + errors.lasting**2 * (1 + fade) / (1 - fade)
+            errors = errors._replace(lasting=0.0, noise=noise)
+        _whiten(errors, table, np.zeros((2, table.shape[1])), white)
+        white[:, -1 - len(TERMS) : -1] *= _storage_std(guess)  # so that each prior is N(0, 1)
         unknowns, weights = table.shape[1] - 1, table.shape[1] - 1 - len(TERMS)
         scales = np.append(np.ones(weights), _storage_std(guess))
         mean, cov, misses = np.zeros(unknowns), np.eye(unknowns), np.empty(len(table))
@@ -179,7 +177,7 @@ class _Problem:
         if not len(self._blocks):
             return 0.0
         misses = self.posterior(guess, self._small_table(guess.smoothness)).misses / self._usual
-        precision = self._usual**2 / self._long_run_noise(guess)
+        precision = self._usual**2 / self._long_run_errors(guess).noise
         precision /= 1 + precision * self._ages * (self._gp.drift_std / self._usual) ** 2
         cell = cells(self._blocks, _prior(self._gp, 1.0))
         weights = precision / (1 + guess.lasting**2 * np.bincount(cell, precision)[cell])
@@ -195,36 +193,17 @@ class _Problem:
         )
         return [slice(*ends) for ends in zip(firsts, [*firsts[1:], count], strict=True)]
 
-    def _passing(self, guess: Guess) -> Array:
-        return np.hypot(guess.passing * self._activity, guess.storage_time * self._unseen)
+    def _errors(self, guess: Guess) -> "_Errors":
+        passing, passing_fade, lasting_fade, noise = np.empty((4, len(self._seconds)))
+        errors = _Errors(passing, passing_fade, self._usual * guess.lasting, lasting_fade, noise)
+        _find_errors(guess, self._usual, self._facts, errors)
+        return errors
 
-    def _lasting_fade(self, guess: Guess) -> Array:
-        lives = self._waits / guess.lasting_life + self._moves / guess.lasting_reach
-        return np.asarray(np.exp(-lives))
-
-    def _noise(self, guess: Guess) -> Array:
-        density = (self._usual * guess.noise) ** 2 + (guess.active_noise * self._activity) ** 2
-        return density * NOISE_WINDOW / self._seconds + (self._usual * _BLOCK_FLOOR) ** 2
-
-    def _long_run_noise(self, guess: Guess) -> Array:
-        density = 2 * guess.passing_life * self._passing(guess) ** 2
-        return self._noise(guess) + density / self._seconds
-
-    def _whitened(
-        self, guess: Guess, table: Array, *, passing: Array, noise: Array
-    ) -> tuple[Array, float]:
-        """The table with independent errors of variance 1, and unknowns whose prior is N(0, I)."""
-        white = np.empty_like(table)
-        errors = _Errors(
-            passing=passing,
-            passing_fade=np.exp(-self._waits / guess.passing_life),
-            lasting=self._usual * guess.lasting,
-            lasting_fade=self._lasting_fade(guess),
-            noise=noise,
-        )
-        log_determinant = _whiten(errors, table, np.zeros((2, table.shape[1])), white)
-        white[:, -1 - len(TERMS) : -1] *= _storage_std(guess)
-        return white, log_determinant
+    def _long_run_errors(self, guess: Guess) -> "_Errors":
+        """With the passing error as part of the white noise."""
+        errors, lives = self._errors(guess), 2 * guess.passing_life / self._seconds
+        noise = errors.noise + errors.passing**2 * (1 + lives)
+        return errors._replace(passing=np.zeros(len(noise)), noise=noise)
 
     def _start(self, smoothness: float) -> Array:
         """The weights that the map starts from: as much of the first guess as the prior allows."""
@@ -249,6 +228,16 @@ class _Problem:
         return np.column_stack([vectors[:, seen] * np.sqrt(values[seen]), table[:, size:]])
 
 
+class _Facts(NamedTuple):
+    """Of each block. It comes `waits` seconds after the one before, and `moves` spacings away."""
+
+    seconds: Array
+    activity: Array
+    unseen: Array
+    waits: Array
+    moves: Array
+
+
 class _Errors(NamedTuple):
     """For each block: two errors' sizes, how much of each is left from the block before, and the
     variance of the white noise."""
@@ -258,6 +247,45 @@ class _Errors(NamedTuple):
     lasting: float
     lasting_fade: Array
     noise: Array
+
+
+@compiled
+def _find_errors(guess: Guess, usual: float, facts: _Facts, out: _Errors) -> None:
+    for row in range(len(facts.seconds)):
+        seconds, activity, wait = facts.seconds[row], facts.activity[row], facts.waits[row]
+        passing = (guess.passing * activity) ** 2 + (guess.storage_time * facts.unseen[row]) ** 2
+        out.passing[row] = math.sqrt(passing / (1 + seconds / (2 * guess.passing_life)))
+        out.passing_fade[row] = math.exp(-wait / guess.passing_life)
+        lives = wait / guess.lasting_life + facts.moves[row] / guess.lasting_reach
+        out.lasting_fade[row] = math.exp(-lives)
+        density = (usual * guess.noise) ** 2 + (guess.active_noise * activity) ** 2
+        out.noise[row] = density * NOISE_WINDOW / seconds + (usual * _BLOCK_FLOOR) ** 2
+
+
+@compiled
+def _misfit(gram: Array, storage_std: Array) -> float:
+    """The rest of the negative log evidence, by the Cholesky factor of the whitened table's Gram
+    matrix plus the prior. It overwrites `gram`."""
+    size, total = len(gram), 0.0
+    for term in range(len(storage_std)):
+        place = size - 1 - len(storage_std) + term
+        for other in range(size):
+            gram[place, other] *= storage_std[term]
+            gram[other, place] *= storage_std[term]
+    for column in range(size):
+        pivot = gram[column, column] + 1
+        for k in range(column):
+            pivot -= gram[column, k] ** 2
+        if not pivot > 0:
+            return math.inf
+        total += (math.log(pivot) if column < size - 1 else pivot) / 2
+        scale = 1 / math.sqrt(pivot)
+        for row in range(column + 1, size):
+            entry = gram[row, column]
+            for k in range(column):
+                entry -= gram[row, k] * gram[column, k]
+            gram[row, column] = entry * scale
+    return total
 
 
 @compiled
@@ -287,16 +315,12 @@ def _search(loss: Callable[[Guess], float]) -> Guess:
     Steps = tuple[int, ...]
 
     def guess_at(steps: Steps) -> Guess:
-        parts = zip(_CENTRE, _STEP, steps, strict=True)
-        return Guess(*(centre * math.exp(step * count) for centre, step, count in parts))
+        return Guess._make(map(_value_at, _AXES, steps))
 
     @cache
     def cost(steps: Steps) -> float:
-        guess = guess_at(steps)
-        if not all(low <= x <= high for low, x, high in zip(_LEAST, guess, _MOST, strict=True)):
-            return math.inf
-        parts = zip(steps, _STEP, _SPREAD, strict=True)
-        return loss(guess) + sum((count * step / spread) ** 2 for count, step, spread in parts) / 2
+        prior = sum(map(_prior_cost_at, _AXES, steps))
+        return prior + loss(guess_at(steps)) if prior < math.inf else prior
 
     def moved(steps: Steps, index: int, by: int) -> Steps:
         return (*steps[:index], steps[index] + by, *steps[index + 1 :])
@@ -318,6 +342,17 @@ def _search(loss: Callable[[Guess], float]) -> Guess:
         while cost(moved(steps, index, 1)) < allowed:
             steps = moved(steps, index, 1)
     return guess_at(steps)
+
+
+@cache
+def _value_at(axis: int, count: int) -> float:
+    return _CENTRE[axis] * math.exp(_STEP[axis] * count)
+
+
+@cache
+def _prior_cost_at(axis: int, count: int) -> float:
+    allowed = _LEAST[axis] <= _value_at(axis, count) <= _MOST[axis]
+    return (count * _STEP[axis] / _SPREAD[axis]) ** 2 / 2 if allowed else math.inf
 
 
 def _storage_std(guess: Guess) -> Array:

@@ -8,6 +8,7 @@ Compiled code cannot call CoolProp. A look-up that needs it leaves its state in 
 and the caller has `Properties.supply` answer it, and tries again.
 """
 
+import atexit
 import math
 import threading
 from collections.abc import Callable, Sequence
@@ -145,6 +146,7 @@ class Properties:
             wanted=np.full(5, _NONE),
         )
         self._sources, self._fitted = _sources(fluid), 0
+        atexit.register(self._sources.clear)  # CoolProp reports what outlives it as a leak
 
     def supply(self) -> None:
         """Answer what is wanted. `tables` may be another afterwards."""

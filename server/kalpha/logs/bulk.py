@@ -3,8 +3,8 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import csv
 
 from kalpha.maps.learned import Array
@@ -61,11 +61,17 @@ def parse(text: str, first_line: int, separator: str, shape: Shape) -> Block | N
     # Only quotes can hide a line's end.
     if '"' in text and len(lines) != text.count("\n") + (not text.endswith("\n")):
         return None
-    if 0 in shape.numbers:
-        is_data = pc.is_finite(table["0"]).fill_null(False)
+    numbers = {index: _floats(table[str(index)]) for index in shape.numbers}
+    texts = {index: table[str(index)].to_pylist() for index in {0, *shape.texts} - {*numbers}}
+    if 0 in numbers:
+        is_data = bool(np.isfinite(numbers[0]).all())
     else:
-        is_data = pc.match_substring_regex(table["0"], "^[0-9]")
-    if not pc.all(is_data).as_py():
-        return None
-    numbers = {i: table[str(i)].cast(pa.float64(), safe=False).to_numpy() for i in shape.numbers}
-    return Block(lines, numbers, {i: table[str(i)].to_pylist() for i in shape.texts})
+        is_data = all("0" <= cell[:1] <= "9" for cell in texts[0])
+    return Block(lines, numbers, texts) if is_data else None
+
+
+def _floats(column: pa.ChunkedArray) -> Array:
+    """By way of DLPack if it can, since `to_numpy` imports pandas where that is installed."""
+    if column.null_count:
+        return np.asarray(column.to_numpy(), np.float64)
+    return np.concatenate([*map(np.from_dlpack, column.chunks)], dtype=np.float64)

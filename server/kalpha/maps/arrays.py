@@ -1,5 +1,7 @@
 """Arrays of floats, also with named fields."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,7 +30,21 @@ def by_field(records: NDArray[np.void], prefix: str = "") -> dict[str, Array]:
     return {f"{prefix}{name}": records[name] for name in records.dtype.names or ()}
 
 
-def rounded(values: Array, digits: int) -> Array:
-    """To significant digits, so that they take less room as text."""
-    short = [float(f"{value:.{digits}g}") for value in values.ravel().tolist()]
-    return np.reshape(short, values.shape)
+def stacked(*parts: NDArray[np.void]) -> NDArray[np.void]:
+    """As `np.concatenate`, which takes far longer over the fields' names than over the copying."""
+    return np.concatenate([part.view(np.uint8) for part in map(np.ascontiguousarray, parts)]).view(
+        parts[0].dtype
+    )
+
+
+class Rounding:
+    """Rounds records of one kind, so that they take less room as text."""
+
+    def __init__(self, fields: np.dtype[np.void], formats: Mapping[str, str], usual: str) -> None:
+        """A format is like ".4g" for significant digits, or ".3f" for decimals."""
+        sizes = {name: fields[name].itemsize // 8 for name in fields.names or ()}
+        self._template = "".join(f"%{formats.get(name, usual)} " * n for name, n in sizes.items())
+
+    def __call__(self, records: NDArray[np.void]) -> NDArray[np.void]:
+        text = self._template * len(records) % tuple(plain(records).ravel().tolist())
+        return np.array([*map(float, text.split())]).view(records.dtype)

@@ -24,7 +24,7 @@ class Relearned(NamedTuple):
 def relearn(
     folder: Path, rig: Named, selection: Selection, progress: Callable[[float], None]
 ) -> Relearned:
-    request, run = Request(folder), Replay(rig, fresh=True)
+    request, run = Request(folder), Replay(rig, fresh=True, plotted=False)
     source = Source(request, rig, selection)
     model = run.run(source, progress)
     summary = [*run.shortfall, *request.notes, *(line.strip() for line in run.summary())]

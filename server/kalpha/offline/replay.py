@@ -48,16 +48,18 @@ class Replay:
         start: ModelFile | None = None,
         against: ModelFile | None = None,
         fresh: bool = False,
+        plotted: bool = True,
     ) -> None:
         """With `fresh` or a `start`, a recording's own maps are not used; with `fresh`, nor are
-        its switches. With `against`, drift from that map is judged."""
+        its switches. With `against`, drift from that map is judged. Unless `plotted`, there are
+        no `buckets`."""
         self.notes: list[str] = []
         self.frames, self.paused = 0, Counter[Reason]()
         self.alarms: list[tuple[float, float | None]] = []
         self.buckets = np.empty((0, 1 + 2 * len(SERIES)))
         """Of `SERIES`, by the rig time that has been replayed."""
         self._start, self._against, self._fresh = start, against, fresh
-        self._rig = rig
+        self._rig, self._plotted = rig, plotted
         self._pipeline: Pipeline | None = None
         self._details: dict[Reason, str] = {}
         self._elapsed, self._last_time, self._step = 0.0, math.nan, 0.0
@@ -162,6 +164,8 @@ class Replay:
         column, times = named(estimates), self._clock(frames)
         if self._drift:
             self.alarms += self._drift.add(times, column)
+        if not self._plotted:
+            return
         self._step = max(
             self._step or self._rig[1].cycle,
             2 ** math.ceil(math.log2(self._elapsed / _BUCKETS + 1e-9)),

@@ -22,10 +22,10 @@ class Forecast(NamedTuple):
     def at(self, place: Array) -> tuple[float, float]:
         """The mean on a parabola along each input, and the band on straight lines."""
         mean, std = self.mean, self.std
-        for x in (place - self.centre) / REACH:
-            mean = np.tensordot([x * (x - 1) / 2, 1 - x * x, x * (x + 1) / 2], mean, 1)
-            std = np.tensordot([max(-x, 0), 1 - abs(x), max(x, 0)], std, 1)
-        return float(mean), float(std)
+        for x in ((place - self.centre) / REACH).tolist():
+            mean = [x * (x - 1) / 2, 1 - x * x, x * (x + 1) / 2] @ mean.reshape(3, -1)
+            std = [max(-x, 0), 1 - abs(x), max(x, 0)] @ std.reshape(3, -1)
+        return mean.item(), std.item()
 
 
 def around(gp_map: GPMap, centre: Array) -> Forecast:

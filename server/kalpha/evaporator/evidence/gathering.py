@@ -5,6 +5,7 @@ measured there is set against what the map said on arrival, before it learned fr
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -13,15 +14,13 @@ import numpy as np
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.evidence import forecast, settling
 from kalpha.evaporator.evidence.forecast import Forecast
+from kalpha.evaporator.evidence.places import Places
 from kalpha.evaporator.records import Records, leading
-from kalpha.maps.arrays import Array, by_field, plain, record, rounded
+from kalpha.maps.arrays import Array, Rounding, by_field, plain, record, stacked
 from kalpha.maps.evidence import (
     Evidence,
     Observations,
-    in_spacings,
     observation,
-    on_the_grid,
-    points_of,
 )
 from rgpdkf import GPMap
 
@@ -36,6 +35,12 @@ _LONG_BREAK = 600.0
 _LEAST_ERROR, _ERROR_LIFE = 0.002, 60.0
 # An outlet further above its source than this is more than two sensors' errors, in K.
 _OUTLET_SLACK = 1.0
+# The digits that are worth storing, where they are not six.
+_STORED_AS = {"start": ".3f", "end": ".3f"} | dict.fromkeys(
+    ("learned", "scatter", "error", "forecast_std"), ".3g"
+)
+# The floats of an observation that are not weighted.
+_START, _END, _SECONDS = map((observation(0).names or ()).index, ("start", "end", "seconds"))
 
 _PROGRESS = record(
     "frames",  # in the open slice
@@ -64,6 +69,7 @@ class Gatherer:
         evidence = evidence.of_signals(list(rig.measured))
         self._signals = evidence.signals
         self.row = observation(len(rig.measured))
+        self._grid, self._short = Places(rig.gp), Rounding(self.row, _STORED_AS, usual=".6g")
         self._steady, self._visits = evidence.steady, evidence.visits
         self._seconds, self._excess = evidence.seconds, np.array(evidence.outlet_above_source)
         self._progress = np.zeros(1, _PROGRESS)
@@ -84,7 +90,8 @@ class Gatherer:
         self._recall(memory)
 
     def end_slice(self, the_map: Callable[[], GPMap]) -> None:
-        count, restarted = self._progress[["frames", "restarted"]].item()
+        progress = self._progress[0]
+        count, restarted = progress["frames"], progress["restarted"]
         if restarted:
             self._end_interval()
         if count:
@@ -97,7 +104,7 @@ class Gatherer:
             if excess > _OUTLET_SLACK:
                 self._excess += row["seconds"][0] * np.array([1, excess])
         plain(self._slice)[:] = self._corrected[0] = 0
-        self._progress[["frames", "restarted"]] = 0, False
+        progress["frames"] = progress["restarted"] = 0
         self._shown = None
 
     @property
@@ -105,8 +112,8 @@ class Gatherer:
         """With the steady point and the visit that are under way."""
         self._shown = self._shown or Evidence(
             signals=self._signals,
-            steady=np.concatenate([self._steady, self._open_point()]),
-            visits=np.concatenate([self._visits, self._open_visit()]),
+            steady=stacked(self._steady, self._open_point()),
+            visits=stacked(self._visits, self._open_visit()),
             seconds=self._seconds,
             outlet_above_source=tuple(self._excess.tolist()),
         )
@@ -142,16 +149,16 @@ class Gatherer:
         self._visits = self._visits[: len(self._visits) - len(self._open_visit())]
 
     def _follow_settling(self, row: Observations) -> None:
-        gp = self._gp
+        grid = self._grid
         if self._progress["steady_slices"][0]:
-            if (np.abs(settling.watched(row, gp) - self._anchor) <= self._leeway).all():
+            if (np.abs(settling.watched(row, grid) - self._anchor) <= self._leeway).all():
                 self._extend_interval(row)
                 return
             self._end_interval()
-        self._history = settling.still_near(np.concatenate([self._history, _short(row)]), gp)
-        if found := settling.settled_rows(self._history, gp):
+        self._history = settling.still_near(stacked(self._history, self._short(row)), grid)
+        if found := settling.settled_rows(self._history, grid):
             count, self._leeway[:] = found
-            self._anchor[:] = settling.watched(self._history[-count:], gp).mean(axis=0)
+            self._anchor[:] = settling.watched(self._history[-count:], grid).mean(axis=0)
             for index in range(len(self._history) - count, len(self._history)):
                 self._extend_interval(self._history[index : index + 1])
             self._history = self._history[:0]
@@ -170,7 +177,7 @@ class Gatherer:
             progress["steady_squares"] += seconds * (last["kalpha"] ** 2 + last["scatter"] ** 2)[0]
 
     def _end_interval(self) -> None:
-        self._steady = self._thinned(np.concatenate([self._steady, self._open_point()]))
+        self._steady = self._thinned(stacked(self._steady, self._open_point()))
         self._history = self._history[:0]
         plain(self._interval)[:] = 0
         self._progress[["steady_slices", "steady_squares"]] = 0, 0
@@ -191,16 +198,15 @@ class Gatherer:
         independent = min(slices, seconds / _ERROR_LIFE)
         point["scatter"] = math.sqrt(variance)
         point["error"] = math.sqrt(variance / independent + (_LEAST_ERROR * kalpha) ** 2)
-        return _short(point)
+        return self._short(point)
 
     def _goes_on_from_the_last(self) -> bool:
         if not len(self._steady):
             return False
-        last, point = both = np.concatenate([self._steady[-1:], self._open_point()])
+        last, point = both = stacked(self._steady[-1:], self._open_point())
         return bool(
             -SLICE <= point["start"] - last["end"] <= _SAME_TIME
-            and np.ptp(in_spacings(points_of(both, self._gp), self._gp), axis=0).max()
-            <= _SAME_PLACE
+            and np.ptp(self._grid.of(both), axis=0).max() <= _SAME_PLACE
             and abs(point["kalpha"] - last["kalpha"])
             <= max(_SAME_KALPHA * last["kalpha"], 2 * both["scatter"].min())
         )
@@ -208,7 +214,7 @@ class Gatherer:
     def _follow_visit(
         self, row: Observations, corrected: float, the_map: Callable[[], GPMap]
     ) -> None:
-        progress, place = self._progress[0], in_spacings(points_of(row, self._gp), self._gp)[0]
+        progress, place = self._progress[0], self._grid.of(row)[0]
         away = np.abs(place - self._forecast.centre).max() > forecast.REACH
         unbroken = -SLICE <= row["start"][0] - self._visit["end"][0] <= _LONG_BREAK
         if progress["visiting"] and not away and unbroken:
@@ -224,55 +230,48 @@ class Gatherer:
             progress["visit_weight"] += weight * row["seconds"][0]
             progress["best_weight"] = max(progress["best_weight"], weight)
             return
-        self._visits = self._thinned(np.concatenate([self._visits, self._open_visit()]))
+        self._visits = self._thinned(stacked(self._visits, self._open_visit()))
         plain(self._visit)[:] = 0
         self._visit["end"] = row["end"]
         progress["visit_weight"] = progress["best_weight"] = 0
-        progress["visiting"] = on_the_grid(row, self._gp, margin=0.5)[0]
+        progress["visiting"] = ((place >= -0.5) & (place - 0.5 <= self._grid.last)).all()
         if progress["visiting"]:
             self._forecast = forecast.around(the_map(), np.rint(place))
 
     def _open_visit(self) -> Observations:
         """The visit under way, or no row."""
-        weight, best = self._progress[["visit_weight", "best_weight"]].item()
+        weight, best = self._progress["visit_weight"][0], self._progress["best_weight"][0]
         if not best > 1 / self._gp.prior_std**2:
             return self._visit[:0]
         visit = _mean(self._visit, weight)
         visit["error"] = min(best, weight / min(_ERROR_LIFE, visit["seconds"][0])) ** -0.5
-        place = in_spacings(points_of(visit, self._gp), self._gp)[0]
-        visit[["forecast", "forecast_std"]] = self._forecast.at(place)
-        return _short(visit)
+        place = self._grid.of(visit)[0]
+        visit["forecast"], visit["forecast_std"] = self._forecast.at(place)
+        return self._short(visit)
 
     def _thinned(self, rows: Observations) -> Observations:
         """The most crowded place gives way. It keeps its first, which may tell of a change."""
         if len(rows) <= _KEPT + self._gp.size // 4:
             return rows
-        nearest = np.rint(in_spacings(points_of(rows, self._gp), self._gp))
-        _, cell, counts = np.unique(nearest, axis=0, return_inverse=True, return_counts=True)
-        crowd = np.flatnonzero(cell.ravel() == counts.argmax())
-        return np.delete(rows, crowd[1] if len(crowd) > 2 else crowd[0])
+        nearest = np.rint(self._grid.of(rows))
+        cells = [*map(tuple, nearest.tolist())]
+        counts = Counter(cells)
+        crowded = max(sorted(counts), key=counts.__getitem__)
+        index = cells.index(crowded)
+        if counts[crowded] > 2:
+            index = cells.index(crowded, index + 1)
+        return stacked(rows[:index], rows[index + 1 :])
 
 
 def _add(sums: Observations, row: Observations, weight: float) -> None:
-    start, seconds = sums["start"][0] if sums["seconds"][0] else row["start"][0], sums["seconds"][0]
-    plain(sums)[:] += weight * plain(row)
-    sums["start"], sums["end"], sums["seconds"] = start, row["end"], seconds + row["seconds"]
+    total, new = plain(sums)[0], plain(row)[0]
+    start, seconds = total[_START] if total[_SECONDS] else new[_START], total[_SECONDS]
+    total += weight * new
+    total[_START], total[_END], total[_SECONDS] = start, new[_END], seconds + new[_SECONDS]
 
 
 def _mean(sums: Observations, weight: float) -> Observations:
-    mean = sums.copy()
-    plain(mean)[:] /= weight
-    for name in ("start", "end", "seconds"):
-        mean[name] = sums[name]
-    return mean
-
-
-def _short(row: Observations) -> Observations:
-    """With the digits that are worth storing."""
-    short = row.copy()
-    plain(short)[:] = rounded(plain(row), 6)
-    for name in ("start", "end"):
-        short[name] = row[name].round(3)
-    for name in ("learned", "scatter", "error", "forecast_std"):
-        short[name] = rounded(row[name], 3)
-    return short
+    total = plain(sums)[0]
+    mean = total / weight
+    mean[_START], mean[_END], mean[_SECONDS] = total[_START], total[_END], total[_SECONDS]
+    return mean.view(sums.dtype)

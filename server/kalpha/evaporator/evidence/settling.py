@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from kalpha.config.estimator import GPConfig
+from kalpha.evaporator.evidence.places import Places
 from kalpha.maps.arrays import Array
-from kalpha.maps.evidence import Observations, in_spacings, points_of
+from kalpha.maps.evidence import Observations
 
 SHORTEST = 60.0  # s
 LEAST_ROWS = 3
@@ -24,31 +24,35 @@ _SWING = (0.08, 0.1, 0.75)
 _HUNTING = 4
 
 
-def watched(rows: Observations, gp: GPConfig) -> Array:
+def watched(rows: Observations, grid: Places) -> Array:
     """A column for each quantity that must stand still."""
     temperatures = rows["evaporation_temperature"], rows["superheat"]
-    return np.column_stack([rows["kalpha"], *temperatures, in_spacings(points_of(rows, gp), gp)])
+    return np.column_stack([rows["kalpha"], *temperatures, grid.of(rows)])
 
 
-def _limits(shares: tuple[float, float, float], rows: Observations, gp: GPConfig) -> Array:
+def _limits(shares: tuple[float, float, float], rows: Observations, grid: Places) -> Array:
     kalpha, temperature, spacings = shares
     kelvin = temperature * rows["temperature_difference"][-1]
-    return np.array([kalpha * rows["kalpha"][-1], kelvin, kelvin, *[spacings] * len(gp.inputs)])
+    return np.array([kalpha * rows["kalpha"][-1], kelvin, kelvin, *[spacings] * grid.inputs])
 
 
-def settled_rows(rows: Observations, gp: GPConfig) -> tuple[int, Array] | None:
+def settled_rows(rows: Observations, grid: Places) -> tuple[int, Array] | None:
     """How many of the last rows are settled, and how far a later one may be from their mean."""
     third = max(math.ceil(SHORTEST / 3 / rows["seconds"][-1] - 0.01), LEAST_ROWS // 3)
     if len(rows) < 3 * third:
         return None
-    values, creep, move = watched(rows, gp), _limits(_CREEP, rows, gp), _limits(_MOVE, rows, gp)
+    values, creep, move = (
+        watched(rows, grid),
+        _limits(_CREEP, rows, grid),
+        _limits(_MOVE, rows, grid),
+    )
     for times in (1, 2, 4, 8):
         count = 3 * third * times
         if count > len(rows):
             break
         window = values[-count:]
         swing = window.std(axis=0)
-        if (swing > _limits(_SWING, rows, gp)).any():
+        if (swing > _limits(_SWING, rows, grid)).any():
             break
         means = window.reshape(3, third * times, -1).mean(axis=1)
         allowed = np.minimum(creep * rows["seconds"][-count:].sum() / SHORTEST, move)
@@ -63,9 +67,9 @@ def settled_rows(rows: Observations, gp: GPConfig) -> tuple[int, Array] | None:
     return None
 
 
-def still_near(rows: Observations, gp: GPConfig) -> Observations:
+def still_near(rows: Observations, grid: Places) -> Observations:
     """The last rows, as far back as they could belong to one window."""
     rows = rows[-LONGEST_LOOK:]
-    places = in_spacings(points_of(rows, gp), gp)
+    places = grid.of(rows)
     far = np.flatnonzero((np.abs(places - places[-1]) > 3 * _SWING[2]).any(axis=1))
     return rows[far[-1] + 1 :] if len(far) else rows
