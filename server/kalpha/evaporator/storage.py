@@ -27,7 +27,7 @@ _SMOOTHING, _RISING, _FADING = 3.0, 2.0, 15.0
 # What came before a start is unknown. It counts as a brisk transient, in 1/s, that the storage's
 # terms know nothing of until their longest lag has forgotten it. A pause within a run, such as a
 # flooded outlet or a defrost, is a violent one.
-_UNSEEN_AT_START, _UNSEEN_IN_A_PAUSE, _LONGEST_LAG = 0.005, 0.02, max(_LAG_OF)
+UNSEEN_AT_START, _UNSEEN_IN_A_PAUSE, _LONGEST_LAG = 0.005, 0.02, max(_LAG_OF)
 # The GP's inputs are smoothed this much, so that their noise does not pass for a slope.
 _POINT_LAG = 0.5
 # Frames further apart than this are samples of their own, not the ends of a straight line.
@@ -139,7 +139,7 @@ def bridge(
             return
     else:
         _begin(storage, sizes, now)
-    storage[0].unseen = (_UNSEEN_IN_A_PAUSE if same_run else _UNSEEN_AT_START) * sizes.usual_kalpha
+    storage[0].unseen = (_UNSEEN_IN_A_PAUSE if same_run else UNSEEN_AT_START) * sizes.usual_kalpha
 
 
 @inlined

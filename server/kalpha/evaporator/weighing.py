@@ -16,6 +16,7 @@ from scipy.linalg import solve_triangular
 from kalpha.config.estimator import GPConfig
 from kalpha.evaporator.blocks import cells, positions
 from kalpha.evaporator.records import Records
+from kalpha.evaporator.storage import UNSEEN_AT_START
 from kalpha.maps.errormodel import NOISE_WINDOW, TERMS, ErrorModel
 from kalpha.maps.learned import Array
 from rgpdkf import GPMap, GridGP
@@ -99,6 +100,9 @@ def weigh(gp: GPConfig, blocks: Records, first_guess: Array | None) -> Weighed:
     guess = _search(problem.loss) if len(blocks) else _CENTRE
     if gp.drift_std:  # the evidence knows nothing of σ_p, and takes what it explains for error
         guess = guess._replace(lasting=min(guess.lasting, _CENTRE.lasting))
+    if len(blocks) and blocks["unseen"].min() > UNSEEN_AT_START * usual_kalpha(gp):
+        # Each block comes right after a pause. An error that they all share shows in none.
+        guess = guess._replace(storage_time=max(guess.storage_time, _CENTRE.storage_time))
     # The evidence sees mostly how the lasting error changes, and so finds too little of it.
     scatter = problem.scatter(guess)
     residual_std = usual_kalpha(gp) * math.hypot(_BAND_FLOOR, guess.lasting, guess.noise, scatter)

@@ -272,6 +272,6 @@ def _add(sums: Observations, row: Observations, weight: float) -> None:
 
 def _mean(sums: Observations, weight: float) -> Observations:
     total = plain(sums)[0]
-    mean = total / weight
+    mean: Array = total / weight
     mean[_START], mean[_END], mean[_SECONDS] = total[_START], total[_END], total[_SECONDS]
-    return mean.view(sums.dtype)
+    return np.asarray(mean.view(sums.dtype))
