@@ -53,6 +53,8 @@ class Moments:
         return len(self._days) > 1
 
     def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        if self._extend_alike(cells):
+            return
         for cell, line in zip(cells, lines, strict=True):
             if not (match := _MOMENT.fullmatch(cell.strip())):
                 raise self._request.error(
@@ -63,6 +65,36 @@ class Moments:
             self.has_clock |= bool(clock[0])
             self._codes.append(self._days.setdefault(day, len(self._days)))
             self._seconds.append(_seconds(*clock) if clock[0] else 0.0 if day else math.nan)
+
+    def _extend_alike(self, cells: Sequence[str]) -> bool:
+        """All at once, if they differ from the first only in the digits of its date and clock."""
+        match, text = _MOMENT.fullmatch(cells[0]), "".join(cells)
+        if not match or not match[5] or match[7] or len(match[6] or "") > 9:
+            return False  # no seconds, am and pm, or more digits than a float holds
+        if not text.isascii() or len({*map(len, cells)}) > 1:
+            return False
+        table = np.frombuffer(text.encode(), np.uint8).reshape(len(cells), -1)
+        digits, free = table - ord("0"), np.zeros(table.shape[1], bool)
+        day, hours, minutes, whole, fraction = (slice(*match.span(g)) for g in (1, 3, 4, 5, 6))
+        for part in (day, hours, minutes, whole, fraction):
+            free[part] = digits[0, part] < 10
+        if not ((digits[:, free] < 10).all() and (table[:, ~free] == table[0, ~free]).all()):
+            return False
+
+        def number(part: slice) -> Array:
+            return np.asarray(digits[:, part] @ 10.0 ** np.arange(part.stop - part.start)[::-1])
+
+        zone = _seconds("0", "0", None, None, None, *match.groups()[7:])
+        scale = 10 ** len(match[6] or "")
+        seconds = 3600 * number(hours) + 60 * number(minutes) + zone
+        seconds += (number(whole) * scale + number(fraction)) / scale
+        self._seconds.frombytes(seconds.tobytes())
+        changes = np.flatnonzero((table[1:, day] != table[:-1, day]).any(axis=1)) + 1
+        for first, end in zip([0, *changes], [*changes, len(cells)], strict=True):
+            code = self._days.setdefault(cells[first][day] or None, len(self._days))
+            self._codes.extend(array("i", [code]) * int(end - first))
+        self.has_clock = True
+        return True
 
     def values(self) -> Array:
         """Seconds since 1970, or since the first midnight where there are no dates."""
