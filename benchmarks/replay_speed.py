@@ -1,51 +1,94 @@
-"""Replay and tune long CSV logs at 10 ms with the commands themselves, start-up included."""
+"""Replay long CSV logs at 10 ms with the command itself, start-up included.
 
+Ratios are of processor time, which a busy machine changes least.
+"""
+
+import resource
 import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
 import pyarrow as pa
 from pyarrow import csv
 
+from kalpha.fluids.refrigerant import Refrigerant
 from tests.support.rigs import DEMO, profile, rig_of, write
 from tests.support.running import Running
 
+BLEND = "R454C"
 
-def log_of(path: Path, hours: float) -> Path:
-    """The simulator's profile, which ends where it begins, over and over."""
-    columns = {
-        signal.column: np.resize([f.values[name] for f in profile()[0]], round(hours * 360_000))
-        for name, signal in rig_of(DEMO).signals.items()
-    }
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def log_of(path: Path, hours: float, fluid: str = "R134a") -> Path:
+    """The simulator's profile, which ends where it begins, over and over. Another fluid has the
+    pressures that give the same dew points."""
+    ours, other, columns = Refrigerant("R134a"), Refrigerant(fluid), {}
+    for name, signal in rig_of(DEMO).signals.items():
+        values = np.array([frame.values[name] for frame in profile()[0]])
+        if name.endswith("pressure") and fluid != "R134a":
+            bars = np.linspace(values.min(), values.max(), 20)
+            dews = [ours.saturation(1e5 * bar).dew_temperature for bar in bars]
+            values = np.interp(values, bars, [other.dew_pressure(t) / 1e5 for t in dews]).round(3)
+        columns[signal.column] = np.resize(values, round(hours * 360_000))
     csv.write_csv(pa.table(columns), path)
     return path
 
 
-def measure(*arguments: object, code: int = 0) -> tuple[float, float]:
-    """Seconds, and the most MB resident."""
-    began, peak = time.monotonic(), 0
+def measure(*arguments: object, code: int = 0) -> Cost:
+    def used() -> float:
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+
+    before, peak = used(), 0
     with Running(*arguments) as command:
         while command.process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 peak = max(peak, psutil.Process(command.process.pid).memory_info().rss)
             time.sleep(0.02)
         assert command.process.returncode == code
-        return time.monotonic() - began, peak / 1e6
+    return Cost(used() - before, peak / 1e6)
+
+
+def reading(path: Path) -> float:
+    began = time.process_time()
+    csv.read_csv(path, csv.ReadOptions(use_threads=False))
+    return time.process_time() - began
 
 
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
     config = "--config", write(folder / "rig.toml", DEMO)
-    measure("replay", log_of(folder / "compiles.csv", 0.01), *config)
-    hour = log_of(folder / "hour.csv", 1)
-    seconds, memory = measure("replay", hour, *config)
-    print(f"replay of 1 h: {seconds:.1f} s, {3600 / seconds:.0f}× real time, {memory:.0f} MB")
-    longer, more = measure("replay", log_of(folder / "day.csv", 10), *config)
-    print(f"replay of 10 h: {longer / seconds:.1f}× as long, in {more / memory:.2f}× the memory")
-    print(f"tuning on 1 h: {measure('tune', hour, *config)[0]:.0f} s")
-    with hour.open("ab") as file:
+    brief = log_of(folder / "brief.csv", 0.01)
+    measure("replay", brief, *config)  # it may have to compile
+    print(f"start-up: {measure('replay', brief, *config).seconds:.1f} s", flush=True)
+    log = log_of(folder / "log.csv", 3)
+    read, three = (
+        float(np.median([reading(log) for _ in range(3)])),
+        measure("replay", log, *config),
+    )
+    print(
+        f"3 h: {three.seconds:.1f} s, {three.seconds / read:.1f}× pyarrow's {read:.2f} s, "
+        f"{10_800 / three.seconds:.0f}× real time, {three.megabytes:.0f} MB",
+        flush=True,
+    )
+    blended = write(folder / "blend.toml", DEMO, ("R134a", BLEND))
+    blend = measure("replay", log_of(log, 3, BLEND), "--config", blended)
+    print(f"{BLEND}: {blend.seconds / three.seconds:.2f}× as long", flush=True)
+    thirty = measure("replay", log_of(log, 30), *config)
+    print(
+        f"30 h: {thirty.seconds / three.seconds:.1f}× as long, "
+        f"in {thirty.megabytes / three.megabytes:.2f}× the memory",
+        flush=True,
+    )
+    print(f"tuning on 1 h: {measure('tune', log_of(log, 1), *config).seconds:.0f} s")
+    with log.open("ab") as file:
         file.truncate(5 * 10**9)  # sparse
-    print(f"5 GB are refused in {measure('replay', hour, *config, code=1)[0]:.1f} s")
+    print(f"5 GB are refused in {measure('replay', log, *config, code=1).seconds:.1f} s")

@@ -40,9 +40,15 @@ def loading() -> Iterator[None]:
         gc.enable()
 
 
-def start_ahead(main: str) -> None:
+@contextmanager
+def started_ahead(main: str) -> Iterator[None]:
     """Let a process import its module now, for the next `start(main)` without arguments."""
     _ahead[main] = start(main)
+    try:
+        yield
+    finally:
+        if unused := _ahead.pop(main, None):
+            stop(unused[0])
 
 
 def start(main: str, *arguments: Any) -> tuple[BaseProcess, Pipe]:

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import re
+import tomllib
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -23,6 +24,7 @@ Faults = Annotated[
 ]
 
 
+@processes.started_ahead(_WORKER)
 def demo(
     port: Port = None, data_dir: DataDir = None, fault: Faults = None, plant: Plant = "lumped"
 ) -> None:
@@ -36,15 +38,14 @@ def demo(
         "kalpha.simulator.programs:run_for_demo", plant, [faults.parse(f) for f in fault or ()]
     )
     try:
-        processes.start_ahead(_WORKER)
         with processes.loading():
             from kalpha.cli.hosting import host_service
-            from kalpha.config.loading import parse
+            from kalpha.config.schema import Config
             from kalpha.simulator.plants import BENCHES
 
         # The template, with its commented deploy table switched on. It takes any map.
         head, mark, tail = TEMPLATE.read_text(encoding="utf-8").partition("# [rigs.demo.deploy]")
-        config = parse(head + re.sub(r"(?m)^# ", "", mark + tail), TEMPLATE)
+        config = Config.model_validate(tomllib.loads(head + re.sub(r"(?m)^# ", "", mark + tail)))
         try:
             endpoint = pipe.recv()
         except EOFError:
@@ -61,6 +62,7 @@ def demo(
         processes.stop(simulator)
 
 
+@processes.started_ahead(_WORKER)
 def serve(
     config: ConfigFile,
     host: Annotated[str | None, Option(envvar="KALPHA_HOST", help="127.0.0.1 by default.")] = None,
@@ -82,7 +84,6 @@ def serve(
     ] = False,
 ) -> None:
     """Run the service and its dashboard for the rigs of a configuration."""
-    processes.start_ahead(_WORKER)
     with processes.loading():
         from kalpha.cli.hosting import host_service
         from kalpha.config.loading import load, pick_rig, require_link

@@ -1,5 +1,6 @@
 """Tell the user when the first run takes long, because its loops are being compiled."""
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -15,6 +16,7 @@ class _Listener(event.Listener):  # type: ignore[misc]
     def on_start(self, _: object) -> None:
         if not self._told:
             self._told = True
+            gc.enable()  # `processes.loading` expects little garbage, and compiling makes much
             self._tell()
 
     def on_end(self, _: object) -> None:

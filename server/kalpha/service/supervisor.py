@@ -185,11 +185,12 @@ class Supervisor:
     async def _take(self, report: Report | Compiling) -> None:
         if isinstance(report, Compiling):
             log.info("%s: %s", self.name, report.notice)
-            self._doing = report.notice
+            self._doing, self._heard = report.notice, time.monotonic()
             return
         self._status, self._heard = report.status, time.monotonic()
         self.progress = report.progress or self.progress
         self.failure = None
+        self._doing = "starting"  # for the next
         self._ready.set()
         self._buckets += report.buckets
         self._bucket_count += len(report.buckets)

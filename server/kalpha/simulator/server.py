@@ -13,6 +13,7 @@ from asyncua.common.callback import CallbackType
 
 from kalpha.errors import KalphaError
 from kalpha.plc import ringslot
+from kalpha.processes import loading
 from kalpha.simulator.controller import Controller
 
 NODE = "nsu=urn:kalpha:simulator;s={}"
@@ -56,7 +57,8 @@ class Plc:
     async def run(self, host: str, port: int, speed: float, ready: Callable[[str], None]) -> None:
         """Serve until cancelled. `ready` is told the endpoint."""
         server, address = self.server, f"[{host}]" if ":" in host else host
-        await server.init()
+        with loading():  # the standard address space
+            await server.init()
         server.set_server_name("kalpha simulator")
         server.set_endpoint(f"opc.tcp://{address}:{port}")
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])

@@ -12,6 +12,7 @@ import logging
 import queue
 import threading
 import time
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,10 +27,11 @@ from kalpha.frames import Frame
 from kalpha.maps.learned import Array, Learned
 from kalpha.plc.deployer import Deployer
 from kalpha.plc.link import Link
-from kalpha.processes import Pipe
+from kalpha.processes import Pipe, loading
 from kalpha.recording.clock import Clock
 from kalpha.recording.recorder import Batch, Recorder
 from kalpha.recording.segments import folder_of
+from kalpha.resources import TEMPLATE
 from kalpha.worker.changes import ChangeLog
 from kalpha.worker.digest import Digest
 from kalpha.worker.messages import (
@@ -57,13 +59,21 @@ _COPY_BUDGET = 40_000
 
 
 def main(pipe: Pipe) -> None:
-    try:
-        start: Start = pipe.recv()
-    except (EOFError, OSError):  # the service is gone
-        return
-    with compiling.telling(lambda: pipe.send(Compiling(compiling.NOTICE))):
+    with compiling.telling(lambda: pipe.send(Compiling(compiling.NOTICE))), loading():
+        if not pipe.poll():  # it was started ahead, and the service is still loading too
+            _warm_up()
+        try:
+            start: Start = pipe.recv()
+        except (EOFError, OSError):  # the service is gone
+            return
         worker = Worker(*start)
     asyncio.run(worker.run(pipe))
+
+
+def _warm_up() -> None:
+    """Load what every rig needs: CoolProp, the units and the compiled loops."""
+    for rig in tomllib.loads(TEMPLATE.read_text(encoding="utf-8"))["rigs"].values():
+        Pipeline(RigConfig.model_validate(rig), learning=False)
 
 
 class Worker:
