@@ -3,6 +3,7 @@
 import { byId, element, field, markCurrent, setText } from "./dom.js";
 import { words } from "./format.js";
 import { follow } from "./live.js";
+import { connectRelearning } from "./relearning.js";
 import { enter } from "./session.js";
 import { connectSwitch, showStatus } from "./status.js";
 import { eventsView } from "./views/events.js";
@@ -70,10 +71,12 @@ function redraw() {
 }
 
 connectSwitch(rig);
+const showRelearning = connectRelearning(rig, redraw);
 follow(rig, (live) => {
   if (!newest) redraw();
   newest = live;
   showStatus(live);
+  showRelearning(live);
 });
 addEventListener("hashchange", redraw);
 byId("theme").addEventListener("click", redraw);

@@ -72,7 +72,17 @@ interface SteadyPoints {
   items: SteadyPoint[];
 }
 
+interface Relearning {
+  state: "running" | "storing" | "done" | "failed" | "cancelled";
+  progress: number;
+  snapshot: Snapshot | null;
+  summary: string[];
+}
+
 interface RigStatus {
+  can_relearn: boolean;
+  relearning: Relearning | null;
+  reset_because: string | null;
   name: string;
   link: "connecting" | "connected" | "stale" | "disconnected";
   learning: boolean;

@@ -1,6 +1,7 @@
 // Trends in lanes on one time axis.
 
 import { axisLabel, localTime, words } from "../format.js";
+import { leftOutShapes } from "../relearning.js";
 import { axis, draw, niceStep, outline, plain, token } from "./plot.js";
 
 /** @typedef {{time: number[], low: Columns, high: Columns, gaps: number[][]}} Thinned */
@@ -134,6 +135,7 @@ export function drawTimeline(node, trend, status, span, whole) {
         hoverformat: "%H:%M:%S.%L",
       }),
       annotations: labels,
+      shapes: whole ? leftOutShapes() : [],
       uirevision: `${span}`,
       hovermode: "x",
       plot_bgcolor: "rgba(0,0,0,0)",

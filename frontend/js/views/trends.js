@@ -6,6 +6,7 @@ import { percent, signed } from "../format.js";
 import { attempt } from "../notices.js";
 import { drawTimeline, forgetRanges, MARKED_KINDS } from "../plots/timeline.js";
 import { Query } from "../query.js";
+import { markFrom } from "../relearning.js";
 
 /**
  * @param {string} rig
@@ -56,6 +57,7 @@ export function trendsView(rig, redraw) {
     now = live.time;
     const seconds = Number(field("window").value);
     span = held ?? [now - seconds, now];
+    markFrom(span);
     const key = `${held ?? seconds}`;
     const oldest = live.trend.time[0] ?? now;
     if (held) frozen ??= structuredClone(live.trend);

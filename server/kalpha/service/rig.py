@@ -71,6 +71,7 @@ class Rig:
             worker_restarts=self.worker.restarts,
             alarms=list(self.monitor.alarms.active.values()),
             drift=judged,
+            can_relearn=self.config.recording.enabled,
             relearning=self.relearner.last,
             reset_because=self.keeper.reset_because,
             can_deploy=self.config.deploy is not None,

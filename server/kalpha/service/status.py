@@ -13,6 +13,7 @@ class RigStatus(WorkerStatus):
     worker_restarts: int
     alarms: list[Alarm]
     drift: DriftStatus | None
+    can_relearn: bool = Field(description="Whether the rig is being recorded.")
     relearning: Relearning | None = Field(description="The one under way, or else the last.")
     reset_because: str | None = Field(
         description="How the configuration changed, if that reset the map when the service "
