@@ -126,7 +126,7 @@ export function connectRelearning(rig, redraw) {
     outcome,
   );
   running.hidden = true;
-  byId("trends-card").after(card);
+  byId("view-trends").append(card);
   showRanges();
 
   const reason = element("p");
