@@ -3,6 +3,7 @@
 Ratios are of processor time, which a busy machine changes least.
 """
 
+import re
 import resource
 import tempfile
 import time
@@ -35,7 +36,8 @@ def log_of(path: Path, hours: float, fluid: str = "R134a") -> Path:
         values = np.array([frame.values[name] for frame in profile()[0]])
         if name.endswith("pressure") and fluid != "R134a":
             bars = np.linspace(values.min(), values.max(), 20)
-            dews = [ours.saturation(1e5 * bar).dew_temperature for bar in bars]
+            glide = 8.0 if name == "condenser_pressure" else 0.0  # K, to keep the liquid subcooled
+            dews = [ours.saturation(1e5 * bar).dew_temperature + glide for bar in bars]
             values = np.interp(values, bars, [other.dew_pressure(t) / 1e5 for t in dews]).round(3)
         columns[signal.column] = np.resize(values, round(hours * 360_000))
     csv.write_csv(pa.table(columns), path)
@@ -54,6 +56,8 @@ def measure(*arguments: object, code: int = 0) -> Cost:
                 peak = max(peak, psutil.Process(command.process.pid).memory_info().rss)
             time.sleep(0.02)
         assert command.process.returncode == code
+        if counts := re.search(r"Learned from (\d+) of (\d+)", command.output.replace(",", "")):
+            assert int(counts[1]) > 0.95 * int(counts[2]), "a frame that is skipped takes less time"
     return Cost(used() - before, peak / 1e6)
 
 
