@@ -32,11 +32,12 @@ def inspect(
     decimal: shared.Decimal = None,
     date_order: shared.DateOrder = None,
     sheet: shared.Sheet = None,
+    heading_row: shared.HeadingRow = None,
 ) -> None:
     """Show what a log holds, and how it was understood."""
     from kalpha.offline.sources import contents
 
-    request = _request(log, encoding, separator, decimal, date_order, sheet)
+    request = _request(log, encoding, separator, decimal, date_order, sheet, heading_row)
     with progress("Reading") as request.progress:
         found = contents(request)
     channels = [_describe(channel) for channel in found.channels]
@@ -102,6 +103,7 @@ def replay(
     decimal: shared.Decimal = None,
     date_order: shared.DateOrder = None,
     sheet: shared.Sheet = None,
+    heading_row: shared.HeadingRow = None,
 ) -> None:
     """Learn a map from a log, or reproduce a live run from its recording."""
     with loading():
@@ -127,7 +129,7 @@ def replay(
             fresh=fresh,
             plotted=report is not None,
         )
-    request = _request(log, encoding, separator, decimal, date_order, sheet)
+    request = _request(log, encoding, separator, decimal, date_order, sheet, heading_row)
     with progress("Reading") as request.progress:
         source = Source(request, named, selection)
     with progress("Replaying") as advance, _saying_when_compiling():
@@ -182,6 +184,7 @@ def tune(
     decimal: shared.Decimal = None,
     date_order: shared.DateOrder = None,
     sheet: shared.Sheet = None,
+    heading_row: shared.HeadingRow = None,
 ) -> None:
     """Choose the grid's ranges, the prior and the noise levels, and judge the map they give."""
     from kalpha.cli import reports
@@ -192,7 +195,7 @@ def tune(
 
     shared.keep_inputs([out, report], log, config)
     name, settings = pick_rig(config, load(config), rig)
-    request = _request(log, encoding, separator, decimal, date_order, sheet)
+    request = _request(log, encoding, separator, decimal, date_order, sheet, heading_row)
     with progress("Reading") as request.progress:
         source = Source(request, (name, settings))
     with progress("Tuning") as advance, _saying_when_compiling():

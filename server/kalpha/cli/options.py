@@ -42,6 +42,9 @@ Separator = Annotated[Literal[",", ";", "|", "tab", "space"] | None, Option(help
 Decimal = Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")]
 DateOrder = Annotated[Literal["dmy", "mdy"] | None, Option(help="Of dates like 01/02/2026.")]
 Sheet = Annotated[str | None, Option(help="Of a workbook.")]
+HeadingRow = Annotated[
+    int | None, Option(min=0, help="The line of the headings; with 0, columns go by position.")
+]
 
 
 @contextmanager

@@ -1,7 +1,10 @@
 """Read a configuration file, and check that a rig has what a command needs."""
 
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -33,14 +36,30 @@ def parse(text: str, path: Path) -> Config:
     return config
 
 
-def _validate(text: str, path: Path) -> Config:
+def tables(text: str, path: Path) -> dict[str, Any]:
+    """The file as it is written, whether or not it describes a rig."""
     try:
-        data = tomllib.loads(text)
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise KalphaError(
-            f'{path}: is not valid TOML: {error}. Text and quantities need "straight quotes", '
-            "and each key may stand once."
-        ) from None
+        advice = _invisible_cause(text, str(error)) or (
+            'Text and quantities need "straight quotes", and each key may stand once.'
+        )
+        raise KalphaError(f"{path}: is not valid TOML: {error}. {advice}") from None
+
+
+def _invisible_cause(text: str, error: str) -> str | None:
+    """Web pages and word processors put in blanks that TOML does not know."""
+    if not (place := re.search(r"line (\d+), column (\d+)", error)):
+        return None
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+    if found in ("", " ") or unicodedata.category(found) not in ("Zs", "Cf"):
+        return None
+    name = unicodedata.name(found).lower()
+    return f"There is a {name} (U+{ord(found):04X}), which cannot be seen. Type a plain space."
+
+
+def _validate(text: str, path: Path) -> Config:
+    data = tables(text, path)
     try:
         config = Config.model_validate(data, context={"folder": path.absolute().parent})
     except ValidationError as error:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from kalpha.config import units
 from kalpha.config.estimator import DerivedFlow
@@ -64,8 +64,16 @@ def _not_zero(scale: float) -> float:
     return scale
 
 
+def _by_position(column: object) -> object:
+    if type(column) is not int:
+        return column
+    if column < 1:
+        raise ValueError("columns are counted from 1")
+    return f"column {column}"
+
+
 class SignalConfig(Place):
-    column: str | None = None
+    column: Annotated[str | None, BeforeValidator(_by_position)] = None
     unit: str = ""
     gauge: Flag = False
     scale: Annotated[Number, AfterValidator(_not_zero)] = 1.0

@@ -39,6 +39,12 @@ def split_gauge(unit: str) -> tuple[str, bool]:
     return (match[1], (match[2] or match[3])[0] == "g") if match else (unit, False)
 
 
+def says_its_zero(unit: str) -> bool:
+    """True for "bara" and "barg". People write "bar" for either."""
+    return bool(_PRESSURE.fullmatch(unit.strip()))
+
+
+@cache
 def si_unit(unit: str) -> str:
     """The SI unit of the same kind. That of a speed in rad/s is 1/s."""
     parsed = _parse(split_gauge(unit)[0])

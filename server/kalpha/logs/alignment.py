@@ -9,12 +9,14 @@ import numpy as np
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import SignalConfig
+from kalpha.config.spellings import known_unit, split_unit
 from kalpha.frames import Frames
 from kalpha.logs.channels import Channel, Request, position
 from kalpha.logs.reading import WITH_OWN_TIMES, read_log
 from kalpha.logs.spilling import release
 from kalpha.maps.learned import Array
 
+OTHER_UNIT = "Warning: the log has"
 _RELEASED_EVERY = 50  # chunks
 # Times that are this close, in seconds, are the same.
 _SAME = 1e-6
@@ -44,7 +46,7 @@ def align(request: Request, rig: RigConfig) -> Aligned:
     request.wanted = [*clock_names, *(name for pair in names.values() for name in pair)]
     log = read_log(request)
     channels = log.channels
-    called = [(channel.name, channel.heading) for channel in channels]
+    called = [channel.called for channel in channels]
     found = {name: channels[position(request, called, *pair)] for name, pair in names.items()}
     for name, channel in found.items():
         if channel.is_date or not np.isfinite(channel.values).any():
@@ -141,8 +143,13 @@ def _of_series(request: Request, series: dict[str, tuple[Array, Array]]) -> Alig
 
 
 def _check_unit(request: Request, name: str, signal: SignalConfig, channel: Channel) -> None:
-    if (signal.scale, signal.offset) == (1, 0) and units.differ(channel.unit, signal.unit):
+    stated = known_unit(channel.unit) or channel.unit or split_unit(channel.name)[1]
+    is_gauge = signal.gauge or units.split_gauge(signal.unit)[1]
+    other_zero = units.says_its_zero(stated) and units.split_gauge(stated)[1] != is_gauge
+    if (signal.scale, signal.offset) == (1, 0) and (
+        other_zero or units.differ(stated, signal.unit)
+    ):
         request.notes.append(
-            f"Warning: the log has {channel.name!r} in {channel.unit}, but it was read in "
+            f"{OTHER_UNIT} {channel.name!r} in {stated}, but it was read in "
             f"{signal.unit}, as signals.{name}.unit says."
         )

@@ -39,11 +39,14 @@ _OTHER = {".": ",", ",": "."}
 
 
 def tidy(cell: str) -> str:
-    return cell.strip().replace("\N{MINUS SIGN}", "-")
+    cell = cell.strip().replace("\N{MINUS SIGN}", "-")
+    return cell[0] + cell[1:].lstrip() if cell.startswith(("+ ", "- ")) else cell
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in _MISSING or bool(re.fullmatch(r"#[A-Z/0]+[!?]?", cell))
+    return cell.casefold() in _MISSING or bool(
+        re.fullmatch(r"#[A-Z/0]+[!?]?|[-+*]{3,}|BURNOUT", cell)
+    )
 
 
 def is_value(cell: str) -> bool:

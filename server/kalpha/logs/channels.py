@@ -7,12 +7,21 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from kalpha.config import units
 from kalpha.errors import KalphaError, suggest
 from kalpha.maps.learned import Array
 
 _WITH_UNIT = re.compile(r"(.*\S)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _TIME = re.compile(r"(?:rig|elapsed|relative)?(?:time|t|zeit|timestamp|elapsed)(s|ms|min)?")
+_CLOCK_NAME = re.compile(r"ts?|.*(time|zeit|epoch|unix|utc|date|datum).*")
+# Counts from 1970 are believed for the years 2001 to 2096.
+_EPOCH = 1e9, 4e9
+# A spreadsheet counts days from 1899-12-30.
+_SERIALS, _SERIAL_1970 = (36526, 73050), 25569
+_USUAL_STEPS = (0.1, 0.2, 0.5, 1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600)
+_EPOCH_TICKS = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 
 
 @dataclass
@@ -28,6 +37,12 @@ class Channel:
     """As the file has it, with the unit."""
     is_date: bool = False
     """The values are dates, as seconds since 1970."""
+    place: str = ""
+    """In a table: "column 3"."""
+
+    @property
+    def called(self) -> tuple[str, ...]:
+        return self.name, self.heading, self.place
 
 
 @dataclass
@@ -42,6 +57,8 @@ class Request:
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     sheet: str | None = None
+    heading_row: int | None = None
+    """The line of a table's headings, from 1. With 0 it has none."""
     progress: Callable[[float], None] = lambda share: None
     notes: list[str] = field(default_factory=list)
 
@@ -77,8 +94,44 @@ def seconds_in(name: str, unit: str) -> float | None:
         return None
 
 
-def give_times(channels: list[Channel]) -> list[Channel]:
+def may_be_clock(name: str) -> bool:
+    return bool(_CLOCK_NAME.fullmatch(fold(name)))
+
+
+def find_dates(request: Request, channel: Channel) -> None:
+    """Make dates of a time column that has no unit, if its numbers show what they count."""
+    known = channel.values[np.isfinite(channel.values)]
+    if not len(known):
+        return
+    low, high = known.min(), known.max()
+    fitting = [
+        ticks for ticks in _EPOCH_TICKS if _EPOCH[0] < low / ticks <= high / ticks < _EPOCH[1]
+    ]
+    if fitting:
+        seconds, counted = channel.values / fitting[0], f"{_EPOCH_TICKS[fitting[0]]} since 1970"
+    elif _SERIALS[0] < low < high < _SERIALS[1] and _steps_in_days(known):
+        seconds, counted = (
+            ((channel.values - _SERIAL_1970) * 86400).round(3),
+            "a spreadsheet's days",
+        )
+    else:
+        return
+    channel.values, channel.unit, channel.is_date = seconds, "s", True
+    request.notes.append(f"The column {channel.name!r} was taken as {counted}.")
+
+
+def _steps_in_days(times: Array) -> bool:
+    """Seconds since midnight are as large as a spreadsheet's dates, but have other steps."""
+    step = np.median(np.diff(np.unique(times))) * 86400
+    return bool(np.isclose(step, _USUAL_STEPS, rtol=0.005).any())
+
+
+def give_times(request: Request, channels: list[Channel]) -> list[Channel]:
     """Let the channels of one table share its time column. A count is finer than a date."""
+    for channel in channels:
+        is_known = channel.is_date or seconds_in(channel.name, channel.unit)
+        if not is_known and may_be_clock(channel.name):
+            find_dates(request, channel)
     counted = [c for c in channels if not c.is_date and seconds_in(c.name, c.unit)]
     dated = [c for c in channels if c.is_date]
     if counted:
@@ -103,5 +156,10 @@ def position(request: Request, headings: Sequence[tuple[str, ...]], *names: str)
         if found:
             return found[0]
     known = [called[0] for called in headings]
+    if all(re.fullmatch(r"column \d+", name) for name in known):
+        raise request.error(
+            f"has no line of headings, and so no column {names[0]!r}. Add one, or give each "
+            f"signal's column by its position, from column = 1 to column = {len(known)}."
+        )
     fix = suggest(names[0], known, f"It has {', '.join(map(repr, known[:30]))}.")
     raise request.error(f"has no column {names[0]!r}. {fix}")

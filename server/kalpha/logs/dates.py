@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Sequence
 from datetime import date, timedelta
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from dateutil import parser
@@ -24,9 +25,11 @@ _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = (
     r"\d{4}-\d\d?-\d\d?|\d{4}/\d\d?/\d\d?|\d{4}\.\d\d?\.\d\d?(?!\d)|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)"
     rf"|(?:[a-z]+,? )?(?:\d\d?\.?[- ]{_MONTH}[- ,]+\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})"
+    r"|\d\d?[-/]\d\d?(?= +\d\d?:)|\d\d?\.\d\d?\.(?= +\d\d?:)"
 )
 # Its groups are the date, the mark between that date's numbers, and then those of `_CLOCK`.
 _MOMENT = re.compile(rf"(?:(?:L?DT#)?({_DATE})(?:[T ,_-]+|$))?(?:{_CLOCK})?", re.IGNORECASE)
+_NO_YEAR = re.compile(r"(\d\d?)[-/.](\d\d?)\.?")
 
 
 def is_moment(cell: str) -> bool:
@@ -107,9 +110,11 @@ class Moments:
 
     def _resolve(self, spelt: list[str]) -> list[int]:
         given = self._request.date_order
+        if _NO_YEAR.fullmatch(spelt[0]):
+            self._request.notes.append(f"The dates in {self._name!r} have no year.")
         possible = ["dmy"] if "." in spelt[0] else ["dmy", "mdy"]  # none writes 12.31.2026
         orders = [given] if given else possible
-        readings = [[_day(text, order) for text in spelt] for order in orders]
+        readings = [_days(spelt, order) for order in orders]
         valid = [[day for day in days if day is not None] for days in readings if None not in days]
         if not valid:
             wrong = spelt[readings[0].index(None)]
@@ -151,6 +156,22 @@ def _seconds(*groups: str | None) -> float:
     if sign == "-":
         zone = -zone
     return 60.0 * (60 * hour + int(minutes or 0) - zone) + float(f"{whole or 0}.{fraction or 0}")
+
+
+def _days(spelt: list[str], order: str) -> list[int | None]:
+    """Dates without a year are put into 1970, or 1972 for a leap day, and run on past New Year."""
+    short = [match for text in spelt if (match := _NO_YEAR.fullmatch(text))]
+    if len(short) < len(spelt):
+        return [None if _NO_YEAR.fullmatch(text) else _day(text, order) for text in spelt]
+    pairs = [(int(m[2]), int(m[1])) if order == "dmy" else (int(m[1]), int(m[2])) for m in short]
+    years = [0]
+    for (before, _), (month, _) in pairwise(pairs):
+        years.append(years[-1] + int(before - month > 6))
+    first = 1972 - years[pairs.index((2, 29))] if (2, 29) in pairs else 1970
+    return [
+        _day(f"{first + year}-{month}-{day}", order)
+        for year, (month, day) in zip(years, pairs, strict=True)
+    ]
 
 
 @lru_cache(4096)

@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from kalpha.config import units
 from kalpha.logs.cells import Row, is_missing, is_value, tidy
-from kalpha.logs.channels import Request, fold, split_heading
+from kalpha.logs.channels import Request, split_heading
+from kalpha.logs.headings import find_heading, matches
+from kalpha.logs.suffixes import split_suffix
 from kalpha.logs.text import Text, split
 
 _SEPARATORS = ";\t,|"
@@ -14,18 +15,34 @@ _SEPARATORS = ";\t,|"
 
 class Layout(NamedTuple):
     headings: list[str]
+    """Empty for a column that has none."""
     units: list[str]
     heading_line: int
+    """0 where there is none."""
     first_line: int
     """Of the data."""
     values: int
     """How many of the first lines' cells it makes sense of."""
+    suffixes: dict[int, str]
+    """The unit of each column whose numbers carry one."""
+    sample: list[list[str]]
+    """The first rows of data."""
+    doubts: list[str]
     separator: str = ""
 
     @property
-    def called(self) -> list[tuple[str, str]]:
-        """Each column's name without its unit, and its whole heading."""
-        return [(split_heading(heading)[0], heading) for heading in self.headings]
+    def called(self) -> list[tuple[str, str, str]]:
+        """Each column's name without its unit, its whole heading, and its position."""
+        places = (f"column {number}" for number in range(1, len(self.headings) + 1))
+        return [
+            (split_heading(heading)[0] or place, heading, place)
+            for heading, place in zip(self.headings, places, strict=True)
+        ]
+
+    def merit(self, request: Request) -> tuple[int, bool, int, int]:
+        """Against another reading of the same file."""
+        has_both = bool(self.heading_line and self.values)
+        return matches(request, self.headings), has_both, self.values, len(self.headings)
 
 
 def of_text(text: Text) -> Layout:
@@ -33,57 +50,68 @@ def of_text(text: Text) -> Layout:
     declared = re.fullmatch(r'"?sep=(.)"?', text.head[0].rstrip("\n"))  # as Excel understands it
     given = request.separator or (declared and declared[1])
     found: list[Layout] = []
-    tried = 0
     for separator in given or _SEPARATORS + " ":
         if separator == " " and any(layout.values for layout in found):
             break
-        rows, tried = list(split(request, text.head, separator)), tried + 1
+        rows = list(split(request, text.head, separator))
         if separator == " ":
             rows = _with_spaced_names(rows, text.head)
         if layout := of_rows(request, rows):
             found.append(layout._replace(separator=separator))
-    # With one separator, every line was numbers. With the others, every line was one word.
-    if len(found) < tried and not any(
-        each.values or matches(request, each.headings) for each in found
-    ):
-        raise request.error("has no line of headings above its numbers. Add one.")
-    return max(
-        found,
-        key=lambda layout: (matches(request, layout.headings), layout.values, len(layout.headings)),
-    )
+    if not found:
+        raise request.error(
+            f"has no headings in line {request.heading_row}. Check --heading-row."
+            if request.heading_row
+            else "has no rows of numbers."
+        )
+    return max(found, key=lambda layout: layout.merit(request))
 
 
 def of_rows(request: Request, head: Sequence[Row]) -> Layout | None:
     rows = [(line, cells) for line, raw in head if (cells := _trimmed(raw))]
-    data = [(line, cells) for line, cells in rows if _is_data(cells)]
+    data: list[Row] = []
+    words: list[Row] = []
+    for line, cells in rows:
+        (data if _is_data(cells) and line != request.heading_row else words).append((line, cells))
+    data = _without_settings(data, words)
     width = max((len(cells) for _, cells in data[-20:]), default=0)
-    words = [(line, cells) for line, cells in rows if not _is_data(cells)]
-    if not words:
+    if not (heading := find_heading(request, words, data, width)):
         return None
-
-    def merit(row: Row) -> tuple[int, int, bool]:
-        """As a line of headings: the wanted names in it, then its cells, then having data below."""
-        line, cells = row
-        filled = min(_filled(cells), width) if width else _filled(cells)
-        return matches(request, cells), filled, not data or line < data[-1][0]
-
-    # The first that is as good as any, and then the last such before the data begin.
-    best = max(words, key=merit)
-    first = next((line for line, _ in data if line > best[0]), rows[-1][0] + 1)
-    block = [row for row in words if best[0] <= row[0] < first]
-    unit_row: list[str] = []
-    if len(block) > 1 and _is_units(block[-1][1]):
-        *block, (_, unit_row) = block
-    line, cells = max(reversed(block), key=merit)
-    headings = [re.sub(r"^[#%]\s*", "", cells[0]), *cells[1:]]
-    unit_row = [*(cell.strip("[]()# ") for cell in unit_row), *[""] * len(headings)]
-    found = [split_heading(h)[1] or unit for h, unit in zip(headings, unit_row, strict=False)]
-    values = sum(
-        sum(map(is_value, cells))
-        for at, cells in data
-        if at >= first and len(cells) <= len(headings)
+    body = [list(cells) for line, cells in data if line >= heading.first_line]
+    headings = heading.names
+    suffixes: dict[int, str] = {}
+    values = 0
+    for cells in (cells for cells in body if len(cells) <= len(headings)):
+        for index, (number, unit) in enumerate(map(split_suffix, cells)):
+            if is_value(number):
+                values += 1
+                if unit:
+                    suffixes.setdefault(index, unit)
+            elif not heading.line and not is_missing(number):
+                values -= 1  # with no headings to go by, such a cell speaks against the separator
+    stated = [*heading.units, *[""] * len(headings)]
+    return Layout(
+        headings,
+        units=[
+            suffixes.get(index) or split_heading(name)[1] or stated[index]
+            for index, name in enumerate(headings)
+        ],
+        heading_line=heading.line,
+        first_line=heading.first_line,
+        values=max(values, 0),
+        suffixes=suffixes,
+        sample=[[*cells, *[""] * len(headings)][: len(headings)] for cells in body],
+        doubts=heading.doubts,
     )
-    return Layout(headings, units=found, heading_line=line, first_line=first, values=values)
+
+
+def _without_settings(data: list[Row], words: list[Row]) -> list[Row]:
+    """Above its headings, a logger may list settings: each a name, and then numbers."""
+    if not (data and is_value(data[-1][1][0])):
+        return data
+    begin = next(line for line, cells in data if is_value(cells[0]) or is_missing(cells[0]))
+    above = max((line for line, _ in words if line < begin), default=0)
+    return [row for row in data if row[0] > above]
 
 
 def _trimmed(raw: Sequence[str]) -> list[str]:
@@ -93,31 +121,10 @@ def _trimmed(raw: Sequence[str]) -> list[str]:
     return cells
 
 
-def _filled(cells: Sequence[str]) -> int:
-    return sum(map(bool, cells))
-
-
 def _is_data(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells if not is_missing(cell)]
+    filled = [split_suffix(cell)[0] for cell in cells if not is_missing(cell)]
     is_comment = cells[0].startswith("#") and not is_missing(cells[0])  # #N/A is none
     return not is_comment and sum(map(is_value, filled)) >= len(filled) / 3
-
-
-def matches(request: Request, headings: Sequence[str]) -> int:
-    """How many of the wanted names are among these headings."""
-    names = {fold(name) for heading in headings for name in (heading, split_heading(heading)[0])}
-    return len(names & set(map(fold, request.wanted or ())))
-
-
-def _is_units(cells: Sequence[str]) -> bool:
-    def is_unit(cell: str) -> bool:
-        try:
-            units.si_unit(cell.strip("[]()# "))
-        except ValueError:
-            return cell[0] in "[("
-        return True
-
-    return 2 * sum(is_unit(cell) for cell in cells if cell) > _filled(cells)
 
 
 def _with_spaced_names(rows: list[Row], lines: list[str]) -> list[Row]:

@@ -12,6 +12,7 @@ from kalpha.logs.cells import Collected, tidy
 from kalpha.logs.channels import Request, position
 from kalpha.logs.formats.table import data_rows
 from kalpha.logs.reading import as_text
+from kalpha.logs.suffixes import without_suffixes
 from kalpha.logs.text import Text
 from kalpha.maps.learned import Array
 
@@ -28,6 +29,9 @@ def read_points(request: Request, inputs: Sequence[InputConfig]) -> Points:
         layout = layouts.of_text(text)
         places = [position(request, layout.called, axis.signal) for axis in inputs]
         found = data_rows(request, layout, text.rows(layout.separator))
+        found = without_suffixes(
+            request, found, {i: u for i, u in layout.suffixes.items() if i in places}
+        )
         rows = [(line, [tidy(cell) for cell in cells]) for line, cells in found]
         if not rows:
             return Points(layout.headings, [], np.empty((0, len(inputs))))

@@ -1,12 +1,25 @@
 """Tell a log's format, and read it. A new format is a module and a line in one of two tables."""
 
 import codecs
+import re
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 from kalpha.files import encodings_of
+from kalpha.logs import unsupported
 from kalpha.logs.channels import Channel, Request
-from kalpha.logs.formats import codesys, excel, labview, matlab, parquet, table, twincat, wincc
+from kalpha.logs.formats import (
+    codesys,
+    excel,
+    labview,
+    matlab,
+    mdf,
+    parquet,
+    table,
+    tdms,
+    twincat,
+    wincc,
+)
 from kalpha.logs.text import Text
 
 Result = TypeVar("Result")
@@ -18,7 +31,8 @@ MAX_WHOLE_BYTES = 200 * 10**6
 
 class _Binary(NamedTuple):
     name: str
-    begins_with: bytes | tuple[bytes, ...]
+    fits: Callable[[bytes], object]
+    """Given the first bytes."""
     read: Callable[[Request], list[Channel]]
     max_bytes: int
 
@@ -32,9 +46,11 @@ class _Export(NamedTuple):
 
 
 _BINARY = (
-    _Binary("Parquet", b"PAR1", parquet.read, MAX_BYTES),
-    _Binary("MATLAB", b"MATLAB ", matlab.read, MAX_WHOLE_BYTES),
-    _Binary("workbook", (b"PK\3\4", b"\xd0\xcf\x11\xe0"), excel.read, MAX_WHOLE_BYTES),
+    _Binary("Parquet", re.compile(b"PAR1").match, parquet.read, MAX_BYTES),
+    _Binary("MATLAB", matlab.fits, matlab.read, MAX_WHOLE_BYTES),
+    _Binary("workbook", re.compile(b"PK\3\4|\xd0\xcf\x11\xe0").match, excel.read, MAX_WHOLE_BYTES),
+    _Binary("TDMS", re.compile(b"TDSm").match, tdms.read, MAX_BYTES),
+    _Binary("MDF", re.compile(b"MDF {5}|UnFinMF ").match, mdf.read, MAX_BYTES),
 )
 _EXPORTS = (
     _Export("TwinCAT Scope", twincat.fits, twincat.read),
@@ -54,9 +70,11 @@ class Log(NamedTuple):
 def read_log(request: Request) -> Log:
     start = _start(request, MAX_BYTES)
     for binary in _BINARY:
-        if start.startswith(binary.begins_with):
+        if binary.fits(start):
             _start(request, binary.max_bytes)
             return Log(binary.name, binary.read(request))
+    if refusal := unsupported.named(start):
+        raise request.error(refusal)
     return as_text(request, _read_text)
 
 
@@ -102,6 +120,6 @@ def _start(request: Request, limit: int) -> bytes:
                 "MB. Split it."
             )
         with request.path.open("rb") as file:
-            return file.read(8)
+            return file.read(128)
     except OSError as error:
         raise request.error(f"cannot be read: {error.strerror}.") from None

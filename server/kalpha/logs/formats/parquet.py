@@ -5,7 +5,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from kalpha.logs.cells import check_count
-from kalpha.logs.channels import Channel, Request, give_times, seconds_in, split_heading
+from kalpha.logs.channels import (
+    Channel,
+    Request,
+    give_times,
+    may_be_clock,
+    seconds_in,
+    split_heading,
+)
 from kalpha.logs.dates import Moments, is_moment
 
 _TICKS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -18,7 +25,7 @@ def read(request: Request) -> list[Channel]:
     except (pa.ArrowException, OSError) as error:
         raise request.error(f"is a damaged Parquet file: {error}") from None
     channels = [channel for channel in found if channel]
-    give_times([channel for channel in channels if len(channel.values)])
+    give_times(request, [channel for channel in channels if len(channel.values)])
     return channels
 
 
@@ -31,7 +38,9 @@ def _channel(request: Request, file: pq.ParquetFile, field: pa.Field) -> Channel
     if not (ticking or any(test(kind) for test in numeric)):
         request.notes.append(f"The column {name!r} holds {kind}, and is no channel.")
         return None
-    if not (ticking or request.wants(name, field.name) or seconds_in(name, unit)):
+    if not (
+        ticking or request.wants(name, field.name) or may_be_clock(name) or seconds_in(name, unit)
+    ):
         return Channel(name, unit, np.empty(0), heading=field.name)
     columns_read = len(request.wanted) if request.wanted else len(file.schema_arrow)
     check_count(request, file.metadata.num_rows * columns_read)

@@ -8,38 +8,52 @@ import numpy as np
 
 from kalpha.logs import layout as layouts
 from kalpha.logs.cells import Collected, Row, is_missing, is_value, tidy
-from kalpha.logs.channels import Channel, Request, fold, give_times, seconds_in
+from kalpha.logs.channels import (
+    Channel,
+    Request,
+    find_dates,
+    fold,
+    give_times,
+    may_be_clock,
+    seconds_in,
+)
 from kalpha.logs.dates import is_moment, past_midnight
+from kalpha.logs.formats import longtable
 from kalpha.logs.layout import Layout
+from kalpha.logs.suffixes import without_suffixes
 from kalpha.logs.text import Rows, Text
 
 _SUMMARIES = {"total", "sum", "summe", "mean", "average", "mittelwert", "min", "max"}
 _NUMBER_STARTS = frozenset("0123456789")
+_MILLISECONDS = {"ms", "msec", "millis", "millisecond", "milliseconds", "millitm"}
+NO_HEADINGS = "there are no headings, so columns go by position (--heading-row names their line)"
 
 
 def read(text: Text) -> list[Channel]:
     layout = layouts.of_text(text)
     name = {" ": "blanks", "\t": "tabs"}.get(layout.separator, repr(layout.separator))
+    headings = f"the headings are in line {layout.heading_line}"
     text.request.notes.append(
-        f"Cells are separated by {name}, and the headings are in line {layout.heading_line}."
+        f"Cells are separated by {name}, and {headings if layout.heading_line else NO_HEADINGS}."
     )
     return channels_of(text.request, layout, text.rows(layout.separator))
 
 
 def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[Channel]:
+    request.notes += layout.doubts
     data = data_rows(request, layout, rows)
+    if long := longtable.columns_of(request, layout):
+        return longtable.read(request, layout, long, data)
+    if layout.suffixes:
+        read = {i: unit for i, unit in layout.suffixes.items() if request.wants(*layout.called[i])}
+        data = without_suffixes(request, data, read)
     opening = next(data, None)
     names = {
-        index: heading
-        for index, (name, heading) in enumerate(layout.called)
-        if heading
-        and (
-            request.wants(name, heading)
-            or seconds_in(name, layout.units[index])
-            or (opening and is_moment(tidy(opening[1][index])))
-        )
+        index: heading or name
+        for index, (name, heading, _) in enumerate(layout.called)
+        if _is_needed(request, layout, index, tidy(opening[1][index]) if opening else "")
     }
-    bulk = rows.bulk if isinstance(rows, Rows) else None
+    bulk = rows.bulk if isinstance(rows, Rows) and not layout.suffixes else None
     collected = Collected(
         request, chain([opening] if opening else [], data), names, layout.separator, bulk
     )
@@ -51,15 +65,57 @@ def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[C
             days = []
         else:
             values[index] = past_midnight(values[index])
+    for index in moments:  # some loggers give the milliseconds a column of their own
+        if index + 1 in values and fold(layout.called[index + 1][0]) in _MILLISECONDS:
+            extra = values[index + 1]
+            if ((extra >= 0) & (extra < 1000)).all() and not (values[index] % 1).any():
+                values[index] += extra / 1000
     channels, unread = [], []
-    for index, (name, heading) in enumerate(layout.called):
+    for index, (name, heading, place) in enumerate(layout.called):
         if index in values:
             is_date = index in moments
             unit = "s" if is_date else layout.units[index]
-            channels.append(Channel(name, unit, values[index], heading=heading, is_date=is_date))
-        elif heading and index not in names:  # so that a misspelt name can be told its neighbour
+            channels.append(
+                Channel(name, unit, values[index], heading=heading, is_date=is_date, place=place)
+            )
+        elif index not in names and (heading or not layout.heading_line):
+            # So that a misspelt name can be told its neighbour.
             unread.append(Channel(name, "", np.empty(0), heading=heading))
-    return give_times(channels) + unread
+    give_times(request, channels)
+    if channels and channels[0].times is None and 0 in values and not layout.headings[0]:
+        _unnamed_time(request, channels)
+    return channels + unread
+
+
+def _is_needed(request: Request, layout: Layout, index: int, opening: str) -> bool:
+    """Whether a column is wanted, or may tell the time. `opening` is its first cell."""
+    name, heading, place = layout.called[index]
+    if not heading and not any(row[index] for row in layout.sample):
+        return False
+    may_count = may_be_clock(name) or fold(name) in _MILLISECONDS or not (index or heading)
+    return bool(
+        request.wants(name, heading, place)
+        or seconds_in(name, layout.units[index])
+        or is_moment(opening)
+        or (may_count and all(is_value(row[index]) for row in layout.sample))
+    )
+
+
+def _unnamed_time(request: Request, channels: list[Channel]) -> None:
+    """A first column that rises is the time, unless it only numbers the rows."""
+    find_dates(request, channels[0])
+    if channels[0].is_date:
+        give_times(request, channels)
+        return
+    times = channels[0].values
+    steps = np.diff(times)
+    if len(steps) > 1 and (steps > 0).all() and np.median(steps) != 1:
+        request.notes.append(
+            "The first column has no heading and rises, so it was taken as the time in seconds. "
+            "If it is not, give the signal `time` its column and unit."
+        )
+        for channel in channels:
+            channel.times = times
 
 
 def data_rows(request: Request, layout: Layout, rows: Iterable[Row]) -> Iterator[Row]:
@@ -75,7 +131,8 @@ def data_rows(request: Request, layout: Layout, rows: Iterable[Row]) -> Iterator
         elif any(map(tidy, cells[width:])) or (len(cells) < width and layout.separator == " "):
             raise request.error(
                 f"line {line} has {len(cells)} cells, and the header has {width}. Mend or delete "
-                "the line; a number with a decimal comma needs ';' between cells."
+                "the line; a number with a decimal comma needs ';' between cells. If the "
+                "headings are in another line, give it with --heading-row."
             )
         else:
             if len(cells) < width:
