@@ -19,6 +19,7 @@ const defaults = {
   counter: { type: "UInt32", start: 0, modulus: 2 ** 32 },
   slots: 400,
   // A tag's value in cycle n is base + step × (n mod period, or n) rounded down to `every`.
+  // It may have a `description`, and a `unit` as [its UN/CEFACT code, its symbol].
   tags: {},
   coefficients: 0, // room for a deployed map
   takesMaps: true,
@@ -93,8 +94,15 @@ function load(padding) {
     nodeId: "s=Program",
   });
   const add = (name, dataType, more, array = ring) => {
+    const { unit, description } = settings.tags[name] ?? {};
+    const analog = unit && {
+      engineeringUnits: ua.makeEUInformation(...unit, ""),
+      engineeringUnitsRange: { low: -1e4, high: 1e4 },
+    };
     const value = more ? { dataType, arrayType: "Array", value: array } : initial(dataType);
-    nodes[name] = namespace.addVariable({
+    nodes[name] = namespace[unit ? "addAnalogDataItem" : "addVariable"]({
+      ...analog,
+      description,
       componentOf: folder,
       nodeId: `s=${name}`,
       browseName: name,

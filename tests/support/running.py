@@ -41,7 +41,7 @@ def alive(process):
 
 
 class Running:
-    def __init__(self, *arguments, env=None):
+    def __init__(self, *arguments, env=None, cwd=None):
         self._folder = tempfile.TemporaryDirectory()
         self._output = Path(self._folder.name, "output")
         with self._output.open("wb") as output:
@@ -49,7 +49,7 @@ class Running:
                 [sys.executable, "-m", "kalpha", *map(str, arguments)],
                 stdout=output,
                 stderr=output,
-                cwd=self._folder.name,
+                cwd=cwd or self._folder.name,
                 env=os.environ | (env or {}),
                 start_new_session=True,
             )

@@ -1,11 +1,21 @@
 """What `kalpha check` prints."""
 
-from kalpha.cli.options import print_table
+import sys
+from pathlib import Path
+
+from kalpha.cli.options import print_table, progress
+from kalpha.commissioning.diagnosis import Finding
+from kalpha.commissioning.judging import judge
 from kalpha.commissioning.listening import Heard
 from kalpha.commissioning.server import Server, settings_for, settings_unseen
+from kalpha.config.messages import mistake
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import RigConfig
+from kalpha.errors import KalphaError
 from kalpha.evaporator.conditions import FrameReader, Pause
+from kalpha.logs.alignment import OTHER_UNIT
+from kalpha.logs.channels import Request
+from kalpha.offline.sources import Named, Source
 from kalpha.plc.failures import Step
 
 # Beyond this many seconds, a clock's offset is worth a word.
@@ -58,6 +68,34 @@ def print_signals(heard: Heard, rig: RigConfig) -> None:
         facts.append(("Kα", f"{state.balance:.3f} by the steady energy balance"))
     print()
     print_table([*facts, *(("Warning", warning) for warning in link.warnings)])
+
+
+def check_log(request: Request, named: Named) -> list[Finding]:
+    rig = named[1]
+    with progress("Reading") as request.progress:
+        columns = Source(request, named).sample()
+    judgement = judge(rig, columns)
+    notes = [note for note in request.notes if not note.startswith(OTHER_UNIT)]
+    print(f"{request.path}:", *notes, "", sep="\n")
+    rows = [
+        (name, signal.column or name, f"{signal.reading(judgement.values[name]):.5g}", signal.unit)
+        for name, signal in rig.measured.items()
+    ]
+    print_table([("Signal", "Column", "In a typical row", "Unit"), *rows])
+    print()
+    print_table(judgement.facts)
+    for remark in judgement.remarks:
+        print(f"\n{remark}")
+    stated = [note.removeprefix("Warning: ") for note in request.notes if note not in notes]
+    return [*(Finding("signals", note) for note in stated), *judgement.findings]
+
+
+def conclude(config: Path, rig: str, findings: list[Finding]) -> None:
+    if findings:
+        sys.stdout.flush()
+        lines = (mistake(config, f"rigs.{rig}.{key}", message) for key, message in findings)
+        raise KalphaError("\n".join(map(str, lines)))
+    print("\nNo mistake was found.")
 
 
 def _server_facts(server: Server, config: OpcUaConfig) -> list[tuple[str, str]]:

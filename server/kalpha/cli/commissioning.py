@@ -3,13 +3,15 @@
 import asyncio
 import json
 import re
+import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from kalpha.cli.options import ConfigFile, DataDir, RigName, print_table
+from kalpha.cli import options as shared
+from kalpha.cli.options import ConfigFile, DataDir, RigName, log_request, print_table
 from kalpha.errors import KalphaError
 from kalpha.files import write_bytes
 from kalpha.resources import TEMPLATE
@@ -23,18 +25,62 @@ def init(
     out: Annotated[Path, Option("--out", "--config", help="The file to write.")] = Path("rig.toml"),
     rig: Annotated[str, Option(help="The rig's name.")] = "lab",
     endpoint: Annotated[str | None, Option(help="The PLC, like opc.tcp://plc:4840.")] = None,
+    log: Annotated[Path | None, Option(help="Propose the signals from this log.")] = None,
+    refrigerant: Annotated[str | None, Option(help="Like R290. Otherwise it is guessed.")] = None,
+    signal: Annotated[
+        list[str] | None, Option(help="One that you know, like source_temperature=T1.")
+    ] = None,
+    encoding: shared.Encoding = None,
+    separator: shared.Separator = None,
+    decimal: shared.Decimal = None,
+    date_order: shared.DateOrder = None,
+    sheet: shared.Sheet = None,
+    heading_row: shared.HeadingRow = None,
 ) -> None:
-    """Write a commented configuration. As it stands, it fits `kalpha simulate`."""
+    """Write a commented configuration, with the signals of a log or a PLC proposed.
+
+    With neither, it fits `kalpha simulate`.
+    """
     from kalpha.config.loading import parse
 
     if out.exists():
         raise KalphaError(f"{out}: exists already. Delete it, or choose another name with --out.")
+    if log and endpoint:
+        raise KalphaError(
+            "Give --log or --endpoint, not both. `kalpha setup` adds the other later."
+        )
+    if signal and not (log or endpoint):
+        raise KalphaError("--signal names a column of --log, or a variable of --endpoint.")
     text = TEMPLATE.read_text(encoding="utf-8").replace("[rigs.demo", f"[rigs.{_key(rig)}")
     if endpoint:
         text = text.replace('"opc.tcp://127.0.0.1:4840"', _quoted(endpoint))
+    if refrigerant:
+        text = text.replace('"R134a"', _quoted(refrigerant))
     parse(text, out)
-    write_bytes(out, text.encode())
-    print(f"Wrote {out}. Find nodes with `kalpha browse`, then run `kalpha check --config {out}`.")
+    survey, then = None, f"check --config {out}"
+    if log or endpoint:
+        from kalpha.cli import proposals
+        from kalpha.commissioning.survey import of_log
+
+        if endpoint:
+            survey = proposals.survey_plc(endpoint, out)
+        elif log:
+            request = log_request(log, encoding, separator, decimal, date_order, sheet, heading_row)
+            with shared.progress("Reading") as request.progress:
+                then = shlex.join(
+                    ["replay", str(log), "--config", str(out), *shared.log_flags(request)]
+                )
+                survey = of_log(request)
+    if survey is None:
+        write_bytes(out, text.encode())
+        print(f"Wrote {out}. Find nodes with `kalpha browse`, then run `kalpha {then}`.")
+    elif proposals.write_proposal(survey, out, rig, refrigerant, signal or ()):
+        print(f"Wrote {out}. Check what is marked GUESS, then run `kalpha {then}`.")
+    else:
+        print(
+            f"Wrote {out}. Fill in what is marked OPEN, or use `kalpha setup --config {out}`, "
+            f"then run `kalpha {then}`."
+        )
 
 
 def browse(
@@ -110,16 +156,26 @@ def check(
         Option(help="Save the server's certificate, if it has this SHA-1 or SHA-256 fingerprint."),
     ] = None,
     data_dir: DataDir = None,
+    log: Annotated[Path | None, Option(help="Check this log, and not the PLC.")] = None,
+    encoding: shared.Encoding = None,
+    separator: shared.Separator = None,
+    decimal: shared.Decimal = None,
+    date_order: shared.DateOrder = None,
+    sheet: shared.Sheet = None,
+    heading_row: shared.HeadingRow = None,
 ) -> None:
-    """Diagnose the connection, show what arrives, and look for the usual mistakes."""
-    from kalpha.cli.checking import print_server, print_signals
+    """Diagnose the connection or read a log, show the signals, and look for the usual mistakes."""
+    from kalpha.cli.checking import check_log, conclude, print_server, print_signals
     from kalpha.commissioning.diagnosis import Finding, diagnose
     from kalpha.commissioning.listening import listen
     from kalpha.config.loading import load, pick_rig, require_link
-    from kalpha.config.messages import mistake
 
     settings = load(config)
     name, chosen = pick_rig(config, settings, rig)
+    if log:
+        request = log_request(log, encoding, separator, decimal, date_order, sheet, heading_row)
+        conclude(config, name, check_log(request, (name, chosen)))
+        return
     link = require_link(config, name, chosen)
     folder = settings.server.override(data_dir=data_dir).data_dir
     if trust:
@@ -133,11 +189,7 @@ def check(
     if heard.values:
         print_signals(heard, chosen)
         findings = diagnose(chosen, heard.values) + findings
-    if findings:
-        sys.stdout.flush()
-        lines = (mistake(config, f"rigs.{name}.{key}", message) for key, message in findings)
-        raise KalphaError("\n".join(map(str, lines)))
-    print("\nNo mistake was found.")
+    conclude(config, name, findings)
 
 
 def _trust(link: "OpcUaConfig", data_dir: Path, expected: str) -> None:

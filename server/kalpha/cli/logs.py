@@ -4,20 +4,19 @@ import json
 import sys
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Exit, Option
 
 from kalpha.cli import options as shared
-from kalpha.cli.options import print_table, progress
+from kalpha.cli.options import log_request, print_table, progress
 from kalpha.errors import KalphaError
 from kalpha.files import write_bytes
 from kalpha.processes import loading
 
 if TYPE_CHECKING:
-    from kalpha.logs.channels import Channel, Request
+    from kalpha.logs.channels import Channel
 
-_SEPARATORS = {"tab": "\t", "space": " "}
 # The exit codes of a replay that found drift, and of one whose map is not as required.
 _DRIFTED, _NOT_VERIFIED = 3, 4
 # Times beyond this are taken as seconds since 1970.
@@ -37,7 +36,7 @@ def inspect(
     """Show what a log holds, and how it was understood."""
     from kalpha.offline.sources import contents
 
-    request = _request(log, encoding, separator, decimal, date_order, sheet, heading_row)
+    request = log_request(log, encoding, separator, decimal, date_order, sheet, heading_row)
     with progress("Reading") as request.progress:
         found = contents(request)
     channels = [_describe(channel) for channel in found.channels]
@@ -107,6 +106,7 @@ def replay(
 ) -> None:
     """Learn a map from a log, or reproduce a live run from its recording."""
     with loading():
+        from kalpha.commissioning.judging import judge
         from kalpha.config.loading import load, pick_rig
         from kalpha.export import FORMATS
         from kalpha.maps import modelfile
@@ -129,9 +129,12 @@ def replay(
             fresh=fresh,
             plotted=report is not None,
         )
-    request = _request(log, encoding, separator, decimal, date_order, sheet, heading_row)
+    request = log_request(log, encoding, separator, decimal, date_order, sheet, heading_row)
     with progress("Reading") as request.progress:
         source = Source(request, named, selection)
+    if named and not source.is_recording:
+        for warning in judge(named[1], source.sample()).warnings:
+            print(f"Warning: {warning}")
     with progress("Replaying") as advance, _saying_when_compiling():
         model = run.run(source, advance)
     if selection.has_holes:
@@ -195,7 +198,7 @@ def tune(
 
     shared.keep_inputs([out, report], log, config)
     name, settings = pick_rig(config, load(config), rig)
-    request = _request(log, encoding, separator, decimal, date_order, sheet, heading_row)
+    request = log_request(log, encoding, separator, decimal, date_order, sheet, heading_row)
     with progress("Reading") as request.progress:
         source = Source(request, (name, settings))
     with progress("Tuning") as advance, _saying_when_compiling():
@@ -218,12 +221,6 @@ def _saying_when_compiling() -> AbstractContextManager[None]:
     from kalpha.evaporator import compiling
 
     return compiling.telling(lambda: print(f"kalpha is {compiling.NOTICE}.", file=sys.stderr))
-
-
-def _request(log: Path, encoding: str | None, separator: str | None, *more: Any) -> "Request":
-    from kalpha.logs.channels import Request
-
-    return Request(log, None, encoding, separator and _SEPARATORS.get(separator, separator), *more)
 
 
 def _describe(channel: "Channel") -> dict[str, object]:

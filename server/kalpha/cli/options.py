@@ -5,15 +5,17 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from kalpha.errors import KalphaError
 
 if TYPE_CHECKING:
+    from kalpha.logs.channels import Request
     from kalpha.store.database import Database
 
+_SEPARATORS = {"tab": "\t", "space": " "}
 _CONFIG = Option("--config", envvar="KALPHA_CONFIG", help="The TOML file.")
 ConfigFile = Annotated[Path, _CONFIG]
 MaybeConfigFile = Annotated[Path | None, _CONFIG]
@@ -45,6 +47,26 @@ Sheet = Annotated[str | None, Option(help="Of a workbook.")]
 HeadingRow = Annotated[
     int | None, Option(min=0, help="The line of the headings; with 0, columns go by position.")
 ]
+
+
+def log_request(log: Path, encoding: str | None, separator: str | None, *more: Any) -> "Request":
+    from kalpha.logs.channels import Request
+
+    return Request(log, None, encoding, separator and _SEPARATORS.get(separator, separator), *more)
+
+
+def log_flags(request: "Request") -> list[str]:
+    """The options that give this request."""
+    named = {separator: name for name, separator in _SEPARATORS.items()}
+    given = {
+        "encoding": request.encoding,
+        "separator": named.get(request.separator or "", request.separator),
+        "decimal": request.decimal,
+        "date-order": request.date_order,
+        "sheet": request.sheet,
+        "heading-row": request.heading_row,
+    }
+    return [f"--{flag}={value}" for flag, value in given.items() if value is not None]
 
 
 @contextmanager

@@ -1,1 +1,1 @@
-"""Check a configuration against the rig that it describes."""
+"""Propose a configuration for a rig, and check one against the rig that it describes."""

@@ -13,17 +13,19 @@ from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.conditions import Conditions, FrameReader, Pause, Reason
 
-_UNITS = {
+UNITS = {
     "pressure": ("bar", "barg", "MPa", "MPag", "kPa", "kPag", "Pa", "psi", "psig"),
     "temperature": ("degC", "K", "degF"),
     "mass flow": ("kg/s", "g/s", "kg/h", "kg/min"),
     "enthalpy": ("J/kg", "kJ/kg"),
     "speed": ("Hz", "rpm"),
 }
-_REFRIGERANTS = ("R134a", "R290", "R32", "R410A", "R407C", "R1234ze(E)", "R600a", "R744", "R717")
+REFRIGERANTS = ("R134a", "R290", "R32", "R410A", "R407C", "R1234ze(E)", "R600a", "R744", "R717")
 _USUAL_SUPERHEAT = 15.0
 _USUAL_SUBCOOLING = 25.0
 _USUAL_DIFFERENCE = 40.0
+# The outlet may seem this much warmer than its heat source by the sensors' errors, in K.
+_SENSOR_SLACK = 1.0
 
 
 class Finding(NamedTuple):
@@ -55,6 +57,26 @@ class _Change(NamedTuple):
 def diagnose(rig: RigConfig, raw: Mapping[str, float]) -> list[Finding]:
     """What is wrong with these values of a rig. One at rest cannot be judged, and gets nothing."""
     state = FrameReader(rig).read(raw)
+    return _usual_mistakes(rig, raw, state) or _warm_outlet(state)
+
+
+def _warm_outlet(state: Conditions | Pause) -> list[Finding]:
+    if isinstance(state, Pause):
+        return []
+    outlet = state.saturation.dew_temperature + state.superheat
+    if (above := outlet - state.signals["source_temperature"]) <= _SENSOR_SLACK:
+        return []
+    message = (
+        f"the outlet is {above:.1f} K above its heat source, so a sensor or the pressure is wrong. "
+        "source_temperature is the air or water going in, and outlet_temperature is taken before "
+        "any heat exchanger or warm pipe"
+    )
+    return [Finding("signals", message)]
+
+
+def _usual_mistakes(
+    rig: RigConfig, raw: Mapping[str, float], state: Conditions | Pause
+) -> list[Finding]:
     if isinstance(state, Pause) and state.reason == Reason.BAD_VALUE:
         return [Finding("signals", f"{state.detail}. Check the sensor, and the node's status")]
     symptoms = _symptoms(rig, state)
@@ -66,7 +88,7 @@ def diagnose(rig: RigConfig, raw: Mapping[str, float]) -> list[Finding]:
     if not cures:
         if isinstance(state, Pause) and state.reason == Reason.LOW_MASS_FLOW:
             return []
-        advice = "No usual mistake explains it: check the nodes, the sizes and the rig's state"
+        advice = "No usual mistake explains it: check the signals, the sizes and the rig's state"
         return [Finding("signals", f"{'; '.join(symptoms)}. {advice}")]
     (best, cured), *others = cures
     first = best[0]
@@ -110,7 +132,7 @@ def _symptoms(rig: RigConfig, state: Conditions | Pause) -> list[str]:
 
 
 def _changes(rig: RigConfig) -> Iterator[_Change]:
-    for kind, choices in _UNITS.items():
+    for kind, choices in UNITS.items():
         si = units.si_unit(choices[0])
         names = tuple(name for name, s in rig.measured.items() if units.si_unit(s.unit) == si)
         groups: list[tuple[str, ...]] = [(name,) for name in names]
@@ -118,7 +140,7 @@ def _changes(rig: RigConfig) -> Iterator[_Change]:
             groups.insert(0, names)
         for group in groups:
             yield from (_Change(kind, group, unit) for unit in choices)
-    yield from (_Change("refrigerant", (), name) for name in _REFRIGERANTS)
+    yield from (_Change("refrigerant", (), name) for name in REFRIGERANTS)
 
 
 def _cures(

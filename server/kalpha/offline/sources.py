@@ -76,6 +76,19 @@ class Source:
     def frames(self) -> Iterator[Frame]:
         return (frame for piece in self.pieces() for frame in piece.frames)
 
+    def sample(self, rows: int = 400) -> dict[str, Array]:
+        """Each signal's raw values in some frames, evenly spread."""
+        if self._files is None:
+            times = self._aligned.times
+            spread = np.arange(0, len(times), len(times) // rows + 1)
+            kept = spread[self._selection.keeps(np.rint(times[spread] * 1e6))]
+            at = kept if len(kept) else spread
+            return {name: column[at] for name, column in self._aligned.columns.items()}
+        found = [p.frames.only(slice(None, None, 100)).columns for p in self.pieces() if p.frames]
+        if not found:
+            raise self._request.error("has no frames.")
+        return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
+
     def _logged(self, size: int) -> Iterator[Piece]:
         done = 0
         for frames in self._aligned.chunks(size):

@@ -1,0 +1,149 @@
+"""Survey a PLC: its numbers, with their engineering units and descriptions."""
+
+import asyncio
+import math
+import re
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from asyncua import ua
+
+from kalpha.commissioning.survey import Survey, Tag
+from kalpha.plc import references, structures, values
+from kalpha.plc.browsing import Unlisted, Variable, variables
+from kalpha.plc.datatypes import DataTypes
+from kalpha.plc.session import Session, resolve
+
+MAX_TAGS = 5000
+_NUMBERS = re.compile(r"U?Int(16|32|64)|S?Byte|Float|Double|Boolean|Number")
+_PROPERTIES = re.compile(r"/(EngineeringUnits|EURange|InstrumentRange|ValuePrecision)\b")
+# For a server that gives a unit's code, of UN/CEFACT's Recommendation 20, and no symbol.
+_CODES = {
+    "CEL": "degC",
+    "FAH": "degF",
+    "KEL": "K",
+    "BAR": "bar",
+    "MBR": "mbar",
+    "PAL": "Pa",
+    "KPA": "kPa",
+    "MPA": "MPa",
+    "PS": "psi",
+    "KGS": "kg/s",
+    "E93": "kg/h",
+    "F29": "g/s",
+    "HTZ": "Hz",
+    "RPM": "rpm",
+    "M46": "rpm",
+    "WTT": "W",
+    "KWT": "kW",
+    "MQH": "m^3/h",
+    "L2": "L/min",
+}
+# Between the reads that show a counter's rate, in seconds.
+_PAUSE = 0.6
+_BATCH = 100
+
+
+class _Source(NamedTuple):
+    node: ua.NodeId
+    variable: Variable
+    layout: structures.Layout | None
+
+
+class LivePlc:
+    def __init__(self, session: Session, link: dict[str, str | bool]) -> None:
+        self._session = session
+        self._sources: dict[str, _Source] = {}
+        self.survey = Survey(session.config.endpoint, {}, link)
+
+    async def explore(self) -> None:
+        session, namespaces = self._session, await self._session.namespaces()
+        types = DataTypes(session, namespaces)
+        async for found in variables(session, None, ""):
+            if isinstance(found, Unlisted):
+                self.survey.notes.append(f"The server would not list all below {found.path!r}.")
+            elif len(self._sources) == MAX_TAGS:
+                self.survey.notes.append(
+                    f"Only the first {MAX_TAGS:,} variables are here. `kalpha browse` has more."
+                )
+                break
+            elif _NUMBERS.fullmatch(found.type) and not _PROPERTIES.search(found.path):
+                await self._add(found, resolve(found.node, namespaces), types)
+        tags = list(self.survey.tags)
+        for first in range(0, len(tags), _BATCH):
+            await self._describe(tags[first : first + _BATCH], namespaces)
+        await self.refresh(tags)
+        await self._time_counters()
+
+    async def refresh(self, names: Iterable[str]) -> None:
+        sources = {name: self._sources[name] for name in names if name in self._sources}
+        nodes = list(dict.fromkeys(source.node for source in sources.values()))
+        contents: dict[ua.NodeId, ua.DataValue] = {}
+        for first in range(0, len(nodes), _BATCH):
+            batch = nodes[first : first + _BATCH]
+            contents.update(zip(batch, await self._session.read(batch), strict=True))
+        for name, (node, variable, layout) in sources.items():
+            number = math.nan
+            with suppress(structures.Unfit):
+                if values.is_good(contents[node]):
+                    value = structures.unpack(values.content(contents[node]), layout)
+                    number = structures.pick(value, variable.element, variable.field)
+            self.survey.tags[name].values = np.array([number])
+
+    async def _add(self, variable: Variable, node: ua.NodeId, types: DataTypes) -> None:
+        keys = {"node": variable.node, "index": variable.element, "field": variable.field}
+        layout = None
+        if variable.field:
+            known = (s.layout for s in self._sources.values() if s.node == node and s.layout)
+            layout = next(known, None) or await types.layout_of(
+                node, values.content((await self._session.read([node]))[0])
+            )
+        name = variable.path
+        if name in self._sources:
+            name = f"{name} ({len(self._sources)})"
+        self._sources[name] = _Source(node, variable, layout)
+        place = {key: value for key, value in keys.items() if value is not None}
+        self.survey.tags[name] = Tag(
+            name, place, np.array([math.nan]), aliases=[place | {"node": node.to_string()}]
+        )
+
+    async def _describe(self, names: list[str], namespaces: list[str]) -> None:
+        session, tags = self._session, self.survey.tags
+        names = [name for name in names if not self._sources[name].variable.field]
+        nodes = [self._sources[name].node for name in names]
+        texts = await session.read(nodes, ua.AttributeIds.Description)
+        properties = await references.follow(session, nodes, ua.ObjectIds.HasProperty)
+        units: dict[str, ua.NodeId] = {}
+        for name, text, found in zip(names, texts, properties, strict=True):
+            tags[name].description = (getattr(values.content(text), "Text", None) or "")[:200]
+            for reference in found.references:
+                node = references.target(reference, namespaces)
+                if node and reference.BrowseName.Name == "EngineeringUnits":
+                    units[name] = node
+        for name, data in zip(units, await session.read(list(units.values())), strict=True):
+            tags[name].stated_unit = _symbol(values.content(data))
+
+    async def _time_counters(self) -> None:
+        names = [name for name, source in self._sources.items() if "Int" in source.variable.type]
+        tags, times, counts = self.survey.tags, [], []
+        for pause in (0, _PAUSE, _PAUSE) if names else ():
+            await asyncio.sleep(pause)
+            began = time.monotonic()
+            await self.refresh(names)
+            times.append((began + time.monotonic()) / 2)
+            counts.append([tags[name].values[0] for name in names])
+        for name, column in zip(names, np.transpose(counts), strict=True):
+            if (np.diff(column) > 0).all():
+                tags[name].rate = float(column[-1] - column[0]) / (times[-1] - times[0])
+
+
+def _symbol(unit: object) -> str:
+    """Of an EUInformation, or of the plain text that some servers put in its place."""
+    if isinstance(unit, str):
+        return unit
+    symbol = getattr(getattr(unit, "DisplayName", None), "Text", None)
+    code = max(getattr(unit, "UnitId", 0), 0).to_bytes(4).lstrip(b"\0").decode("latin-1")
+    return symbol or _CODES.get(code, "")

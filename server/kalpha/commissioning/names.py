@@ -1,0 +1,174 @@
+"""What a tag's or a column's name says, in English or German, of the signal behind it."""
+
+import re
+from functools import lru_cache
+
+# How well a name fits a role, as costs: roughly, minus the logarithm of a chance.
+CLEAR, VAGUE, SILENT = 0.0, 1.5, 3.0
+
+# Whole words, but German ones may stand inside a compound: those begin with \w*.
+_CONCEPTS = {
+    "evaporator": r"evap\w*|eva|evp|ev|e|\w*verdampf\w*|chw|chilled",
+    "suction": r"suc\w*|\w*saug\w*",
+    "low": r"low|lo|lp|nd|nieder\w*|p 0|p o",
+    "high": r"high|hi|hp(?! \w)|hd|hoch\w*|head",
+    "condenser": r"cond|conden\w*|con|cnd|c|kond\w*|\w*verfluessig\w*|gas ?cooler|gaskuehler\w*",
+    "discharge": r"dis|disc|disch\w*|dsch|dscg|hot ?gas|heissgas\w*|druckgas\w*|hg",
+    "compressor": r"comp|compr\w*|cmp|cpr|\w*verdichter\w*|\w*kompressor\w*|inverter|vfd",
+    "in": r"in|inl|inlet|enter\w*|ewt|before|upstream|su|\w*eintritt\w*|ein|\w*einlass\w*|vor",
+    "out": r"out|outl|outlet|leav\w*|lwt|exit|ex|after|\w*austritt\w*|aus|\w*auslass\w*|nach",
+    "water": r"water|wat|w|chw|ewt|lwt|glycol|\w*wasser\w*",
+    "air": r"air|a|brine|\w*luft\w*|sole\w*|sec|secondary",
+    "source": r"source|src|\w*quelle\w*|wq|brine|sole\w*",
+    "outdoors": r"outdoor|outside|amb|ambient|oat|aussen\w*|umgebung\w*",
+    "sink": r"sink|heating|\w*senke\w*|heiz\w*",
+    "supply": r"vorlauf\w*|vl",
+    "return": r"ruecklauf\w*|rl",
+    "liquid": r"liq\w*|fluessig\w*|subcooled",
+    "valve": r"valve|eev|exv|txv|tev|xv|expansion\w*|\w*ventil",
+    "saturated": r"sat|satur\w*|dew|sst|sct|evaporati\w*|condens(ing|ation)|saettig\w*"
+    r"|verdampfungs\w*|kondensations\w*|verfluessigungs\w*|t 0|t o",
+    "superheat": r"superheat\w*|t?sh|ssh|\w*ueberhitz\w*",
+    "refrigerant": r"ref|refr\w*|r|km|kaeltemittel\w*|gas|vapou?r|coriolis",
+    "electric": r"el|elec\w*|elektr\w*",
+    "counter": r"\w*counter|count|cnt|cycles?|ticks?|heartbeat|zyklus\w*|zyklen\w*|\w*zaehler",
+    "other part": r"fan|pump\w*|\w*pumpe\w*|luefter\w*|ventilator\w*|blower|oil|oel\w*|tank|room"
+    r"|\w*speicher\w*|raum\w*|cabinet|schrank\w*|motor ?temp\w*|winding|shell|wall|dhw|inj\w*|eco"
+    r"|economi[sz]er|wet ?bulb|wb|humid\w*|rh|atm\w*|baro\w*",
+    "no reading": r"set|setpoint|setp|sp|soll\w*|\w*sollwert|target|limit|lim|\w*grenz\w*|min|max"
+    r"|alarm\w*|warn\w*|fault|err|error|offset|hyst\w*|gain|kp|status|state|std|stdev|unc"
+    r"|uncertainty|switch|\w*schalter|der|nominal|start",
+    "difference": r"d ?[tp]|delta|diff\w*|drop|approach|ratio|subcool(ing)?|unterkuehlung\w*|sc",
+}
+_KINDS = {
+    "power": r"power|pow|pwr|\w*leistung\w*|p el|w dot",
+    "mass flow": r"m ?dot|mass ?flow\w*|mfr|mf|m ?flow|\w*massenstrom\w*|\w*massendurchfluss\w*|^m",
+    "volume flow": r"v ?dot|v ?flow|vol\w* ?flow\w*|\w*volumenstrom\w*",
+    "flow": r"flow(?! temp)\w*|\w*durchfluss\w*",
+    "speed": r"speed|spd|rpm|freq\w*|hz|\w*drehzahl\w*|\w*frequenz\w*|^n|^f",
+    "temperature": r"\w*temp\w*|t|tt|ewt|lwt|oat|sst|sct",
+    "pressure": r"press\w*|pres|prs|\w*druck|p|pt",
+}
+# For each role: the sets of concepts that name it clearly, those that hint at it, and the concepts
+# that rule it out.
+_SECONDARY = "water air source outdoors sink supply return"
+_ROLES = {
+    "evaporator_pressure": (
+        "evaporator, suction, low, compressor in",
+        "in, valve out",
+        f"condenser discharge high liquid {_SECONDARY}",
+    ),
+    "condenser_pressure": (
+        "condenser, liquid, high, valve in",
+        "discharge, compressor out, out",
+        f"evaporator suction low {_SECONDARY}",
+    ),
+    "evaporation_temperature": (
+        "saturated evaporator, saturated suction, saturated low",
+        "saturated, evaporator",
+        f"condenser discharge high liquid in out {_SECONDARY}",
+    ),
+    "condensing_temperature": (
+        "saturated condenser, saturated discharge, saturated high",
+        "",
+        f"evaporator suction {_SECONDARY}",
+    ),
+    "outlet_temperature": (
+        "evaporator out, suction",
+        "compressor in, out",
+        f"condenser discharge liquid saturated valve {_SECONDARY}",
+    ),
+    "liquid_temperature": (
+        "liquid, valve in, condenser out",
+        "valve",
+        f"evaporator suction discharge saturated {_SECONDARY}",
+    ),
+    "discharge_temperature": (
+        "discharge, compressor out",
+        "condenser in",
+        f"evaporator suction liquid saturated {_SECONDARY}",
+    ),
+    "source_temperature": (
+        "source, evaporator water in, evaporator air in, air in",
+        "outdoors, water in, air, evaporator water, evaporator return",
+        "out condenser sink refrigerant suction discharge liquid saturated compressor valve",
+    ),
+    "condenser_water_inlet_temperature": (
+        "condenser water in, sink in, sink return, condenser return",
+        "water, return",
+        "out evaporator source air refrigerant",
+    ),
+    "condenser_water_outlet_temperature": (
+        "condenser water out, sink out, sink supply, condenser supply",
+        "water, supply",
+        "in evaporator source air refrigerant",
+    ),
+    "condenser_water_flow": ("condenser, sink", "water", "evaporator source air refrigerant"),
+    "mass_flow": ("refrigerant, liquid, suction", "evaporator, compressor, valve", _SECONDARY),
+    "compressor": ("compressor", "electric", f"condenser evaporator valve {_SECONDARY}"),
+    "counter": ("counter", "", "compressor valve electric"),
+}
+# What may follow a T or a P without a break, as in "Tevap".
+_STEMS = "evap|cond|suc|dis|liq|src|source|sat|amb|comp|out|in$|air|water|ref|low|high|[eco]$"
+# PLC programmers begin a name with its type, as in rSuctionPressure.
+_TYPE_PREFIX = re.compile(r"(?<![^\W_])(l?r|f|[ud]{0,2}i|d?w|x|b|a|st|fb)(?=[A-Z][A-Za-z])")
+# Such as TWEI, the temperature of the water at the evaporator's inlet.
+_INITIALS = re.compile(r"(?<![^\W_])([TP])([RW]?)([EC])([IO]?)(?![^\W_])")
+_FOLDERS = re.compile(r".*(/|\.(?=[^\s\d]))")
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+
+
+def _spelt_out(initials: re.Match[str]) -> str:
+    if len(initials[0]) < 3:  # TC is also a thermocouple
+        return initials[0]
+    return " ".join({"I": "in", "O": "out"}.get(letter, letter) for letter in initials[0])
+
+
+@lru_cache(2**14)
+def _words(name: str) -> str:
+    """Such as "t evap out 1" for "TevapOut1"."""
+    name = _INITIALS.sub(_spelt_out, _TYPE_PREFIX.sub("", name))
+    parted = re.sub(r"(?<=[a-zäöü])(?=[A-ZÄÖÜ])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
+    words = re.findall(r"[^\W\d_]+|\d+", parted.casefold().translate(_UMLAUTS))
+    return " ".join(re.sub(rf"^([tp])(?={_STEMS})", r"\1 ", word) for word in words)
+
+
+@lru_cache(2**14)
+def concepts(name: str) -> frozenset[str]:
+    words = _words(name)
+    return frozenset(c for c, pattern in _CONCEPTS.items() if re.search(rf"\b({pattern})\b", words))
+
+
+def kind_in(name: str) -> str | None:
+    """What it seems to measure. The last part of a path goes first."""
+    for words in map(_words, (_FOLDERS.sub("", name), name)):
+        for kind, pattern in _KINDS.items():
+            if re.search(rf"\b({pattern})\b", words):
+                return kind
+    return None
+
+
+@lru_cache(2**17)
+def cost(role: str, name: str) -> float | None:
+    """None where the name rules the role out. A folder's name may add to a tag's, but not rule."""
+    own, whole = concepts(_FOLDERS.sub("", name)), concepts(name)
+    clear, vague, against = _ROLES[role]
+    if own & {"no reading", "difference", "superheat", "other part", *against.split()}:
+        return None
+    if role in ("outlet_temperature", "evaporator_pressure") and {"compressor", "out"} <= own:
+        return None
+    if role == "outlet_temperature" and {"evaporator", "in"} <= own:
+        return None
+    # Folders such as "Setpoints" and "Pump 2" count against all that is in them.
+    folder = VAGUE if (whole - own) & {"no reading", "other part", *against.split()} else 0.0
+    for sets, value in (clear, CLEAR), (vague, VAGUE):
+        if any(words and set(words.split()) <= whole for words in sets.split(", ")):
+            return value + folder
+    return SILENT + folder
+
+
+def refrigerant_in(text: str) -> str | None:
+    found = re.search(
+        r"(?<![A-Za-z\d])(R-?\d{2,4}[A-Za-z]{0,2}|CO2|[Pp]ropane?)(?![A-Za-z\d])", text
+    )
+    return found[1] if found else None

@@ -1,0 +1,127 @@
+"""How unusual a set of temperatures is for a running refrigerant circuit.
+
+A pressure counts as its saturation temperature, so all is in °C. Costs are roughly minus the
+logarithm of a chance: 0 is usual, 1 is odd and 3 is hard to believe.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kalpha.fluids.refrigerant import Refrigerant
+from kalpha.maps.learned import Array
+
+ZERO_CELSIUS = 273.15
+_MOST = 5.0
+# A fluid with a critical point below this, in °C, is usually run above it.
+_TRANSCRITICAL = 45.0
+
+
+class Band(NamedTuple):
+    """What is usual, and how far below and above it things get odd."""
+
+    low: float
+    high: float
+    below: float
+    above: float
+
+    def cost(self, values: Array) -> float:
+        known = values[np.isfinite(values)]
+        if not len(known):
+            return 0.0
+        beyond = np.maximum((self.low - known) / self.below, (known - self.high) / self.above)
+        return float(np.minimum(np.log1p(np.maximum(beyond, 0) ** 2), _MOST).mean())
+
+
+ALONE = {
+    "evaporator_pressure": Band(-30, 20, 10, 15),
+    "condenser_pressure": Band(20, 70, 8, 15),
+    "outlet_temperature": Band(-25, 35, 10, 15),
+    "source_temperature": Band(-20, 40, 10, 15),
+    "liquid_temperature": Band(15, 65, 5, 15),
+    "discharge_temperature": Band(35, 120, 8, 15),
+    "condenser_water_inlet_temperature": Band(5, 65, 5, 15),
+    "condenser_water_outlet_temperature": Band(10, 75, 5, 15),
+}
+# The first less the second.
+DIFFERENCES = {
+    ("outlet_temperature", "evaporator_pressure"): Band(1, 10, 0.7, 4),
+    ("source_temperature", "evaporator_pressure"): Band(3, 20, 1, 8),
+    ("source_temperature", "outlet_temperature"): Band(0, 20, 2, 10),
+    ("condenser_pressure", "evaporator_pressure"): Band(15, 65, 4, 10),
+    ("condenser_pressure", "liquid_temperature"): Band(0, 12, 1, 6),
+    ("liquid_temperature", "evaporator_pressure"): Band(12, 60, 4, 10),
+    ("liquid_temperature", "source_temperature"): Band(4, 60, 4, 10),
+    ("discharge_temperature", "condenser_pressure"): Band(3, 55, 2, 15),
+    ("discharge_temperature", "liquid_temperature"): Band(8, 70, 2, 15),
+    ("condenser_water_outlet_temperature", "condenser_water_inlet_temperature"): Band(
+        1, 15, 0.5, 8
+    ),
+    ("condenser_pressure", "condenser_water_outlet_temperature"): Band(-3, 12, 2, 5),
+    ("liquid_temperature", "condenser_water_inlet_temperature"): Band(-1, 15, 1, 5),
+}
+# Against a temperature that a controller has worked out from the same pressure.
+SAME = Band(-0.7, 0.7, 0.7, 0.7)
+# At rest, the refrigerant stands at about the temperature of its surroundings.
+_AT_REST = Band(-3, 2, 2, 2)
+_LEAST_AT_REST = 5
+
+
+class Rows(NamedTuple):
+    running: NDArray[np.intp]
+    resting: NDArray[np.intp]
+
+
+def rows_by(drive: Array, most: int = 80) -> Rows:
+    """Some rows of each state, told by something like the flow or the compressor's speed."""
+    known = drive[np.isfinite(drive)]
+    top = float(np.quantile(known, 0.97)) if len(known) else 0.0
+    masks = (
+        (drive > 0.25 * top, drive < 0.03 * top) if top > 0 else (drive != np.inf, drive > np.inf)
+    )
+    return Rows(*(rows[:: len(rows) // most + 1] for rows in map(np.flatnonzero, masks)))
+
+
+def between(first: str, values: Array, second: str, others: Array, rows: Rows) -> float:
+    """The cost of two roles' temperatures together."""
+    if (second, first) in DIFFERENCES:
+        return between(second, others, first, values, rows)
+    if (first, second) not in DIFFERENCES:
+        return 0.0
+    cost = DIFFERENCES[first, second].cost(values[rows.running] - others[rows.running])
+    is_driving = (first, second) == ("source_temperature", "evaporator_pressure")
+    if is_driving and len(rows.resting) >= _LEAST_AT_REST:
+        # Capped, since a rig that pumps down or is nearly empty stands far lower.
+        cost += min(_AT_REST.cost(others[rows.resting] - values[rows.resting]), 1.5)
+    return cost
+
+
+def oddness(temperatures: Mapping[str, Array], rows: Rows) -> float:
+    pairs = [(a, b) for a, b in DIFFERENCES if a in temperatures and b in temperatures]
+    return sum(between(a, temperatures[a], b, temperatures[b], rows) for a, b in pairs)
+
+
+def saturated(refrigerant: str, role: str, pressure: Array) -> Array:
+    """The dew point on the low side, and the boiling point on the high side."""
+    logarithms, dew, bubble = _curve(refrigerant)
+    is_low = role == "evaporator_pressure"
+    at = np.log(np.maximum(pressure, 1.0))
+    found: Array = np.interp(at, logarithms, dew if is_low else bubble, left=-200.0, right=300.0)
+    if not is_low and bubble[-1] < _TRANSCRITICAL:
+        found[(at > logarithms[-1]) & (at < logarithms[-1] + 0.7)] = np.nan
+    return found
+
+
+@cache
+def _curve(refrigerant: str) -> Array:
+    fluid, points = Refrigerant(refrigerant), []
+    for pressure in np.geomspace(1e4, 0.97 * fluid.critical_pressure, 30):
+        with suppress(ValueError):  # below the triple point
+            line = fluid.saturation(float(pressure))
+            dew, bubble = line.dew_temperature, line.bubble_temperature
+            points.append((np.log(pressure), dew - ZERO_CELSIUS, bubble - ZERO_CELSIUS))
+    return np.array(points).T

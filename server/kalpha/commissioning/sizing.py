@@ -1,0 +1,104 @@
+"""Choose α A so that Kα is near 1, and a grid that covers where the rig runs."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from kalpha.commissioning.draft import Draft, Input
+from kalpha.commissioning.survey import Survey
+from kalpha.commissioning.writing import columns_of, rig_of
+from kalpha.config.schema import RigConfig
+from kalpha.errors import KalphaError
+from kalpha.evaporator.conditions import Conditions, FrameReader
+from kalpha.maps.learned import Array
+
+# With these, no frame is refused for its size.
+_WIDE = {
+    "area": "10000 m^2",
+    "alpha": "1000 W/m^2/K",
+    "min_superheat": "0.3 K",
+    "min_mass_flow": "1 mg/s",
+    "inputs": Draft().inputs,
+}
+_ROWS = 700
+# An input that spreads over less than this share of its size gives a map nothing to follow.
+_LEAST_SPREAD = 0.12
+
+
+def size(survey: Survey, draft: Draft) -> None:
+    states: list[Conditions] = []
+    with suppress(KalphaError):  # the check says what is missing
+        trial = draft.filled().model_copy(update=_WIDE | {"chosen": set()})
+        rig = rig_of(survey, trial)
+        states = _running(rig, columns_of(survey, trial))
+    if not states:
+        for setting in "sizes", "inputs":
+            if setting not in draft.chosen:
+                draft.doubts[setting] = "the values show no running rig to choose these by"
+        return
+    if "sizes" not in draft.chosen:
+        _sizes(draft, rig, states)
+    if "inputs" not in draft.chosen:
+        _inputs(draft, rig, states, is_live=survey.link is not None)
+
+
+def _running(rig: RigConfig, columns: dict[str, Array]) -> list[Conditions]:
+    reader, rows = FrameReader(rig), np.column_stack([columns[name] for name in rig.measured])
+    read = (
+        reader.read(dict(zip(rig.measured, row, strict=True)))
+        for row in rows[:: len(rows) // _ROWS + 1].tolist()
+    )
+    states = [state for state in read if isinstance(state, Conditions)]
+    flows = [state.mass_flow for state in states]
+    least = 0.15 * np.quantile(flows, 0.95) if states else 0.0
+    return [state for state in states if state.mass_flow > least]
+
+
+def _sizes(draft: Draft, rig: RigConfig, states: list[Conditions]) -> None:
+    nominal = rig.evaporator.area * rig.evaporator.alpha
+    conductance = nominal * float(np.median([state.balance for state in states]))
+    alpha = 100 if conductance < 2000 else 1000
+    draft.area, draft.alpha = f"{_rounded(conductance / alpha, 2):g} m^2", f"{alpha} W/m^2/K"
+    flow = float(np.median([state.mass_flow for state in states]))
+    draft.min_mass_flow = f"{_rounded(100 * flow, 1):g} g/s"  # a tenth of it
+    low = np.quantile([state.superheat for state in states], 0.05)
+    draft.min_superheat = "0.3 K" if low < 2 else "1 K"
+
+
+def _inputs(draft: Draft, rig: RigConfig, states: list[Conditions], is_live: bool) -> None:
+    def values(signal: str, unit: str) -> Array:
+        axis = rig.gp.inputs[0].replace(signal=signal, unit=unit)
+        convert = rig.to_axis(axis)
+        return np.array([convert(state.value(signal)[0]) for state in states])
+
+    loads = [("compressor", rig.signals["compressor"].unit)] if "compressor" in rig.signals else []
+    loads.append(("mass_flow", "g/s" if states[0].mass_flow < 1 else "kg/s"))
+    draft.inputs = []
+    for signal, unit in loads:
+        low, high = np.quantile(values(signal, unit), (0.01, 0.99))
+        if is_live:
+            low, high = 0.5 * low, 1.5 * high
+        if high - low > _LEAST_SPREAD * abs(high):
+            draft.inputs.append(Input(signal=signal, unit=unit, range=_outwards(low, high)))
+            break
+    low, high = np.quantile(values("superheat_enthalpy", "kJ/kg"), (0.01, 0.99))
+    if is_live:
+        low, high = 0.3 * low, max(1.7 * high, 8.0)
+        draft.doubts["inputs"] = "around the present point. Cover all that the rig will run through"
+    elif high - low < 1:
+        low, high = max(low - 0.5, 0), high + 0.5
+    draft.inputs.append(
+        Input(signal="superheat_enthalpy", unit="kJ/kg", range=_outwards(low, high))
+    )
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _outwards(low: float, high: float) -> tuple[float, float]:
+    """To round numbers, no more than a tenth of the span away."""
+    decade = 10.0 ** math.floor(math.log10((high - low) / 10))
+    step = max(decade * m for m in (1, 2, 5) if decade * m <= (high - low) / 10 * (1 + 1e-9))
+    return _rounded(math.floor(low / step) * step, 8), _rounded(math.ceil(high / step) * step, 8)

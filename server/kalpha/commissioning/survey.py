@@ -1,0 +1,118 @@
+"""All that a PLC or a log has to offer, with enough of its values to judge it by."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kalpha.commissioning import names
+from kalpha.config.spellings import kind_of, known_unit, split_unit
+from kalpha.logs.channels import Channel, Request, may_be_clock
+from kalpha.logs.reading import read_log
+from kalpha.maps.learned import Array
+
+_ROWS = 2000
+
+
+@dataclass
+class Tag:
+    """A variable of a PLC, or a column of a log."""
+
+    name: str
+    """No other of the survey has it."""
+    place: dict[str, str | int]
+    """The keys that lead a signal to it."""
+    values: Array
+    """Of a log: at the survey's rows. Of a PLC: the latest."""
+    stated_unit: str = ""
+    description: str = ""
+    rate: float = 0.0
+    """Of a PLC's whole number that rose evenly: by how much in a second."""
+    aliases: list[dict[str, str | int]] = field(default_factory=list)
+    """Other keys that lead to it."""
+
+    @property
+    def places(self) -> list[dict[str, str | int]]:
+        return [self.place, *self.aliases]
+
+    @property
+    def is_switch(self) -> bool:
+        """A PLC's one value is too little to tell by, unless its name tells nothing either."""
+        is_telling = len(self.values) > 1 or self.kind is None
+        return is_telling and not self.unit and bool(np.isin(self.values, (0, 1)).all())
+
+    @cached_property
+    def unit(self) -> str:
+        """As a configuration spells it, whether it is stated or ends the name."""
+        return known_unit(self.stated_unit) or split_unit(self.name)[1]
+
+    @cached_property
+    def label(self) -> str:
+        """The words to judge it by."""
+        return f"{split_unit(self.name)[0]} {re.sub(r'[/.]', ' ', self.description)}".strip()
+
+    @cached_property
+    def kind(self) -> str | None:
+        """None where nothing tells."""
+        return (kind_of(self.unit) or "other") if self.unit else names.kind_in(self.label)
+
+
+@dataclass
+class Survey:
+    title: str
+    tags: dict[str, Tag]
+    link: dict[str, str | bool] | None = None
+    """For a PLC: its `opcua` table."""
+    step: float | None = None
+    """From one row of a log to the next, in seconds, where the log says."""
+    clock: str | None = None
+    """A column that seems to be the time, but has no unit."""
+    notes: list[str] = field(default_factory=list)
+
+
+def of_log(request: Request) -> Survey:
+    channels = [channel for channel in read_log(request).channels if len(channel.values)]
+    counts = Counter(channel.name for channel in channels)
+    usable = [c for c in channels if not c.is_date and np.isfinite(c.values).any()]
+    if not usable:
+        raise request.error("has no column of numbers.")
+    longest = max(usable, key=lambda channel: len(channel.values))
+    rows = np.unique(np.linspace(0, len(longest.values) - 1, _ROWS).astype(int))
+    survey = Survey(request.path.name, {}, notes=request.notes)
+    for channel in usable:
+        column = channel.name if counts[channel.name] == 1 else channel.place or channel.heading
+        survey.tags[column] = Tag(
+            column,
+            {"column": column},
+            _at(channel, longest, rows),
+            channel.unit,
+            description="" if column == channel.name else channel.heading,
+            aliases=[{"column": name} for name in (channel.heading, channel.place) if name],
+        )
+    if longest.times is not None:
+        survey.step = _step(longest.times)
+    elif clocks := [c for c in usable if may_be_clock(c.name) and (np.diff(c.values) > 0).all()]:
+        survey.clock, survey.step = clocks[0].name, _step(clocks[0].values)
+    return survey
+
+
+def _step(times: Array) -> float | None:
+    steps = np.abs(np.diff(times))
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else None
+
+
+def _at(channel: Channel, longest: Channel, rows: NDArray[np.int_]) -> Array:
+    """Its values at these rows of the longest channel. A slower one holds its value."""
+    values, known = channel.values, np.flatnonzero(np.isfinite(channel.values))
+    if channel.times is longest.times or channel.times is None or longest.times is None:
+        if len(values) == len(longest.values) and 2 * len(known) > len(values):
+            return values[rows]
+        own, wanted = known.astype(np.float64), rows.astype(np.float64)
+    else:
+        known = known[np.argsort(channel.times[known])]
+        own, wanted = channel.times[known], longest.times[rows]
+    latest = np.searchsorted(own, wanted, side="right") - 1
+    return np.where(latest < 0, np.nan, values[known[latest]])

@@ -1,0 +1,242 @@
+"""A draft as a commented file, new or on top of one that exists."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+import tomlkit.items
+
+from kalpha.commissioning.draft import Choice, Draft
+from kalpha.commissioning.opening import ON_A_PLC, tag_at, unit_of
+from kalpha.commissioning.survey import Survey
+from kalpha.config import units
+from kalpha.config.loading import parse
+from kalpha.config.schema import RigConfig
+from kalpha.maps.learned import Array
+
+_NEW = """\
+# kalpha's configuration, proposed from {title}.
+# Check each line marked GUESS. One marked OPEN needs your choice before the file can be used.
+# docs/configuration.md lists every key.
+
+[rigs.{rig}]
+cycle = ""  # rig time from one frame to the next
+{link}
+[rigs.{rig}.signals]
+# Pressures are absolute unless the unit says gauge, as "barg" does. Integers may need scale = 0.1.
+# With accuracy = "0.2 K" or "1 %", the map also states what your sensors can be off by.
+
+[rigs.{rig}.evaporator]
+refrigerant = ""
+# Kα multiplies area × alpha, so only their product matters. It is chosen to put Kα near 1.
+area = ""
+alpha = ""
+
+[rigs.{rig}.gp]
+# What Kα depends on: one to four signals. Cover the whole range in which the rig will run.
+inputs = []
+prior_mean = 1.0  # Kα where there is no data
+prior_std = 0.5  # how far from that it may be
+"""
+_DEPLOY = """
+# kalpha only reads the PLC, unless this table names the nodes that take a map (docs/maps.md).
+# [rigs.{rig}.deploy]
+# coefficients = "nsu=urn:plc;s=MapCoefficients"
+# checksum = "nsu=urn:plc;s=MapChecksum"
+# version = "nsu=urn:plc;s=MapVersion"
+# active_version = "nsu=urn:plc;s=MapActiveVersion"
+# require = "verified"  # any other map is refused, unless a reason is given
+"""
+_GUESS, _OPEN, _CANDIDATE = "GUESS: ", "OPEN: ", " = {"
+# Of the `opcua` table: those that say how to get in. The others stay as a file has them.
+LOGIN_KEYS = (
+    "endpoint",
+    "security",
+    "security_mode",
+    "server_certificate",
+    "server_ca",
+    "client_certificate",
+    "client_key",
+    "username",
+    "password_env",
+    "password_file",
+    "allow_unencrypted_password",
+)
+
+
+def write(survey: Survey, draft: Draft, existing: str | None = None) -> str:
+    """All of `existing` that the draft does not change stays as it is, with its comments."""
+    document: Any = tomlkit.parse(existing or "")
+    if draft.rig not in document.get("rigs", {}):
+        document = tomlkit.parse(f"{existing}\n" * bool(existing) + _new(survey, draft))
+    rig, doubts = document["rigs"][draft.rig], draft.doubts
+    _set(rig, "cycle", draft.cycle, doubts.get("cycle"), default="10 ms")
+    if survey.link is not None:
+        link = rig.setdefault("opcua", {})
+        for key in LOGIN_KEYS:
+            _set(link, key, survey.link.get(key))
+        if draft.counter and "ring" not in link:
+            place = survey.tags[draft.counter].place
+            _set(link, "counter", place if len(place) > 1 else place["node"], doubts.get("counter"))
+        else:
+            _set(link, "counter", None)
+    _signals(rig.setdefault("signals", {}), survey, draft)
+    _evaporator(rig.setdefault("evaporator", {}), draft)
+    _inputs(rig.setdefault("gp", {}), draft)
+    text = str(tomlkit.dumps(document))
+    if existing:
+        return text
+    # An empty line before each table, and none within one.
+    return re.sub(r"\n(?=\[|# kalpha only)", "\n\n", re.sub(r"\n+", "\n", text))
+
+
+def rig_of(
+    survey: Survey, draft: Draft, existing: str | None = None, path: Path = Path("rig.toml")
+) -> RigConfig:
+    return parse(write(survey, draft, existing), path).rigs[draft.rig]
+
+
+def columns_of(survey: Survey, draft: Draft) -> dict[str, Array]:
+    return {role: survey.tags[c.tag].values for role, c in draft.signals.items() if c.tag}
+
+
+def _new(survey: Survey, draft: Draft) -> str:
+    rig, is_live = tomlkit.key(draft.rig).as_string(), survey.link is not None
+    link = f"\n[rigs.{rig}.opcua]\n" * is_live
+    text = _NEW.format(title=_printable(survey.title), rig=rig, link=link)
+    return text + _DEPLOY.format(rig=rig) * is_live
+
+
+def _signals(table: Any, survey: Survey, draft: Draft) -> None:
+    _forget_open(table)
+    for role in [role for role in table if role not in draft.signals]:
+        if role != "time":  # a log's, which a live rig has no use for
+            del table[role]
+    for role, choice in draft.signals.items():
+        if choice.state == "open" or not choice.tag:
+            _set(table, role, None)
+        else:
+            keys = _keys(survey, choice.tag, choice, table.get(role, {}), role)
+            _set(table, role, keys, choice.doubt)
+    for role in draft.open if hasattr(table, "add") else ():
+        choice = draft.signals[role]
+        table.add(_comment(f"{_OPEN}{role}: {choice.doubt}. Fill in a line like these:"))
+        for name in list(filter(None, [choice.tag, *choice.others]))[:5]:
+            own = (
+                choice if name == choice.tag else Choice(unit=survey.tags[name].unit or choice.unit)
+            )
+            table.add(
+                _comment(f"{role} = {_inline(_keys(survey, name, own, {}, role)).as_string()}")
+            )
+        if not (choice.tag or choice.others):
+            place = "column" if survey.link is None else "node"
+            table.add(_comment(f'{role} = {{ {place} = "", unit = "" }}'))
+
+
+def _forget_open(table: Any) -> None:
+    """Take out the comments that an earlier draft left for its open signals."""
+    body, role = getattr(getattr(table, "value", None), "body", []), None
+    for index, (key, item) in enumerate(body):
+        text = item.as_string().strip().removeprefix("# ") if key is None else ""
+        if text.startswith(_OPEN):
+            role = text.removeprefix(_OPEN).partition(":")[0]
+        elif not (role and text.startswith(role + _CANDIDATE)):
+            continue
+        body[index] = None, tomlkit.ws("")
+
+
+def _keys(
+    survey: Survey, tag: str, choice: Choice, before: Mapping[str, Any], role: str
+) -> dict[str, Any]:
+    keys = {key: _plain(value) for key, value in before.items()}
+    if tag_at(survey, role, keys) != tag:
+        replaced = ON_A_PLC if survey.link is not None else ("column",)
+        before_in = units.split_gauge(unit_of(keys)), keys.get("scale", 1)
+        if before_in != (units.split_gauge(choice.unit), choice.scale):
+            replaced = (*ON_A_PLC, "column")  # a log and a PLC share a signal only in one unit
+        keys = survey.tags[tag].place | {k: v for k, v in keys.items() if k not in replaced}
+    if unit_of(keys) != choice.unit:
+        keys.pop("gauge", None)
+        keys["unit"] = choice.unit
+    for key, value, default in ("scale", choice.scale, 1), ("offset", choice.offset, 0):
+        if keys.get(key, default) != value:
+            keys[key] = value
+    return keys
+
+
+def _evaporator(table: Any, draft: Draft) -> None:
+    _set(table, "refrigerant", draft.refrigerant, draft.doubts.get("refrigerant"))
+    _set(table, "area", draft.area, draft.doubts.get("sizes"))
+    for key in "alpha", "min_superheat", "min_mass_flow":
+        _set(table, key, getattr(draft, key))
+    derived = None
+    if draft.flow != "meter":
+        derived = _plain(table.get("derived_flow", {})) | {"method": draft.flow}
+        if draft.flow == "displacement":
+            derived |= {"displacement": draft.displacement, "speed": draft.speed}
+        derived = {key: value for key, value in derived.items() if value is not None}
+    doubts = (draft.doubts.get("flow"), draft.doubts.get("displacement"))
+    _set(table, "derived_flow", derived, "; ".join(filter(None, doubts)))
+
+
+def _inputs(table: Any, draft: Draft) -> None:
+    before = _plain(table.get("inputs", []))
+    by_signal = {axis.get("signal"): axis for axis in before}
+    wanted = [
+        by_signal.get(axis.signal, {})
+        | axis.model_dump(exclude=set() if axis.unit else {"unit"})
+        | {"range": [int(end) if end.is_integer() else end for end in map(float, axis.range)]}
+        for axis in draft.inputs
+    ]
+    if wanted != before:
+        lines = "".join(f"  {_inline(axis).as_string()},\n" for axis in wanted)
+        table["inputs"] = tomlkit.array(f"[\n{lines}]")
+    _mark(table, "inputs", draft.doubts.get("inputs"))
+
+
+def _set(
+    table: Any, key: str, value: Any, doubt: str | None = None, default: object = None
+) -> None:
+    if value is None:
+        table.pop(key, None)
+        return
+    before = table.get(key, default)
+    if isinstance(value, dict) and isinstance(before, tomlkit.items.Table):  # [signals.name]
+        for name in {*before, *value}:
+            _set(before, name, value.get(name))
+    elif _plain(before) != value:
+        table[key] = _inline(value) if isinstance(value, dict) else value
+    _mark(table, key, doubt)
+
+
+def _mark(table: Any, key: str, doubt: str | None) -> None:
+    """Put a guess's mark at the end of its line, or take it away. Other comments stay."""
+    trivia = getattr(table.get(key), "trivia", None)
+    if trivia is None or isinstance(table, tomlkit.items.InlineTable):
+        return
+    own = trivia.comment.partition(f"# {_GUESS}")[0].rstrip()
+    if doubt or own != trivia.comment.rstrip():
+        trivia.comment = f"{own}  # {_GUESS}{_printable(doubt)}".strip() if doubt else own
+        trivia.comment_ws = "  " if trivia.comment else ""
+
+
+def _inline(keys: Mapping[str, object]) -> Any:
+    pairs = ", ".join(
+        f"{tomlkit.key(key).as_string()} = {tomlkit.item(value).as_string()}"
+        for key, value in keys.items()
+    )
+    return tomlkit.value(f"{{ {pairs} }}")
+
+
+def _comment(text: str) -> Any:
+    return tomlkit.comment(_printable(text))
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
+def _plain(item: Any) -> Any:
+    return item.unwrap() if hasattr(item, "unwrap") else item
