@@ -51,11 +51,7 @@ def create_app(
     )
     app.state.service, app.state.access = service, gate
     app.state.feeds = {name: live.Feed(rig, truth) for name, rig in service.rigs.items()}
-    app.add_middleware(
-        Guard, access=gate, loopback=is_loopback(server.host), hosts=server.allowed_hosts
-    )
-    app.add_exception_handler(KalphaError, _refuse)
-    app.add_exception_handler(RequestValidationError, _refuse_invalid)
+    protect(app, server, gate)
     declared = [Depends(HTTPBearer(auto_error=False))]  # for the docs; the guard does the checking
     for router in (
         rigs.router,
@@ -72,6 +68,15 @@ def create_app(
     app.include_router(pages.router)
     app.mount("/static", pages.Frontend(directory=folder("frontend")))
     return app
+
+
+def protect(app: FastAPI, server: ServerConfig, gate: access.Access) -> None:
+    """Put the guard before every route, and give refusals their one form."""
+    app.add_middleware(
+        Guard, access=gate, loopback=is_loopback(server.host), hosts=server.allowed_hosts
+    )
+    app.add_exception_handler(KalphaError, _refuse)
+    app.add_exception_handler(RequestValidationError, _refuse_invalid)
 
 
 def _refuse(_: Request, error: Exception) -> JSONResponse:

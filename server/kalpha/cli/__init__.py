@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from kalpha.cli import commissioning, logs, maps, running, tokens
+from kalpha.cli import commissioning, logs, maps, running, setup, tokens
 from kalpha.errors import KalphaError
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 for command in (
     running.demo,
+    setup.setup,
     running.serve,
     running.simulate,
     commissioning.init,

@@ -27,7 +27,9 @@ def host_service(
     *,
     resume: bool = True,
     truth: Truth | None = None,
+    listener: socket.socket | None = None,
 ) -> None:
+    """`listener` is a socket that is open already, in place of the server's host and port."""
     processes.configure_logging()
     is_new_folder = not data_folder.is_in_use(server.data_dir)
     with closing(Database(server.database_url or default_url(server.data_dir))) as database:
@@ -41,9 +43,9 @@ def host_service(
                 "one with `kalpha token create NAME --role operator`, on the same --config, "
                 "--data-dir or --database-url; or accept the risk with --allow-unauthenticated."
             )
-        with _listen(server.host, server.port) as listener:
+        with listener or listen(server.host, server.port) as listener:
             service = Service(rigs, database, server.data_dir, resume=resume)
-            config = _configure(create_app(service, server, access, truth), server)
+            config = configure(create_app(service, server, access, truth), server)
             host = f"[{server.host}]" if ":" in server.host else server.host
             scheme, port = "https" if config.is_ssl else "http", listener.getsockname()[1]
             hint = "Ctrl-C stops it; it needs a token" if access.needs_token else "Ctrl-C stops it"
@@ -62,7 +64,7 @@ def _say_where(folder: Path, is_new_folder: bool, database: Database) -> None:
         print("If you expected earlier ones, name their place with --data-dir or --database-url")
 
 
-def _configure(app: ASGIApp, server: ServerConfig) -> uvicorn.Config:
+def configure(app: ASGIApp, server: ServerConfig) -> uvicorn.Config:
     if server.tls_key and not server.tls_certificate:
         raise KalphaError("server.tls_key needs server.tls_certificate. Give both.")
     config = uvicorn.Config(
@@ -85,7 +87,7 @@ def _configure(app: ASGIApp, server: ServerConfig) -> uvicorn.Config:
     return config
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family)

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from typer import Option
 
 from kalpha import processes
-from kalpha.cli.options import ConfigFile, DatabaseUrl, DataDir, Plant, Port, RigName
+from kalpha.cli.options import DatabaseUrl, DataDir, MaybeConfigFile, Plant, Port, RigName
 from kalpha.errors import KalphaError
 from kalpha.resources import TEMPLATE
 
@@ -64,7 +64,7 @@ def demo(
 
 @processes.started_ahead(_WORKER)
 def serve(
-    config: ConfigFile,
+    config: MaybeConfigFile = None,
     host: Annotated[str | None, Option(envvar="KALPHA_HOST", help="127.0.0.1 by default.")] = None,
     port: Port = None,
     data_dir: DataDir = None,
@@ -88,6 +88,14 @@ def serve(
         from kalpha.cli.hosting import host_service
         from kalpha.config.loading import load, pick_rig, require_link
 
+    if config is None:
+        raise KalphaError(
+            "Give the rig's file with --config. If there is none, run `kalpha setup`."
+        )
+    if not config.exists():
+        raise KalphaError(
+            f"{config}: cannot be read: there is no such file. `kalpha setup` writes one."
+        )
     settings = load(config)
     rigs = dict([pick_rig(config, settings, rig)]) if rig else settings.rigs
     for name, each in rigs.items():

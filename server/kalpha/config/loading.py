@@ -26,6 +26,16 @@ def load_server(path: Path | None) -> ServerConfig:
     return _validate(read_text(path), path).server if path else ServerConfig()
 
 
+def server_of(path: Path) -> ServerConfig:
+    """Of a file whose rigs may be unfinished, or that is still to be written."""
+    table = tables(read_text(path), path).get("server", {}) if path.exists() else {}
+    try:
+        server = ServerConfig.model_validate(table, context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        raise explain(f"{path}: server", error) from None
+    return _with_data_dir(server, path)
+
+
 def parse(text: str, path: Path) -> Config:
     config = _validate(text, path)
     for name, rig in config.rigs.items():
@@ -64,9 +74,13 @@ def _validate(text: str, path: Path) -> Config:
         config = Config.model_validate(data, context={"folder": path.absolute().parent})
     except ValidationError as error:
         raise explain(path, error) from None
-    if "data_dir" in config.server.model_fields_set:
-        return config
-    return config.replace(server=config.server.replace(data_dir=data_folder.default_for(path)))
+    return config.replace(server=_with_data_dir(config.server, path))
+
+
+def _with_data_dir(server: ServerConfig, path: Path) -> ServerConfig:
+    if "data_dir" in server.model_fields_set:
+        return server
+    return server.replace(data_dir=data_folder.default_for(path))
 
 
 def pick_rig(path: Path, config: Config, name: str | None) -> tuple[str, RigConfig]:

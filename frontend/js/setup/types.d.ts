@@ -1,0 +1,94 @@
+// What the routes of `kalpha setup` send and take.
+
+declare namespace Setup {
+  interface Start {
+    file: string;
+    exists: boolean;
+    endpoint: string | null;
+    logs: string[];
+    log: string | null;
+  }
+
+  interface Way {
+    policy: string;
+    mode: string;
+    logins: string[];
+    sha1: string;
+    sha256: string;
+  }
+
+  interface Tag {
+    name: string;
+    unit: string;
+    kind: string | null;
+    description: string;
+    value: number | null;
+    plot: (number | null)[];
+    rises: boolean;
+  }
+
+  interface Choice {
+    tag: string | null;
+    unit: string;
+    scale: number;
+    offset: number;
+    state: "chosen" | "sure" | "guess" | "open";
+    doubt: string;
+    others: string[];
+  }
+
+  interface Input {
+    signal: string;
+    unit: string;
+    range: [number, number];
+    points: number;
+  }
+
+  interface Draft {
+    rig: string;
+    refrigerant: string;
+    cycle: string;
+    counter: string | null;
+    flow: string;
+    displacement: string;
+    speed: string | null;
+    signals: Record<string, Choice>;
+    area: string;
+    alpha: string;
+    inputs: Input[];
+    chosen: string[];
+    doubts: Record<string, string>;
+  }
+
+  interface Opened {
+    title: string;
+    is_live: boolean;
+    notes: string[];
+    tags: Tag[];
+    draft: Draft;
+  }
+
+  interface Check {
+    facts: string[][];
+    findings: string[];
+    remarks: string[];
+    incomplete: string;
+    values: Record<string, number>;
+  }
+
+  interface Review {
+    draft: Draft;
+    text: string;
+    check: Check;
+  }
+
+  /** All that the page knows, once a source is open. */
+  interface Work extends Review {
+    source: Opened;
+    tags: Map<string, Tag>;
+    role: string;
+  }
+
+  /** Change the draft, and have the rest proposed and checked anew. */
+  type Edit = (change: (draft: Draft) => void) => void;
+}

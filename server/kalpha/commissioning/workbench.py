@@ -1,0 +1,200 @@
+"""What `kalpha setup` holds between requests: one file, and the PLC or log that it is made from."""
+
+import asyncio
+import dataclasses
+import math
+from collections.abc import Iterable
+from contextlib import AsyncExitStack
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from kalpha.commissioning import connecting
+from kalpha.commissioning.connecting import Login
+from kalpha.commissioning.draft import Draft
+from kalpha.commissioning.judging import judge
+from kalpha.commissioning.live import LivePlc
+from kalpha.commissioning.opening import draft_of, rig_table
+from kalpha.commissioning.proposing import propose
+from kalpha.commissioning.survey import Survey, of_log
+from kalpha.commissioning.writing import LOGIN_KEYS, columns_of, rig_of, write
+from kalpha.config.loading import require_link
+from kalpha.errors import KalphaError, NotFound
+from kalpha.files import read_text, write_bytes
+from kalpha.logs.channels import Request
+from kalpha.plc import failures
+from kalpha.plc.session import Session
+
+_LOG_ENDINGS = "csv tsv txt dat log lvm xlsx xlsm xls ods parquet mat tdms mf4 mdf"
+_MOST_LOGS = 200
+
+
+class Check(BaseModel):
+    facts: list[tuple[str, str]] = []
+    findings: list[str] = []
+    remarks: list[str] = []
+    incomplete: str = ""
+    """Why there is nothing to check yet."""
+    values: dict[str, float] = {}
+    """Each signal's raw value in the row that was judged."""
+
+
+class Workbench:
+    """It reads logs only from the working folder, and writes only beside its one file."""
+
+    def __init__(
+        self, path: Path, rig: str | None, data_dir: Path, scratch: Path, log: Path | None
+    ) -> None:
+        self.path, self.data_dir, self.scratch = path, data_dir, scratch
+        self.rig = rig_table(self.existing() or "", path, rig)[0]
+        self.given_log = log
+        self.request: Request | None = None
+        """Of the log that is open."""
+        self._uploads: dict[str, Path] = {}
+        self._survey: Survey | None = None
+        self._live: tuple[Session, LivePlc] | None = None
+        self._files: dict[Path, bytes] = {}
+        self._open, self._lock = AsyncExitStack(), asyncio.Lock()
+
+    @property
+    def survey(self) -> Survey:
+        if self._survey is None:
+            raise KalphaError("Choose a PLC or a log first.")
+        return self._survey
+
+    def existing(self) -> str | None:
+        """Read anew each time, since it may be edited by hand meanwhile."""
+        return read_text(self.path) if self.path.exists() else None
+
+    def login_in_file(self) -> connecting.Keys:
+        link = rig_table(self.existing() or "", self.path, self.rig)[1].get("opcua", {})
+        return {key: link[key] for key in LOGIN_KEYS if key in link}
+
+    def logs(self) -> dict[str, Path]:
+        """By name: the one given, those uploaded, and those in the working folder or one below."""
+        here, endings = Path(), {f".{ending}" for ending in _LOG_ENDINGS.split()}
+        found = (p for pattern in ("*", "*/*") for p in sorted(here.glob(pattern)))
+        near = [
+            p for p in found if p.suffix.lower() in endings and p.is_file() and str(p)[0] != "."
+        ]
+        paths = [*filter(None, [self.given_log]), *near[:_MOST_LOGS]]
+        return {path.as_posix(): path for path in paths} | self._uploads
+
+    def take_part(self, name: str, offset: int, data: bytes) -> None:
+        """A browser sends a log in parts."""
+        if Path(name).name != name or name in ("", "..") or not name.isprintable():
+            raise KalphaError(f"{name!r} is not the name of a file.")
+        path = self.scratch / "uploads" / name
+        try:
+            path.parent.mkdir(exist_ok=True)
+            with path.open("ab" if offset else "wb") as file:
+                if file.tell() != offset:
+                    raise KalphaError(f"A part of {name} went missing. Choose the file again.")
+                file.write(data)
+        except OSError as error:
+            raise KalphaError(f"{name}: cannot be stored: {error.strerror}.") from None
+        self._uploads[name] = path
+
+    async def open_log(self, name: str, **options: Any) -> Draft:
+        if not (path := self.logs().get(name)):
+            raise NotFound(f"There is no log {name!r} here. Choose the file in the browser.")
+        request = Request(path, **options)
+        async with self._lock:
+            try:
+                survey = await asyncio.to_thread(of_log, dataclasses.replace(request, notes=[]))
+            except KalphaError as error:
+                raise KalphaError(str(error).replace(str(path), name)) from None
+            await self.close()
+            self._survey, self.request = survey, request
+        return self._first_draft()
+
+    async def open_plc(self, login: Login) -> Draft:
+        folder = self.path.absolute().parent
+        if login.as_in_file:  # with the file's own endpoint, so its password goes nowhere else
+            keys = self.login_in_file()
+            link = connecting.Prepared(connecting.link_of(keys, folder), keys, {})
+        else:
+            link = await connecting.prepare(login, folder, self.scratch, self.data_dir)
+        async with self._lock:
+            await self.close()
+            async with AsyncExitStack() as stack:
+                session = await stack.enter_async_context(Session(link.config, self.data_dir))
+                plc = LivePlc(session, link.keys)
+                await plc.explore()
+                if not plc.survey.tags:
+                    raise KalphaError(
+                        "it shows no numbers to this user. Publish the rig's variables."
+                    )
+                self._open = stack.pop_all()
+            self._survey, self._live, self._files = plc.survey, (session, plc), link.files
+        return self._first_draft()
+
+    async def refresh(self, names: Iterable[str]) -> None:
+        async with self._lock:
+            if self._live is None:
+                return
+            (session, plc), names = self._live, list(names)
+            try:
+                try:
+                    await plc.refresh(names)
+                except failures.FAILURES:  # its session ends while a page is in the background
+                    await session.connect()
+                    await plc.refresh(names)
+            except failures.FAILURES as error:
+                raise KalphaError(f"{session.config.endpoint}: {failures.explain(error)}") from None
+
+    def review(self, draft: Draft) -> tuple[Draft, str]:
+        """The draft with all else proposed anew, and its file."""
+        self._require_tags(draft)
+        draft = propose(self.survey, draft)
+        return draft, write(self.survey, draft, self.existing())
+
+    def check(self, draft: Draft) -> Check:
+        if draft.open:
+            return Check(incomplete=f"Still to choose: {', '.join(draft.open)}.")
+        self._require_tags(draft)
+        try:
+            rig = rig_of(self.survey, draft, self.existing(), self.path)
+        except KalphaError as error:
+            return Check(incomplete=str(error).replace(f"{self.path}: rigs.{draft.rig}.", ""))
+        judgement = judge(rig, columns_of(self.survey, draft))
+        return Check(
+            facts=judgement.facts,
+            findings=[f"{message[0].upper()}{message[1:]}." for _, message in judgement.findings],
+            remarks=judgement.remarks,
+            values={name: v for name, v in judgement.values.items() if math.isfinite(v)},
+        )
+
+    def save(self, draft: Draft, overwrite: bool) -> bool:
+        """False, and nothing is written, if that would change a file without `overwrite`."""
+        self._require_tags(draft)
+        if draft.open:
+            raise KalphaError(self.check(draft).incomplete)
+        existing = self.existing()
+        rig = rig_of(self.survey, draft, existing, self.path)
+        if self._live:
+            require_link(self.path, draft.rig, rig)
+        text = write(self.survey, draft, existing)
+        if existing not in (None, text) and not overwrite:
+            return False
+        for path, content in self._files.items():
+            if connecting.free_name(path, content) != path:
+                raise KalphaError(f"{path}: has been written meanwhile. Connect to the PLC again.")
+            write_bytes(path, content, private=True)
+        if text != existing:
+            write_bytes(self.path, text.encode())
+        self.rig = draft.rig
+        return True
+
+    async def close(self) -> None:
+        await self._open.aclose()
+        self._survey, self._live, self._files, self.request = None, None, {}, None
+
+    def _first_draft(self) -> Draft:
+        return draft_of(self.survey, self.existing() or "", self.path, self.rig)
+
+    def _require_tags(self, draft: Draft) -> None:
+        for name in filter(None, [draft.counter, *(c.tag for c in draft.signals.values())]):
+            if name not in self.survey.tags:
+                raise KalphaError(f"{self.survey.title} has no {name!r}. Load the page again.")

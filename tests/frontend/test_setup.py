@@ -1,0 +1,169 @@
+"""From an empty folder to a first map, by the page of `kalpha setup`."""
+
+import hashlib
+import json
+import tomllib
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support import strangers
+from tests.support.browser import serious_findings, watched
+from tests.support.plc import Plc, node
+from tests.support.running import Service
+
+LAPTOP = {"width": 1366, "height": 768}
+
+
+def settled(page, shots, name):
+    """Wait for the page's work, and keep its picture in the test's folder."""
+    expect(page.locator("body")).to_have_attribute("aria-busy", "false")
+    page.screenshot(path=shots / f"{name}.png")
+    assert page.evaluate("document.documentElement.scrollWidth") <= LAPTOP["width"]
+
+
+def learned(frames):
+    return frames["processed"] - sum(frames["paused_by_reason"].values())
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "empty").mkdir()
+    return tmp_path / "empty"
+
+
+def test_from_an_unknown_plc_to_a_learning_rig(browser, folder, tmp_path):
+    with (
+        Plc(tags=strangers.german_tags(), cycle=100, slots=2, password="geheim") as plc,
+        Service("setup", "--port", 0, cwd=folder) as service,
+        watched(browser, service.url, viewport=LAPTOP) as page,
+    ):
+        page.goto(service.url)
+        page.get_by_label("Address").fill(f"127.0.0.1:{plc.port}")
+        page.get_by_role("button", name="Connect").click()
+        expect(page.locator("#fingerprints")).to_contain_text(
+            hashlib.sha256(plc.certificate).hexdigest()
+        )
+        page.get_by_label("I trust this server").check()
+        page.get_by_label("User").fill("kalpha")
+        page.get_by_label("Password", exact=True).fill("geheim")
+        settled(page, tmp_path, "1-source")
+        page.get_by_role("button", name="Log in").click()
+
+        expect(page.locator("#refrigerant")).to_have_value("R290", timeout=60_000)
+        page.get_by_role("button", name="Confirm the refrigerant").click()
+        page.locator("#at-evaporator_pressure").click()
+        settled(page, tmp_path, "2-signals")
+        expect(page.locator("#at-evaporator_pressure")).to_contain_text("bar gauge · guess")
+        expect(page.locator("#role-doubt")).to_contain_text("bar absolute would fit too")
+        expect(page.locator("#verdict")).to_have_text("The physics fit")
+        expect(page.locator("#facts")).to_contain_text("Superheat6.0 K")
+        assert serious_findings(page) == []
+
+        page.locator("#unit").select_option("bara")
+        expect(page.locator("#facts")).to_contain_text("Superheat14.")
+        page.locator("#unit").select_option("barg")
+
+        page.locator("#at-outlet_temperature").click()
+        page.get_by_label("Search").fill("halle1 temp")
+        page.locator("#tags button").click()
+        expect(page.locator("#verdict")).to_have_text("The physics look wrong")
+        settled(page, tmp_path, "2-mistake")
+        page.get_by_label("Search").fill("sauggas")
+        page.locator("#tags button").filter(has_not_text="Max").click()
+        expect(page.locator("#verdict")).to_have_text("The physics fit")
+        plc("value", {"Kaeltekreis.rSauggastemperatur": 4})
+        expect(page.locator("#facts")).to_contain_text("Superheat7.0 K")
+
+        page.get_by_role("button", name="Next").click()
+        settled(page, tmp_path, "3-file")
+        assert not (folder / "rig.toml").exists()
+        page.get_by_role("button", name="Save and start learning").click()
+        expect(page.locator("#views")).to_be_visible(timeout=90_000)
+        service.when(lambda status: learned(status["frames"]) > 5, "lab")
+        page.screenshot(path=tmp_path / "4-dashboard.png")
+
+    text = (folder / "rig.toml").read_text(encoding="utf-8")
+    rig = tomllib.loads(text)["rigs"]["lab"]
+    assert {role: (s["node"], s["unit"]) for role, s in rig["signals"].items()} == {
+        "evaporator_pressure": (node("Kaeltekreis.rSaugdruck"), "barg"),
+        "condenser_pressure": (node("Kaeltekreis.rHochdruck"), "MPa"),
+        "outlet_temperature": (node("Kaeltekreis.rSauggastemperatur"), "degC"),
+        "liquid_temperature": (node("Kaeltekreis.rTempVorEEV"), "K"),
+        "source_temperature": (node("IO.AI_07"), "degC"),
+        "mass_flow": (node("Kaeltekreis.rMassenstrom"), "kg/h"),
+        "compressor": (node("Kaeltekreis.rVerdichterDrehzahl"), "rpm"),
+    }
+    assert (rig["opcua"]["counter"], rig["cycle"]) == (node("Counter"), "100 ms")
+    assert (folder / rig["opcua"]["server_certificate"]).read_bytes() == plc.certificate
+    assert "geheim" not in text
+    assert (folder / rig["opcua"]["password_file"]).stat().st_mode & 0o077 == 0
+
+
+def test_from_an_unknown_log_to_a_report_and_then_a_change_to_the_file(browser, folder, tmp_path):
+    log, config = strangers.english_log(tmp_path / "<b>run 7.csv"), folder / "rig.toml"
+    with (
+        Service("setup", "--port", 0, cwd=folder) as service,
+        watched(browser, service.url, viewport=LAPTOP) as page,
+    ):
+        page.goto(service.url)
+        settled(page, tmp_path, "1-source")
+        page.get_by_label("from anywhere").set_input_files(log)
+        page.get_by_label("Refrigerant", exact=True).fill("R32")
+        page.keyboard.press("Enter")
+        expect(page.locator("#verdict")).not_to_have_text("The physics fit")
+        page.get_by_label("Refrigerant", exact=True).fill("R134a")
+        page.keyboard.press("Enter")
+        page.locator("#at-evaporator_pressure").click()
+        expect(page.locator("#title")).to_have_text(log.name)
+        settled(page, tmp_path, "2-signals")
+        expect(page.locator("#at-evaporator_pressure")).to_contain_text("kPa gauge")
+        page.get_by_role("button", name="Confirm", exact=True).click()
+        page.get_by_label("Mass flow").select_option("condenser")
+        expect(page.locator("#verdict")).to_have_text("Not complete yet")
+        settled(page, tmp_path, "2-no-meter")
+        page.get_by_label("Mass flow").select_option("meter")
+        expect(page.locator("#verdict")).to_have_text("The physics fit")
+        page.get_by_role("button", name="Next").click()
+        settled(page, tmp_path, "3-file")
+        assert serious_findings(page) == []
+        page.get_by_role("button", name="Save and replay").click()
+        expect(page.locator("#summary")).to_contain_text("The report is in", timeout=120_000)
+        settled(page, tmp_path, "4-done")
+        with page.expect_popup() as opened:
+            page.get_by_role("link", name="Open the report").click()
+        expect(opened.value.locator(".js-plotly-plot").first).to_be_visible()
+        opened.value.screenshot(path=tmp_path / "5-report.png")
+        opened.value.close()
+        assert json.loads((folder / "model.json").read_text())["data"]["frames"] > 500
+
+        config.write_text(before := f"# mine\n{config.read_text('utf-8')}", "utf-8")
+        page.get_by_role("button", name="3 Map and file").click()
+        page.get_by_label("Area").fill("7 m^2")
+        page.keyboard.press("Enter")
+        page.get_by_role("button", name="Save and replay").click()
+        expect(page.get_by_role("dialog")).to_be_visible()
+        settled(page, tmp_path, "6-overwrite")
+        page.get_by_role("button", name="Leave it").click()
+        assert page.locator("#text").input_value().startswith("# mine\n")
+        assert config.read_text("utf-8") == before
+
+        refused = service.api.post("/setup/log", json={"name": str(log)})
+        assert refused.status_code == 404  # it is not in the folder
+        foreign = service.api.get("/setup", headers={"Origin": "http://localhost:1"})
+        assert foreign.status_code == 403
+
+
+def test_the_installations_tokens_hold_for_setup_too(kalpha, folder):
+    data = ("--data-dir", folder / "data")
+    made = (kalpha("token", "create", r, "--role", r, *data) for r in ("viewer", "operator"))
+    viewer, operator = ({"Authorization": f"Bearer {token.out.strip()}"} for token in made)
+    with Service("setup", "--port", 0, *data, cwd=folder) as service:
+        codes = [
+            service.api.put("/setup/upload?name=a.csv&offset=0", headers=headers).status_code
+            for headers in ({}, viewer, operator)
+        ]
+        assert codes == [401, 403, 200]
+        elsewhere = service.api.put("/setup/upload?name=../a.csv&offset=0", headers=operator)
+        assert "is not the name of a file" in elsewhere.text
+        assert service.interrupt() == 0
