@@ -80,9 +80,10 @@ def rows_by(drive: Array, most: int = 80) -> Rows:
     """Some rows of each state, told by something like the flow or the compressor's speed."""
     known = drive[np.isfinite(drive)]
     top = float(np.quantile(known, 0.97)) if len(known) else 0.0
-    masks = (
-        (drive > 0.25 * top, drive < 0.03 * top) if top > 0 else (drive != np.inf, drive > np.inf)
-    )
+    if top > 0:
+        masks = drive > 0.25 * top, drive < 0.03 * top
+    else:  # it tells nothing, so all rows count as running
+        masks = np.ones(len(drive), bool), np.zeros(len(drive), bool)
     return Rows(*(rows[:: len(rows) // most + 1] for rows in map(np.flatnonzero, masks)))
 
 
