@@ -132,7 +132,10 @@ function showStation(work, role) {
   button.dataset.tone = title.dataset.tone = tone;
   button.ariaPressed = `${role === work.role}`;
   button.title = tag?.name ?? "";
-  setText(name, (tag && shortName(tag.name, work.source.is_live)) ?? (isOpen ? "Choose one" : "Not used"));
+  setText(
+    name,
+    (tag && shortName(tag.name, work.source.is_live)) ?? (isOpen ? "Choose one" : "Not used"),
+  );
   const raw = (work.source.is_live ? null : work.check.values[role]) ?? tag?.value ?? null;
   const shown =
     tag && reading(raw === null ? null : raw * choice.scale + choice.offset, choice.unit);
@@ -143,9 +146,10 @@ function showStation(work, role) {
  * @param {Setup.Check} check
  * @returns {[string, string]} A tone and a headline.
  */
-export function verdict({ incomplete, findings, facts }) {
+export function verdict({ incomplete, findings, unusual, facts }) {
   if (incomplete) return ["idle", "Not complete yet"];
   if (findings.length) return ["bad", "The physics look wrong"];
+  if (unusual.length) return ["warn", "The values are unusual"];
   const isIdle = facts.some(([name]) => name === "Not learning");
   return isIdle ? ["warn", "The rig is not running"] : ["good", "The physics fit"];
 }
@@ -156,6 +160,8 @@ function showCheck(check) {
   byId("verdict").dataset.tone = tone;
   setText(byId("verdict"), headline);
   showFacts(byId("facts"), check.facts);
-  const lines = [check.incomplete, ...check.findings, ...check.remarks].filter(Boolean);
+  const lines = [check.incomplete, ...check.findings, ...check.unusual, ...check.remarks].filter(
+    Boolean,
+  );
   fill(byId("findings"), lines, () => lines.map((line) => element("p", {}, inWords(line))));
 }

@@ -53,7 +53,7 @@ export function showFile(work, start, edit) {
   );
   const [tone, headline] = verdict(check);
   byId("file-verdict").dataset.tone = tone;
-  const why = [check.incomplete, ...check.findings].join(" ");
+  const why = [check.incomplete, ...check.findings, ...check.unusual].join(" ");
   setText(byId("file-verdict"), inWords(`${headline}. ${why}`));
   setText(byId("file-name"), start.file);
   if (field("text").value !== work.text) field("text").value = work.text;

@@ -71,6 +71,7 @@ declare namespace Setup {
   interface Check {
     facts: string[][];
     findings: string[];
+    unusual: string[];
     remarks: string[];
     incomplete: string;
     values: Record<string, number>;

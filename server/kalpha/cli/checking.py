@@ -84,7 +84,7 @@ def check_log(request: Request, named: Named) -> list[Finding]:
     print_table([("Signal", "Column", "In a typical row", "Unit"), *rows])
     print()
     print_table(judgement.facts)
-    for remark in judgement.remarks:
+    for remark in *judgement.unusual, *judgement.remarks:
         print(f"\n{remark}")
     stated = [note.removeprefix("Warning: ") for note in request.notes if note not in notes]
     return [*(Finding("signals", note) for note in stated), *judgement.findings]

@@ -80,7 +80,8 @@ def write_proposal(
         print()
     if judgement:
         print_table([("Refrigerant", draft.refrigerant), *judgement.facts])
-        print(*(f"Warning: {finding.message}." for finding in judgement.findings), "", sep="\n")
+        warnings = [*(f"{found.message}." for found in judgement.findings), *judgement.unusual]
+        print(*(f"Warning: {warning}" for warning in warnings), "", sep="\n")
     return not draft.open
 
 

@@ -94,7 +94,7 @@ def serve(
         )
     if not config.exists():
         raise KalphaError(
-            f"{config}: cannot be read: there is no such file. `kalpha setup` writes one."
+            f"{config}: cannot be read: No such file or directory. `kalpha setup` writes one."
         )
     settings = load(config)
     rigs = dict([pick_rig(config, settings, rig)]) if rig else settings.rigs

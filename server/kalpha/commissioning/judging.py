@@ -41,6 +41,19 @@ class Judgement(NamedTuple):
         return [*(f"{key}: {message}." for key, message in self.findings), *self.remarks]
 
     @property
+    def unusual(self) -> list[str]:
+        """A grid that was proposed from the values holds them, however odd they are."""
+        if isinstance(state := self.state, Pause) or self.findings:
+            return []
+        sizes = {
+            "A superheat of {:.0f} K": (state.superheat, 18),
+            "A source {:.0f} K above the refrigerant": (state.temperature_difference, 30),
+            "A subcooling of {:.0f} K": (state.subcooling or 0, 18),
+        }
+        odd = [text.format(value) for text, (value, most) in sizes.items() if value > most]
+        return [f"{odd[0]} is unusual. Check the refrigerant and the pressures."] if odd else []
+
+    @property
     def facts(self) -> list[tuple[str, str]]:
         share = [("Usable", f"{self.usable / self.rows:.0%} of the rows")] * (self.rows > 1)
         if isinstance(state := self.state, Pause):

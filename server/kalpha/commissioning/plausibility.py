@@ -16,7 +16,7 @@ from kalpha.fluids.refrigerant import Refrigerant
 from kalpha.maps.learned import Array
 
 ZERO_CELSIUS = 273.15
-_MOST = 5.0
+_FURTHEST = 12.0  # which costs 5
 # A fluid with a critical point below this, in °C, is usually run above it.
 _TRANSCRITICAL = 45.0
 
@@ -34,7 +34,7 @@ class Band(NamedTuple):
         if not len(known):
             return 0.0
         beyond = np.maximum((self.low - known) / self.below, (known - self.high) / self.above)
-        return float(np.minimum(np.log1p(np.maximum(beyond, 0) ** 2), _MOST).mean())
+        return float(np.log1p(np.clip(beyond, 0, _FURTHEST) ** 2).mean())
 
 
 ALONE = {

@@ -33,6 +33,7 @@ _MOST_LOGS = 200
 class Check(BaseModel):
     facts: list[tuple[str, str]] = []
     findings: list[str] = []
+    unusual: list[str] = []
     remarks: list[str] = []
     incomplete: str = ""
     """Why there is nothing to check yet."""
@@ -162,6 +163,7 @@ class Workbench:
         return Check(
             facts=judgement.facts,
             findings=[f"{message[0].upper()}{message[1:]}." for _, message in judgement.findings],
+            unusual=judgement.unusual,
             remarks=judgement.remarks,
             values={name: v for name, v in judgement.values.items() if math.isfinite(v)},
         )

@@ -59,6 +59,11 @@ def test_a_log_and_its_refrigerant_give_the_true_map(kalpha, tmp_path):
     assert means[1] == pytest.approx(1, abs=0.05)
 
 
+def test_a_wrong_refrigerant_is_not_hidden_by_a_grid_that_fits_it(kalpha, tmp_path):
+    strangers.english_log(tmp_path / "log.csv")
+    assert re.search(r"Warning: A superheat of \d\d K is unusual", kalpha(*INIT, "R32").out)
+
+
 def test_a_german_controller_with_whole_numbers_no_pressure_and_no_meter(kalpha, tmp_path):
     run = plateaus()
     tenths = {

@@ -69,6 +69,8 @@ WITHOUT_UNITS = {
     + rows(",,0,2026-01-01T00:00:00Z,2026-02-01T00:00:00Z,{t}Z,{p},p,rig")
     + rows(",,1,2026-01-01T00:00:00Z,2026-02-01T00:00:00Z,{t}Z,{T},T,rig"),
     "Home Assistant": "entity_id,state,last_changed\n" + rows("p,{p},{t}") + rows("T,{T},{t}"),
+    "a long table with codes": "No,TagName,Time,Value,Code\n"
+    + rows("1,p,{t},{p},192\n2,T,{t},{T},192"),
     "a long table in other words": "a,b,c\n" + rows("{t},p,{p}\n{t},T,{T}"),
     "a long table since 1970": "tag,timestamp,value\n"
     + rows("p,{t},{p}\nT,{t},{T}", 1769860800 + 2 * np.arange(3)),

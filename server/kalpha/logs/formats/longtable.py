@@ -60,14 +60,17 @@ def columns_of(request: Request, layout: Layout) -> Columns | None:
     )
     numbers = [index for index in rest if index not in texts and index not in labels]
     values = [index for index in called(_VALUE) if index in rest]
-    if not times or len(numbers) > 1 or (values and numbers not in ([], values[:1])):
+    # Beside a name and a value that are called so, there may be a row's number or a code.
+    is_named = set(labels) & set(texts) and any(names[index] != "state" for index in values)
+    extras = [index for index in numbers if index not in (values or numbers)[:1]]
+    if not times or len(extras) > (2 if is_named else 0):
         return None
     if not (labels and values):  # with other headings, it shows by times that repeat
         repeats = len({tuple(row[i] for i in times) for row in layout.sample}) < len(cells[0])
         labels, values = labels or texts[:1], numbers
         if not (labels and values and repeats and len(set(cells[labels[0]])) > 1):
             return None
-    if request.wanted and request.wants(*layout.called[values[0]]):
+    if request.wanted and any(request.wants(*layout.called[i]) for i in (values[0], *extras)):
         return None
     return Columns(
         name=labels[0],
