@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import tomlkit
 from pydantic import ValidationError
 
 from kalpha.commissioning.draft import Choice, Draft, Input
@@ -14,6 +15,7 @@ from kalpha.config.messages import explain
 from kalpha.errors import KalphaError
 from kalpha.logs.channels import fold
 
+GUESS = "# GUESS: "
 ON_A_PLC = ("node", "index", "field")
 
 
@@ -51,12 +53,17 @@ def draft_of(survey: Survey, text: str, path: Path, name: str) -> Draft:
     """What a file says counts as chosen. A signal that the survey lacks is proposed anew."""
     rig = rig_table(text, path, name)[1]
     try:
-        return _read(survey, name, rig)
+        draft = _read(survey, name, rig)
     except ValidationError as error:
         raise explain(path, error) from None
     except (AttributeError, TypeError):
         parse(text, path)  # which names the key that has the wrong kind of value
         raise
+    document: Any = tomlkit.parse(text)
+    for role, choice in draft.signals.items():  # an earlier guess stays one until it is confirmed
+        trivia = getattr(document["rigs"][name]["signals"][role], "trivia", None)
+        choice.doubt = trivia.comment.partition(GUESS)[2].strip() if trivia else ""
+    return draft
 
 
 def _read(survey: Survey, name: str, rig: dict[str, Any]) -> Draft:

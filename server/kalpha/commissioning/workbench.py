@@ -161,7 +161,7 @@ class Workbench:
             return Check(incomplete=str(error).replace(f"{self.path}: rigs.{draft.rig}.", ""))
         judgement = judge(rig, columns_of(self.survey, draft))
         return Check(
-            facts=judgement.facts,
+            facts=[] if judgement.findings and not judgement.usable else judgement.facts,
             findings=[f"{message[0].upper()}{message[1:]}." for _, message in judgement.findings],
             unusual=judgement.unusual,
             remarks=judgement.remarks,

@@ -9,7 +9,7 @@ import tomlkit
 import tomlkit.items
 
 from kalpha.commissioning.draft import Choice, Draft
-from kalpha.commissioning.opening import ON_A_PLC, tag_at, unit_of
+from kalpha.commissioning.opening import GUESS, ON_A_PLC, tag_at, unit_of
 from kalpha.commissioning.survey import Survey
 from kalpha.config import units
 from kalpha.config.loading import parse
@@ -49,7 +49,7 @@ _DEPLOY = """
 # active_version = "nsu=urn:plc;s=MapActiveVersion"
 # require = "verified"  # any other map is refused, unless a reason is given
 """
-_GUESS, _OPEN, _CANDIDATE = "GUESS: ", "OPEN: ", " = {"
+_OPEN, _CANDIDATE = "OPEN: ", " = {"
 # Of the `opcua` table: those that say how to get in. The others stay as a file has them.
 LOGIN_KEYS = (
     "endpoint",
@@ -152,7 +152,7 @@ def _keys(
 ) -> dict[str, Any]:
     keys = {key: _plain(value) for key, value in before.items()}
     if tag_at(survey, role, keys) != tag:
-        replaced = ON_A_PLC if survey.link is not None else ("column",)
+        replaced: tuple[str, ...] = ON_A_PLC if survey.link is not None else ("column",)
         before_in = units.split_gauge(unit_of(keys)), keys.get("scale", 1)
         if before_in != (units.split_gauge(choice.unit), choice.scale):
             replaced = (*ON_A_PLC, "column")  # a log and a PLC share a signal only in one unit
@@ -178,7 +178,7 @@ def _evaporator(table: Any, draft: Draft) -> None:
             derived |= {"displacement": draft.displacement, "speed": draft.speed}
         derived = {key: value for key, value in derived.items() if value is not None}
     doubts = (draft.doubts.get("flow"), draft.doubts.get("displacement"))
-    _set(table, "derived_flow", derived, "; ".join(filter(None, doubts)))
+    _set(table, "derived_flow", derived, "; ".join(filter(None, doubts)) or None)
 
 
 def _inputs(table: Any, draft: Draft) -> None:
@@ -193,7 +193,8 @@ def _inputs(table: Any, draft: Draft) -> None:
     if wanted != before:
         lines = "".join(f"  {_inline(axis).as_string()},\n" for axis in wanted)
         table["inputs"] = tomlkit.array(f"[\n{lines}]")
-    _mark(table, "inputs", draft.doubts.get("inputs"))
+    if wanted != before or "inputs" in draft.doubts:
+        _mark(table, "inputs", draft.doubts.get("inputs"))
 
 
 def _set(
@@ -208,6 +209,8 @@ def _set(
             _set(before, name, value.get(name))
     elif _plain(before) != value:
         table[key] = _inline(value) if isinstance(value, dict) else value
+    elif doubt is None:  # nothing new is known of it, so a mark stays
+        return
     _mark(table, key, doubt)
 
 
@@ -216,9 +219,9 @@ def _mark(table: Any, key: str, doubt: str | None) -> None:
     trivia = getattr(table.get(key), "trivia", None)
     if trivia is None or isinstance(table, tomlkit.items.InlineTable):
         return
-    own = trivia.comment.partition(f"# {_GUESS}")[0].rstrip()
+    own = trivia.comment.partition(GUESS)[0].rstrip()
     if doubt or own != trivia.comment.rstrip():
-        trivia.comment = f"{own}  # {_GUESS}{_printable(doubt)}".strip() if doubt else own
+        trivia.comment = f"{own}  {GUESS}{_printable(doubt)}".strip() if doubt else own
         trivia.comment_ws = "  " if trivia.comment else ""
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from kalpha.commissioning import names
+from kalpha.commissioning.connecting import Login
 from kalpha.commissioning.draft import Choice
 from kalpha.commissioning.workbench import Workbench
 from kalpha.config.spellings import known_unit, split_unit
@@ -127,6 +128,17 @@ def reopened(folder, **chosen):
     return bench, *bench.review(draft)
 
 
+def test_guesses_stay_marked_until_they_are_confirmed(kalpha, tmp_path):
+    strangers.english_log(tmp_path / "log.csv")
+    kalpha(*INIT[:-1])
+    before = written(tmp_path)[0]
+    assert "GUESS" in line_of(before, "refrigerant")
+    bench, draft, text = reopened(tmp_path)
+    assert text == before
+    draft.signals["evaporator_pressure"].doubt = ""
+    assert "GUESS" not in line_of(bench.review(draft)[1], "evaporator_pressure")
+
+
 def test_an_open_file_can_be_finished(kalpha, tmp_path):
     nameless(tmp_path)
     kalpha(*INIT, "R290")
@@ -216,6 +228,14 @@ def test_a_rig_that_mostly_rests_is_judged_by_its_running_rows(kalpha, tmp_path)
     assert "the rig runs in no row" in kalpha(*CHECK).err
 
 
+async def as_in_file(folder):
+    bench = Workbench(folder / "rig.toml", None, folder, folder, None)
+    try:
+        return bench.review(await bench.open_plc(Login(endpoint="", as_in_file=True)))[1]
+    finally:
+        await bench.close()
+
+
 def test_init_proposes_from_a_plc(kalpha, tmp_path):
     with Plc(tags=strangers.german_tags(), cycle=100, slots=2) as plc:
         url = f"opc.tcp://127.0.0.1:{plc.port}"
@@ -225,6 +245,7 @@ def test_init_proposes_from_a_plc(kalpha, tmp_path):
         assert signals["source_temperature"] == (node("IO.AI_07"), "degC")
         assert '# require = "verified"' in text
         result = kalpha("check", "--config", "rig.toml", "--seconds", 0.5)
+        assert asyncio.run(as_in_file(tmp_path)) == text
     assert (result.code, result.err) == (0, "")
     assert re.search(r"Superheat +6\.0 K\nKα +(0\.9[89]|1\.0[01])", result.out)
 
