@@ -133,8 +133,8 @@ def replay(
     with progress("Reading") as request.progress:
         source = Source(request, named, selection)
     if named and not source.is_recording:
-        for warning in judge(named[1], source.sample()).warnings:
-            print(f"Warning: {warning}")
+        warnings = judge(named[1], source.sample()).warnings
+        request.notes += [f"Warning: {warning}" for warning in warnings]
     with progress("Replaying") as advance, _saying_when_compiling():
         model = run.run(source, advance)
     if selection.has_holes:

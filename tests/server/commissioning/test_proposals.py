@@ -192,7 +192,8 @@ def test_check_and_replay_find_gauge_read_as_absolute(kalpha, tmp_path):
     assert result.err.startswith("rig.toml: rigs.lab.signals.evaporator_pressure: ")
     assert "gauge" in result.err
     replayed = kalpha("replay", "log.csv", "--config", "rig.toml")
-    assert re.match(r"Warning: signals\.evaporator_pressure: .*gauge", replayed.out)
+    said = replayed.out + replayed.err
+    assert re.search(r"(?m)^Warning: signals\.evaporator_pressure: .*gauge", said)
 
 
 def test_where_both_zeros_fit_that_is_said_with_what_it_costs(kalpha, tmp_path):
