@@ -22,7 +22,7 @@ from kalpha.api.dependencies import (
     attachment,
 )
 from kalpha.errors import KalphaError
-from kalpha.recording import history
+from kalpha.recording import history, trends
 from kalpha.recording.segments import moment_of, series_of, time_of
 from kalpha.recording.trends import Trend
 from kalpha.store import events
@@ -61,10 +61,20 @@ Wanted = Annotated[Filter, Depends(_filter)]
 
 @router.get("/rigs/{rig}/history")
 async def read_history(
-    rig: TheRig, moments: Range, points: Annotated[int, Query(ge=1, le=10_000)] = 1000
+    rig: TheRig,
+    moments: Range,
+    points: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+    signal: Annotated[list[Text] | None, Query(description="Signals to add, by name.")] = None,
 ) -> Trend:
     """The trends from the recording, by default of the last ten minutes. Thinning keeps spikes."""
-    job = _READER.submit(history.thinned, rig.recording, series_of(rig.config), *moments, points)
+    known, signals = trends.signal_series(rig.config), {}
+    for name in signal or ():
+        if f"signal.{name}" not in known:
+            choices = ", ".join(rig.config.measured)
+            raise KalphaError(f"signal: there is no {name!r}. Choose from {choices}.")
+        signals[f"signal.{name}"] = known[f"signal.{name}"]
+    names = series_of(rig.config)
+    job = _READER.submit(history.thinned, rig.recording, names, *moments, points, signals)
     return await asyncio.wrap_future(job)
 
 

@@ -53,7 +53,7 @@ class Replay:
         self.notes: list[str] = []
         self.frames, self.paused = 0, Counter[Reason]()
         self.alarms: list[tuple[float, float | None]] = []
-        self.buckets = np.empty((0, 1 + 2 * len(SERIES)))
+        self.buckets = trends.none(len(SERIES))
         """Of `SERIES`, by the rig time that has been replayed."""
         self._start, self._against, self._fresh = start, against, fresh
         self._rig = rig

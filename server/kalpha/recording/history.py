@@ -1,7 +1,7 @@
 """A range of a recording: thinned for a plot, or whole for a download."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
@@ -12,14 +12,23 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
+from kalpha.config.units import Conversion
 from kalpha.errors import KalphaError, NotFound
 from kalpha.maps.learned import Array
 from kalpha.recording import segments, trends
 from kalpha.recording.segments import Segment
 
 
-def thinned(folder: Path, names: Sequence[str], start: int, end: int, points: int) -> trends.Trend:
-    """At most `points` buckets between two moments."""
+def thinned(
+    folder: Path,
+    names: Sequence[str],
+    start: int,
+    end: int,
+    points: int,
+    signals: Mapping[str, Conversion] | None = None,
+) -> trends.Trend:
+    """At most `points` buckets between two moments. `signals` are of `trends.signal_series`."""
+    names = [*names, *(signals or ())]
     step, parts = (end - start + 1) / 1e6 / points, [trends.none(len(names))]
     for segment in segments.in_folder(folder, start, end):
         buckets = _by_statistics(segment, names, start, end, step)
@@ -33,7 +42,8 @@ def thinned(folder: Path, names: Sequence[str], start: int, end: int, points: in
             buckets = trends.single(times, np.column_stack(columns))
         if buckets is not None:
             parts.append(trends.merge(buckets, step, start / 1e6))
-    return trends.trend(trends.merge(np.concatenate(parts), step, start / 1e6), names, step)
+    merged = trends.merge(np.concatenate(parts), step, start / 1e6)
+    return trends.trend(merged, names, step, signals or {})
 
 
 def last_moment(folder: Path) -> int:
@@ -118,9 +128,9 @@ def _by_statistics(
         first, last = times.min_raw, times.max_raw
         if first < start or last > end or last - first > step * 1e6:
             return None
-        least, greatest = zip(*(_extremes(group, places.get(name)) for name in names), strict=True)
+        least, greatest = np.array([_extremes(group, places.get(n)) for n in names], float).T
         if not np.isnan(least[0]):  # or else it holds only commands
-            buckets.append(np.array([[last / 1e6, *least, *greatest]]))
+            buckets.append(trends.of_extremes(last / 1e6, least, greatest, group.num_rows))
     return np.concatenate(buckets)
 
 

@@ -8,6 +8,7 @@ from kalpha.evaporator.drift import Drift, describe
 from kalpha.evaporator.stepping import GRID_MARGIN
 from kalpha.maps.learned import Array
 from kalpha.plc.timeline import Loss
+from kalpha.recording import trends
 from kalpha.recording.segments import series_of
 from kalpha.service.alarms import Alarm, AlarmKind, Alarms
 from kalpha.worker.status import WorkerStatus
@@ -57,7 +58,8 @@ class Monitor:
             return None
         if buckets:
             table, names = np.concatenate(buckets), series_of(self._rig)
-            middle = (table[:, 1 : 1 + len(names)] + table[:, 1 + len(names) :]) / 2
+            parts = trends.parts(table)
+            middle = (parts.least + parts.greatest)[:, : len(names)] / 2
             columns = dict(zip(names, middle.T, strict=True))
             self.drift.add(table[:, 0], columns | {"point": middle[:, -len(self._rig.gp.inputs) :]})
         if not (self.drift.alarm and self.drift.change):

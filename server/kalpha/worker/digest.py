@@ -27,7 +27,8 @@ class Digest:
     def add(self, batch: Batch) -> None:
         times = batch.moments / 1e6
         self.meter.add(batch.estimates)
-        self._buckets.append(trends.merge(trends.single(times, batch.series), math.inf))
+        series = np.column_stack([batch.series, batch.values])  # see `trends.signal_series`
+        self._buckets.append(trends.merge(trends.single(times, series), math.inf))
         before = self._last.values[-1] if self._last else math.nan
         self._changed[(batch.values != before).any(axis=0)] = times[-1]
         self._last = batch

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from kalpha.config.units import Conversion
 from kalpha.evaporator.pipeline import Pipeline
 from kalpha.recording import history, recorder, retention, segments
 from kalpha.recording.recorder import Batch, Recorder
@@ -239,6 +240,20 @@ def test_a_range_has_its_own_frames_and_both_their_extremes(tmp_path):
     found = history.thinned(tmp_path, ["learned", "innovation"], start, end, 1).series["innovation"]
     extremes = [table["innovation"].min(), table["innovation"].max()]
     assert found.min + found.max == pytest.approx(extremes, rel=1e-5)
+    assert found.mean == pytest.approx([table["innovation"].mean()], rel=1e-4)
+
+
+@pytest.mark.parametrize("points", [1, 1000], ids=["by statistics", "by frames"])
+def test_a_signals_trend_is_in_its_unit(tmp_path, points):
+    run = Run(tmp_path)
+    run.take(3000)
+    run.recorder.close(30)
+    name, span = "signal.evaporator_pressure", (START - 10, START + 31 * 10**6)
+    raw = pd.read_parquet(io.BytesIO(b"".join(history.download(tmp_path, *span, "parquet"))))[name]
+    trend = history.thinned(tmp_path, ["learned"], *span, points, {name: Conversion(-2.0, 1.0)})
+    found, values = trend.series[name], 1 - 2 * raw
+    assert [min(found.min), max(found.max)] == pytest.approx([values.min(), values.max()], rel=1e-5)
+    assert abs(np.mean(found.mean) - values.mean()) <= (values.max() - values.min()) / 4 + 1e-5
 
 
 def test_the_newest_segment_stays_although_it_alone_is_over_the_cap(tmp_path):
