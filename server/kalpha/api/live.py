@@ -14,7 +14,7 @@ import numpy as np
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic_core import to_json
 
-from kalpha.api import maps
+from kalpha.api import maps, plan
 from kalpha.api.access import secret_of
 from kalpha.maps.learned import Array, Learned
 from kalpha.recording import trends
@@ -55,17 +55,19 @@ class Feed:
         return self._surface
 
     def trend(self, buckets: list[Array]) -> str:
-        names = series_of(self.rig.config)
+        signals = trends.signal_series(self.rig.config)
+        names = [*series_of(self.rig.config), *signals]
         table = np.concatenate([trends.none(len(names)), *buckets])
         merged = trends.merge(table, _UPDATE_INTERVAL)
-        return trends.trend(merged, names, _UPDATE_INTERVAL).model_dump_json()
+        return trends.trend(merged, names, _UPDATE_INTERVAL, signals).model_dump_json()
 
     def _evaluate(self) -> str:
         surface = maps.surface(maps.Known.of_rig(self.rig))
         mesh = np.meshgrid(*(axis.values for axis in surface.axes), indexing="ij")
         truth = {"truth": self._truth(*mesh).round(5).tolist()} if self._truth else {}
         rounded = {name: np.round(getattr(surface, name), 5).tolist() for name in ("mean", "std")}
-        return to_json(dict(surface) | rounded | truth).decode()
+        steps = {"plan": plan.read_plan(self.rig)}
+        return to_json(dict(surface) | rounded | truth | steps).decode()
 
 
 @router.websocket("/rigs/{rig}/live")

@@ -1,13 +1,13 @@
 """Whether a map can be trusted, in an engineer's words, from its evidence alone."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from kalpha.config.estimator import GPConfig
-from kalpha.maps import wording
+from kalpha.maps import plan, wording
 from kalpha.maps.arrays import Array
 from kalpha.maps.evidence import Evidence, Observations, in_spacings, on_the_grid, points_of
 from kalpha.maps.suspects import hidden_input, impossible_outlet
@@ -68,28 +68,22 @@ def judge(gp: GPConfig, gp_map: GPMap, evidence: Evidence, seconds: float) -> Ve
     if against:
         return Verdict(status="contradicted", reasons=[*against, *hints])
 
-    hits = checks[_is_hit(checks)]
-    mean, std = (
-        a.ravel(order="F") for a in gp_map.evaluate_mesh([a.values for a in gp_map.gp.axes])
-    )
-    useful = std <= _USEFUL * np.abs(mean)
-    verified = useful & _vouched_for(gp, gp_map, hits)
+    checked = _checked(gp, gp_map, checks)
+    hits, verified = checked.hits, checked.verified
     share, where = float(verified.mean()), np.flatnonzero(verified).tolist()
-    places = len(np.unique(np.rint(in_spacings(points_of(hits, gp), gp)), axis=0))
-    enough_hits = len(hits) >= _LEAST_HITS * len(checks)
-    if share >= _LEAST_SHARE and places >= min(_LEAST_PLACES, gp.size) and enough_hits:
+    if share >= _LEAST_SHARE and checked.enough_places and checked.enough_hits:
         worst = np.abs(hits["kalpha"] / hits["forecast"] - 1).max()
         reasons = [
             f"It predicted {len(hits)} of {len(checks)} visits to within {100 * worst:.1f} % "
             f"before it learned from them. That covers {100 * share:.0f} % of the grid."
         ]
         if share < 1:
-            reasons.append(f"The rest is unchecked: {_next_run(gp, gp_map, verified, std)}")
+            reasons.append(f"The rest is unchecked: {_next_run(gp, gp_map, evidence, checked)}")
         return Verdict(
             status="verified", reasons=reasons + hints, verified_share=share, verified_points=where
         )
 
-    scatter = 2 * gp_map.gp.residual_std / max(abs(float(np.median(mean))), 1e-100)
+    scatter = 2 * gp_map.gp.residual_std / max(abs(float(np.median(checked.mean))), 1e-100)
     if not seconds:
         reason = "It has learned nothing yet. Run the rig with learning on."
     elif scatter > 2 * _USEFUL and len(evidence.visits) > _LEAST_PLACES:
@@ -99,7 +93,7 @@ def judge(gp: GPConfig, gp_map: GPMap, evidence: Evidence, seconds: float) -> Ve
             else 'Set residual_std = "auto", so that the data decide.'
         )
         reason = f"Its band is ±{100 * scatter:.0f} % at best, too wide for a check. {remedy}"
-    elif not enough_hits:
+    elif not checked.enough_hits:
         reason = (
             f"It predicted only {len(hits)} of {len(checks)} visits. Let the rig settle at each "
             "point for a few minutes, and run the points again."
@@ -108,11 +102,46 @@ def judge(gp: GPConfig, gp_map: GPMap, evidence: Evidence, seconds: float) -> Ve
         so_far = f"only {100 * share:.0f} % of the grid" if share else "no point"
         reason = (
             f"After {wording.duration(seconds)} of data, {so_far} has been checked by a second "
-            f"visit, and half of the grid must be. Next, {_next_run(gp, gp_map, verified, std)}"
+            f"visit, and half of the grid must be. Next, {_next_run(gp, gp_map, evidence, checked)}"
         )
     return Verdict(
         status="unverified", reasons=[reason, *hints], verified_share=share, verified_points=where
     )
+
+
+def next_runs(gp: GPConfig, gp_map: GPMap, evidence: Evidence) -> list[plan.Step]:
+    """What it takes to verify the whole grid. The verdict advises the first of these."""
+    return _steps(gp, gp_map, evidence, _checked(gp, gp_map, _checks(evidence.visits)))
+
+
+class _Checked(NamedTuple):
+    hits: Observations
+    mean: Array
+    """At the grid points, as the next two are."""
+    std: Array
+    verified: NDArray[np.bool_]
+    enough_hits: bool
+    enough_places: bool
+
+
+def _checked(gp: GPConfig, gp_map: GPMap, checks: Observations) -> _Checked:
+    hits = checks[_is_hit(checks)]
+    mean, std = (
+        a.ravel(order="F") for a in gp_map.evaluate_mesh([a.values for a in gp_map.gp.axes])
+    )
+    places = len(np.unique(np.rint(in_spacings(points_of(hits, gp), gp)), axis=0))
+    return _Checked(
+        hits=hits,
+        mean=mean,
+        std=std,
+        verified=_is_useful(mean, std) & _vouched_for(gp, gp_map, hits),
+        enough_hits=len(hits) >= _LEAST_HITS * len(checks),
+        enough_places=places >= min(_LEAST_PLACES, gp.size),
+    )
+
+
+def _is_useful(mean: Array, std: Array) -> NDArray[np.bool_]:
+    return std <= _USEFUL * np.abs(mean)
 
 
 def _current(steady: Observations, gp: GPConfig) -> Observations:
@@ -146,9 +175,26 @@ def _vouched_for(gp: GPConfig, gp_map: GPMap, hits: Observations) -> NDArray[np.
     return np.asarray(np.any(np.all(np.abs(apart) <= reach, axis=2), axis=1))
 
 
-def _next_run(gp: GPConfig, gp_map: GPMap, verified: NDArray[np.bool_], std: Array) -> str:
-    point = gp_map.gp.points[np.where(verified, -1, std).argmax()]
-    return f"hold {wording.place(gp, point)} for a few minutes, leave, and come back to it."
+def _steps(gp: GPConfig, gp_map: GPMap, evidence: Evidence, checked: _Checked) -> list[plan.Step]:
+    return plan.steps(
+        gp,
+        evidence,
+        hits=checked.hits,
+        doubt=np.where(checked.verified, 0.0, np.maximum(checked.std, 1e-100)),
+        is_known=lambda points: _is_useful(*gp_map.evaluate(points)),
+        more_hits=not (checked.enough_hits and checked.enough_places),
+    )
+
+
+def _next_run(gp: GPConfig, gp_map: GPMap, evidence: Evidence, checked: _Checked) -> str:
+    step = _steps(gp, gp_map, evidence, checked)[0]
+    then = {
+        "learn": "leave, and come back to it",
+        "check": "to check it",
+        "leave": "and go back",
+    }[step.purpose]
+    where, dwell = wording.place(gp, np.array(step.point)), wording.duration(step.seconds)
+    return f"hold {where} for {dwell}, {then}."
 
 
 def _changed(gp: GPConfig, gp_map: GPMap, steady: Observations, *, explained: bool) -> list[str]:

@@ -1,0 +1,69 @@
+"""The run plan, followed on simulated coils that store heat."""
+
+import numpy as np
+import pytest
+
+from benchmarks.coil import conditions_of
+from benchmarks.coil_cases import draw
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.maps import wording
+from kalpha.maps.learned import Learned
+from kalpha.maps.verdict import next_runs
+from tests.support.rigs import demo_with, rig_of
+
+pytestmark = pytest.mark.slow
+
+
+def plan_of(gp, learned):
+    return next_runs(gp, learned.by_data(gp), learned.evidence)
+
+
+def follow(seed, points=5):
+    """Always run the plan's first step. Yields the plan and the verdict after each."""
+    case = draw(seed)._replace(row=2.0)
+    rig = case.rig()
+    gp = rig.gp.replace(inputs=tuple(axis.replace(points=points) for axis in rig.gp.inputs))
+    pipeline, stages, done = Pipeline(rig.replace(gp=gp), learning=True), [], 0
+    plan = plan_of(gp, pipeline.learned())
+    while plan and len(stages) < 40:
+        stages.append((max(plan[0].seconds - plan[0].held, 30.0), *plan[0].point))
+        frames = list(case._replace(stages=np.array(stages)).frames())
+        pipeline.process(frames[done:])
+        done, learned = len(frames), pipeline.learned()
+        plan, verdict = plan_of(gp, learned), learned.verdict(gp)
+        yield gp, plan, verdict
+
+
+@pytest.mark.parametrize(("seed", "points"), [(200, 5), (201, 5), (202, 8)])
+def test_following_the_plan_verifies_the_whole_grid_and_the_verdict_advises_it(seed, points):
+    advised = 0
+    for gp, plan, verdict in follow(seed, points):
+        if "hold " in (said := " ".join(verdict.reasons)):
+            place = wording.place(gp, np.array(plan[0].point))
+            assert f"hold {place} for {wording.duration(plan[0].seconds)}" in said
+            advised += 1
+    assert (verdict.status, verdict.verified_share, plan) == ("verified", 1.0, [])
+    assert advised >= 9
+
+
+def test_the_plan_holds_still_while_its_first_step_is_run():
+    case = draw(200)._replace(row=2.0)
+    gp, pipeline = case.rig().gp, Pipeline(case.rig(), learning=True)
+    first, second, *_ = plan_of(gp, pipeline.learned())
+    conditions = conditions_of(case._replace(stages=np.array([(300.0, *first.point)])))
+    seen = []
+    for minute in np.split(conditions, 5):
+        pipeline.advance(minute)
+        seen.append(plan_of(gp, pipeline.learned())[0])
+    assert [step.point for step in seen[:2]] == [first.point] * 2
+    assert [step.held for step in seen[:2]] == pytest.approx([60, 120], abs=15)
+    assert seen[-1].point == second.point
+
+
+@pytest.mark.parametrize(("inputs", "places"), [(1, 3), (2, 9), (4, 54)])
+def test_a_new_map_is_learned_and_checked_by_moving_one_input_at_a_time(inputs, places):
+    gp = rig_of(demo_with(inputs)).gp
+    plan = plan_of(gp, Learned.nothing(gp))
+    assert [step.purpose for step in plan] == ["learn"] * places + ["check"] * places
+    moved = np.count_nonzero(np.diff([step.point for step in plan[:places]], axis=0), axis=1)
+    assert (moved == 1).all()
