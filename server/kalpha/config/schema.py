@@ -5,7 +5,14 @@ import unicodedata
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SecretStr,
+    ValidationInfo,
+    model_validator,
+)
 
 from kalpha.config import data_folder, units
 from kalpha.config.estimator import (
@@ -93,6 +100,15 @@ class RigConfig(Table):
             raise ValueError(f"{axis.unit!r} cannot be converted to the signal's {signal.unit}")
 
 
+def _urls(given: object) -> object:
+    """Pydantic's own message would quote them, passwords and all."""
+    if not isinstance(given, list | tuple) or not all(
+        isinstance(u, str | SecretStr) for u in given
+    ):
+        raise ValueError('must be a list of URLs in quotes, like ["json://localhost/hook"]')
+    return given
+
+
 class ServerConfig(Table):
     host: str = "127.0.0.1"
     port: Annotated[int, Field(strict=True, ge=0, le=65535)] = 8000
@@ -103,6 +119,7 @@ class ServerConfig(Table):
     allowed_hosts: tuple[str, ...] = ()
     tls_certificate: Annotated[Path, BesideTheFile] | None = None
     tls_key: Annotated[Path, BesideTheFile] | None = None
+    notify: Annotated[tuple[SecretStr, ...], BeforeValidator(_urls)] = ()
 
     def override(self, **given: object) -> Self:
         """With the flags and variables that were given."""
