@@ -1,0 +1,1 @@
+"""Tell people of alarms and verdicts while nobody is watching the dashboard."""
