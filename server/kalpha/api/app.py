@@ -9,23 +9,39 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
-from kalpha.api import access, deployments, health, history, live, pages, points, rigs, snapshots
+from kalpha.api import (
+    access,
+    cycle,
+    deployments,
+    health,
+    history,
+    live,
+    notes,
+    notifications,
+    pages,
+    plan,
+    points,
+    rigs,
+    snapshots,
+)
 from kalpha.api.dependencies import PROBLEMS
 from kalpha.api.guard import Guard, is_loopback
 from kalpha.config.schema import ServerConfig
 from kalpha.errors import KalphaError
 from kalpha.resources import folder
 from kalpha.service.core import Service
+from kalpha.service.notifications.notifier import Notifier
 
 
 def create_app(
     service: Service, server: ServerConfig, gate: access.Access, truth: live.Truth | None = None
 ) -> FastAPI:
     """`truth` is the simulator's Kα, which the demo's dashboard can lay over the map."""
+    notifier = Notifier(server.notify, service.rigs)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        async with service.running():
+        async with service.running(), notifier.running():
             yield
 
     app = FastAPI(
@@ -39,6 +55,7 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.access = service, gate
+    app.state.notifier = notifier
     app.state.feeds = {name: live.Feed(rig, truth) for name, rig in service.rigs.items()}
     app.add_middleware(
         Guard, access=gate, loopback=is_loopback(server.host), hosts=server.allowed_hosts
@@ -52,6 +69,10 @@ def create_app(
         points.router,
         deployments.router,
         history.router,
+        plan.router,
+        notes.router,
+        cycle.router,
+        notifications.router,
     ):
         app.include_router(router, prefix="/api/v1", responses=PROBLEMS, dependencies=declared)
     app.include_router(live.router, prefix="/api/v1")

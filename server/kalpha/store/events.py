@@ -34,6 +34,7 @@ class Kind(StrEnum):
     ALARM = "alarm"
     ALARM_ENDED = "alarm_ended"
     ACKNOWLEDGE = "acknowledge"
+    NOTE = "note"
     TOKEN = "token"
     DROPPED = "dropped"
 

@@ -350,3 +350,20 @@ def test_limits_are_refused_with_their_size(demo):
             stack.enter_context(live(demo, max_queue=None)).recv(20)
         with live(demo) as socket, pytest.raises(ConnectionClosed, match="limit of 100"):
             socket.recv(10)
+
+
+def test_a_note_takes_a_past_time_and_no_other(demo):
+    added = demo.post("notes", text=" Fan off ", time="2020-01-02T03:04:05+01:00").json()
+    (found,) = demo.events(kind="note", end="2021-01-01")
+    assert added | {"id": found["id"]} == found
+    assert (found["detail"], found["time"]) == ("Fan off", "2020-01-02T02:04:05Z")
+    for body, words in (
+        ({"text": " "}, "empty"),
+        ({"text": "x", "time": "2999-01-01T00:00:00"}, "future"),
+    ):
+        assert words in demo.post("notes", **body).json()["detail"]
+
+
+def test_an_unknown_signal_and_a_test_without_receivers_are_told_why(demo):
+    assert "Choose from compressor" in demo.api.get("/rigs/demo/history?signal=x").json()["detail"]
+    assert "server.notify" in demo.api.post("/notifications/test").json()["detail"]
