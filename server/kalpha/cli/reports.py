@@ -8,6 +8,7 @@ import numpy as np
 from kalpha.export import html, page
 from kalpha.maps.learned import Array
 from kalpha.maps.modelfile import ModelFile
+from kalpha.recording import trends
 
 if TYPE_CHECKING:
     from kalpha.offline.tuning import Tuned
@@ -19,27 +20,26 @@ _TIME = page.axis("Rig time (s)")
 def of_replay(
     model: ModelFile, shortfall: Sequence[str], summary: Sequence[str], buckets: Array
 ) -> bytes:
-    times, lows, highs = buckets[:, 0], buckets[:, 1:4].T, buckets[:, 4:].T
-    known = np.isfinite(lows[0])
-    mean, std, _ = ((lows + highs) / 2)[:, known]
-    recent = page.line(
-        "Short-memory Kα",
-        times.repeat(2),
-        np.column_stack([lows[2], highs[2]]).ravel(),
-        page.ORANGE,
-    )
+    series = trends.parts(buckets)
+    known = np.isfinite(series.mean[:, 0])
+    times, (mean, std, recent) = buckets[known, 0], series.mean[known].T
+    spread = np.isfinite(recent)
+    lowest, highest = (edge[known, 2][spread] for edge in (series.least, series.greatest))
     trend = page.plot(
-        [recent | {"opacity": 0.6}, *page.band(times[known], mean, std)],
+        [
+            page.envelope(times[spread], lowest, highest, page.ORANGE),
+            page.line("Short-memory Kα, with its extremes", times, recent, page.ORANGE),
+            *page.band(times, mean, std),
+        ],
         xaxis=_TIME,
         yaxis=page.axis("Kα"),
     )
-    return html.render(
-        model, page.heading("The replay"), page.paragraphs(summary), trend, lead=shortfall
-    )
+    replay = page.card("The replay", page.paragraphs(summary), trend)
+    return html.render(model, replay, lead=shortfall)
 
 
 def of_tuning(name: str, result: "Tuned", summary: Sequence[str]) -> bytes:
-    parts = [page.paragraphs(summary), page.table(result.table())]
+    parts = [page.card("Result", page.paragraphs(summary), page.table(result.table()))]
     for title, trial in ("Before", result.before), ("After", result.after):
         frames = np.arange(len(trial.windows.balance), dtype=np.float64)
         traces = [
@@ -47,7 +47,7 @@ def of_tuning(name: str, result: "Tuned", summary: Sequence[str]) -> bytes:
             *page.band(frames, trial.mean, trial.std),
         ]
         plot = page.plot(traces, xaxis=page.axis("Held-out window"), yaxis=page.axis("Kα"))
-        parts += [page.heading(f"{title}: the map against the held-out data"), plot]
+        parts.append(page.card(f"{title}: the map against the held-out data", plot))
     return page.page(
         f"Tuning of {name}",
         *parts,
@@ -63,9 +63,9 @@ def of_experiment(
         f"controller as feedforward. The gains are the same in both runs. Medians of {seeds}; "
         "the plots are of one."
     )
-    parts = [page.paragraphs([said]), page.table(rows)]
+    parts = [page.card("Result", page.paragraphs([said]), page.table(rows))]
     for name, passes in outcome.passes.items():
-        parts.append(page.heading(name.capitalize()))
+        plots = []
         for title, columns in {
             "Compressor speed (Hz)": [passes[0].tag("CompressorSpeed")],
             "Tracking error (J/kg)": [each.error for each in passes],
@@ -77,7 +77,7 @@ def of_experiment(
                 page.line(label, np.arange(0, len(values), 10) / 100, values[::10], colour)
                 for (label, colour), values in zip(styles, columns, strict=False)
             ]
-            parts.append(
+            plots.append(
                 page.plot(
                     traces,
                     230,
@@ -86,4 +86,5 @@ def of_experiment(
                     margin={"l": 70, "r": 10, "t": 30, "b": 40},
                 )
             )
+        parts.append(page.card(name.capitalize(), *plots))
     return page.page("Feedforward from a learned Kα map", *parts, *html.plots(model))

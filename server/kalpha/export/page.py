@@ -1,6 +1,7 @@
 """A report as one HTML file that needs no network. All text is escaped here."""
 
 import json
+import re
 from base64 import b64encode
 from collections.abc import Sequence
 from html import escape
@@ -11,28 +12,42 @@ import numpy as np
 from kalpha.maps.learned import Array
 from kalpha.maps.verdict import Verdict
 from kalpha.recording.trends import with_nulls
-from kalpha.resources import plotly_script
+from kalpha.resources import folder, plotly_script
 
 Trace = dict[str, Any]
 
-BLUE, ORANGE, GREY = "#17629b", "#d9480f", "#59616d"
+# The dashboard's light theme, which also suits paper.
+_THEME = (folder("frontend") / "css" / "tokens.css").read_text(encoding="utf-8").partition("\n}")[0]
+_TOKENS = dict(re.findall(r"--([\w-]+): (.*);", _THEME))
+BLUE, ORANGE, GREY, BLACK = (_TOKENS[name] for name in ("accent", "marker", "muted", "text"))
 
 _STYLE = """
-body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #191d23; background: #fff;
-  font: 15px/1.45 system-ui, sans-serif; font-variant-numeric: tabular-nums;
-  overflow-wrap: break-word }
-h1 { font-size: 1.6rem } h2 { margin-top: 2rem; font-size: 1.1rem } p { margin: 0.3rem 0 }
-table { border-collapse: collapse; margin: 1rem 0 }
-.verdict { margin: 1rem 0; padding: 0.6rem 1rem; border-left: 6px solid #59616d;
-  background: #f4f5f7 }
-.verdict h2 { margin: 0.2rem 0 }
-.verified { border-color: #1a7f37 } .contradicted { border-color: #c4281c }
-th, td { padding: 0.3rem 1rem 0.3rem 0; border-bottom: 1px solid #dcdfe4; text-align: left }
+body { max-width: 68rem; margin: var(--s5) auto; padding: 0 var(--s3); color: var(--text);
+  background: var(--page); font: var(--body)/1.45 var(--font); font-variant-numeric: tabular-nums;
+  overflow-wrap: anywhere }
+h1 { margin: 0; font-size: var(--huge); letter-spacing: -0.02em }
+h2 { margin: 0 0 var(--s2); font-size: var(--large) }
+p { margin: var(--s1) 0 } a { color: var(--accent) }
+section { margin: var(--s3) 0; padding: var(--s3) var(--s4); border: 1px solid var(--line);
+  border-radius: var(--radius); background: var(--card); break-inside: avoid }
+.verdict { border-left: 6px solid var(--muted) } .verdict h2 { margin: 0 }
+.verified { border-left-color: var(--good) } .contradicted { border-left-color: var(--bad) }
+.warning { border-left-color: var(--warn) }
+.caption, th, dt { color: var(--muted) } .caption, th { font-size: var(--small); font-weight: 500 }
+.columns, dl { display: grid; gap: 0 var(--s5);
+  grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)) }
+dl { margin: 0 } dl div { display: flex; justify-content: space-between; gap: var(--s4) }
+dd { margin: 0; text-align: right }
+.wide { overflow-x: auto } table { width: 100%; margin: var(--s2) 0; border-collapse: collapse }
+th, td, dl div { padding: var(--s1) 0; border-bottom: 1px solid var(--grid) }
+th, td { padding-right: var(--s3); text-align: left; overflow-wrap: normal }
+td:first-child { white-space: nowrap }
+@media print { body { margin: 0 auto; background: none } }
 """
 _DRAW = """
 for (const data of document.querySelectorAll("script[type='application/json']")) {
   const [traces, layout] = JSON.parse(data.textContent);
-  const config = { responsive: true, displaylogo: false };
+  const config = { responsive: true, displayModeBar: false };
   Plotly.newPlot(data.previousElementSibling, traces, layout, config);
 }
 """
@@ -43,22 +58,40 @@ def page(title: str, *parts: str) -> bytes:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
+        f"<title>{escape(title)}</title><style>{_THEME}}}{_STYLE}</style></head>\n"
         f"<body><main><h1>{escape(title)}</h1>\n{''.join(parts)}</main>\n"
         f"<script>{script}</script><script>{_DRAW}</script></body></html>\n"
     ).encode(errors="replace")
 
 
-def heading(text: str) -> str:
-    return f"<h2>{escape(text)}</h2>\n"
+def card(title: str, *parts: str) -> str:
+    return f"<section><h2>{escape(title)}</h2>\n{''.join(parts)}</section>\n"
+
+
+def warning(lines: Sequence[str]) -> str:
+    return f'<section class="verdict warning">{paragraphs(lines)}</section>\n' if lines else ""
+
+
+def side_by_side(*parts: str) -> str:
+    """Where there is room."""
+    return f'<div class="columns">{"".join(f"<div>{part}</div>" for part in parts)}</div>\n'
+
+
+def caption(text: str) -> str:
+    return f'<p class="caption">{escape(text)}</p>\n'
+
+
+def facts(rows: Sequence[tuple[str, str]]) -> str:
+    items = (f"<div><dt>{escape(term)}</dt><dd>{escape(text)}</dd></div>" for term, text in rows)
+    return f"<dl>{''.join(items)}</dl>\n"
 
 
 def paragraphs(lines: Sequence[str]) -> str:
     return "".join(f"<p>{escape(line)}</p>\n" for line in lines)
 
 
-def verdict(verdict: Verdict) -> str:
-    said = heading(verdict.status.capitalize()) + paragraphs(verdict.reasons)
+def verdict(verdict: Verdict, *more: str) -> str:
+    said = f"<h2>{verdict.status.capitalize()}</h2>{paragraphs([*verdict.reasons, *more])}"
     return f'<section class="verdict {verdict.status}">{said}</section>\n'
 
 
@@ -70,7 +103,7 @@ def download(label: str, filename: str, csv: bytes) -> str:
 def table(rows: Sequence[Sequence[str]]) -> str:
     """The first row holds the headings."""
     lines = [_row("th" if index == 0 else "td", row) for index, row in enumerate(rows)]
-    return f"<table>{''.join(lines)}</table>\n"
+    return f'<div class="wide" tabindex="0"><table>{"".join(lines)}</table></div>\n'
 
 
 def _row(tag: str, cells: Sequence[str]) -> str:
@@ -79,13 +112,19 @@ def _row(tag: str, cells: Sequence[str]) -> str:
 
 def axis(title: str) -> dict[str, Any]:
     # plotly.js reads a few HTML tags in any text.
-    return {"title": {"text": escape(title, quote=False)}, "zeroline": False, "automargin": True}
+    return {
+        "title": {"text": escape(title, quote=False), "standoff": 6},
+        "zeroline": False,
+        "automargin": True,
+        "gridcolor": _TOKENS["grid"],
+    }
 
 
 def plot(traces: Sequence[Trace], height: int = 300, **layout: Any) -> str:
     shared = {
         "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
-        "legend": {"orientation": "h", "y": 1.15},
+        "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
+        "font": {"family": _TOKENS["font"], "color": GREY},
     }
     data = json.dumps(
         [traces, shared | layout | {"height": height}],
@@ -99,7 +138,17 @@ def line(name: str, x: Array, y: Array, colour: str) -> Trace:
     return {"name": name, "x": x, "y": y, "mode": "lines", "line": {"color": colour, "width": 1.5}}
 
 
+def envelope(x: Array, lower: Array, upper: Array, colour: str) -> Trace:
+    outline = {"x": np.append(x, x[::-1]), "y": np.append(upper, lower[::-1])}
+    fill = {"mode": "none", "fill": "toself", "fillcolor": colour, "opacity": 0.18}
+    return outline | fill | {"showlegend": False, "hoverinfo": "skip"}
+
+
+def certainty_scale() -> list[tuple[float, str]]:
+    return [(k / 2, _TOKENS[name]) for k, name in enumerate(("sure", "half-sure", "unknown"))]
+
+
 def band(x: Array, mean: Array, std: Array) -> list[Trace]:
     outline = {"x": np.append(x, x[::-1]), "y": np.append(mean + 2 * std, (mean - 2 * std)[::-1])}
-    fill = {"name": "±2σ", "mode": "none", "fill": "toself", "fillcolor": "rgba(23,98,155,0.16)"}
+    fill = {"name": "±2σ", "mode": "none", "fill": "toself", "fillcolor": _TOKENS["band"]}
     return [outline | fill, line("Kα", x, mean, BLUE)]

@@ -59,13 +59,9 @@ def of_model(model: ModelFile) -> SteadyPoints:
     )
 
 
-def cells(points: SteadyPoints, *, with_signals: bool) -> list[list[str]]:
+def _cells(points: SteadyPoints) -> list[list[str]]:
     """The headings, and a row for each point."""
-    names = (
-        [*dict.fromkeys(name for row in points.items for name in row.signals)]
-        if with_signals
-        else []
-    )
+    names = [*dict.fromkeys(name for row in points.items for name in row.signals)]
     headings = ["start", "seconds", *map(axis_label, points.inputs), "kalpha", "scatter"]
     headings += "map", "map std", "systematic", "capacity (W)", "superheat (K)", "subcooling (K)"
     headings += (f"mean {name} ({points.units.get(name) or 1})" for name in names)
@@ -88,7 +84,7 @@ def cells(points: SteadyPoints, *, with_signals: bool) -> list[list[str]]:
 
 
 def as_csv(points: SteadyPoints) -> bytes:
-    (headings, *rows), text = cells(points, with_signals=True), io.StringIO()
+    (headings, *rows), text = _cells(points), io.StringIO()
     safe = [harmless(heading).lstrip("=+- ") for heading in headings]  # or it would be a formula
     csv.writer(text, lineterminator="\n").writerows([safe, *rows])
     return text.getvalue().encode()
