@@ -68,5 +68,5 @@ export function showFacts(list, rows) {
  */
 export function markCurrent(menu, hash) {
   for (const link of menu.querySelectorAll("a"))
-    link.ariaCurrent = link.hash === hash ? "page" : null;
+    link.ariaCurrent = `${link.hash}/`.startsWith(`${hash}/`) ? "page" : null;
 }

@@ -17,8 +17,24 @@ export function words(name) {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
+/** @param {string} unit */
+export const unitText = (unit) => unit.replace(/^deg ?([CF])$/, "°$1");
+
+/**
+ * With three or four digits.
+ * @param {number} value
+ * @param {string} unit
+ */
+export function signalText(value, unit) {
+  const size = Math.abs(value);
+  const decimals =
+    size >= 1000 ? 0 : size >= 20 || /^(deg|°|K$)/.test(unit) ? 1 : size >= 1 ? 2 : 4;
+  return `${value.toFixed(decimals).replace("-", "−")} ${unitText(unit)}`.trim();
+}
+
 /** @param {{signal: string, unit: string}} axis */
-export const axisLabel = (axis) => words(axis.signal) + (axis.unit ? ` (${axis.unit})` : "");
+export const axisLabel = (axis) =>
+  words(axis.signal) + (axis.unit ? ` (${unitText(axis.unit)})` : "");
 
 /**
  * With as many decimals as the input's range deserves, so that the width holds still.
@@ -28,7 +44,7 @@ export const axisLabel = (axis) => words(axis.signal) + (axis.unit ? ` (${axis.u
 export function inputValue(value, input) {
   const [lower, upper] = ends(input);
   const decimals = 2 - Math.floor(Math.log10(upper - lower));
-  return `${value.toFixed(Math.min(Math.max(decimals, 0), 8))} ${input.unit}`.trim();
+  return `${value.toFixed(Math.min(Math.max(decimals, 0), 8))} ${unitText(input.unit)}`.trim();
 }
 
 /**

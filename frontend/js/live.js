@@ -83,7 +83,8 @@ function extend(trend, update) {
     column.push(...more);
   };
   shift(trend.time, update.trend.time);
-  for (const [name, { min, max }] of Object.entries(update.trend.series)) {
+  for (const [name, { min, mean, max }] of Object.entries(update.trend.series)) {
+    shift(trend.series[name].mean, mean);
     shift(trend.series[name].min, min);
     shift(trend.series[name].max, max);
   }

@@ -3,8 +3,10 @@
 import { byId, element, field, markCurrent, setText } from "./dom.js";
 import { words } from "./format.js";
 import { follow } from "./live.js";
+import { notificationsPanel } from "./notifications.js";
 import { enter } from "./session.js";
 import { connectSwitch, showStatus } from "./status.js";
+import { cycleView } from "./views/cycle.js";
 import { eventsView } from "./views/events.js";
 import { mapView } from "./views/map.js";
 import { modelsView } from "./views/models.js";
@@ -37,6 +39,7 @@ let frame = 0;
 /** @type {Record<string, View>} */
 const views = {
   map: mapView(redraw),
+  cycle: cycleView(rig, redraw),
   trends: trendsView(rig, redraw),
   points: pointsView(rig, redraw),
   models: modelsView(rig, redraw),
@@ -70,10 +73,12 @@ function redraw() {
 }
 
 connectSwitch(rig);
+const showNotifications = notificationsPanel();
 follow(rig, (live) => {
   if (!newest) redraw();
   newest = live;
   showStatus(live);
+  showNotifications(live);
 });
 addEventListener("hashchange", redraw);
 byId("theme").addEventListener("click", redraw);

@@ -104,7 +104,7 @@ export function coverage(surface) {
  * @param {number} seconds
  */
 export function trail({ trend, status, time }, seconds) {
-  const columns = status.inputs.map(({ signal }) => trend.series[`input.${signal}`].max);
+  const columns = status.inputs.map(({ signal }) => trend.series[`input.${signal}`].mean);
   const points = [];
   for (let i = trend.time.length - 1; i >= 0 && trend.time[i] > time - seconds; i--) {
     if (columns[0][i] !== null) points.push(columns.map((column) => Number(column[i])));

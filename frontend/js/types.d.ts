@@ -138,9 +138,60 @@ interface Surface {
   prior_std: number;
   residual_std: number;
   steady_points: Measured[];
-  next_point: number[];
+  /** Only in the live feed. */
+  plan?: Step[];
   /** Only in the demo. */
   truth?: Nested;
+}
+
+interface Step {
+  point: number[];
+  seconds: number;
+  purpose: "learn" | "check" | "leave";
+  held: number;
+}
+
+interface ChartLine {
+  pressure: number[];
+  enthalpy: number[];
+}
+interface Diagram {
+  refrigerant: string;
+  critical_pressure: number;
+  dome: ChartLine;
+  isotherms: (ChartLine & { celsius: number })[];
+}
+type Corner = "suction" | "discharge" | "liquid" | "inlet";
+interface CycleState {
+  pressure: number;
+  enthalpy: number;
+  temperature: number | null;
+  assumed: string | null;
+}
+interface Cycle {
+  states: Partial<Record<Corner, CycleState>>;
+  trail: Partial<Record<Corner, ChartLine>>;
+  notes: string[];
+  transcritical?: boolean;
+  dew_temperature?: number | null;
+  bubble_temperature?: number | null;
+  superheat?: number | null;
+  subcooling?: number | null;
+  pressure_ratio?: number | null;
+  mass_flow?: number | null;
+  cooling_capacity?: number | null;
+  heating_capacity?: number | null;
+  electrical_power?: number | null;
+  cooling_cop?: number | null;
+  heating_cop?: number | null;
+}
+
+interface Delivery {
+  name: string;
+  delivered: number;
+  delivered_at: string | null;
+  waiting: number;
+  failure: string | null;
 }
 
 interface Comparison extends Mesh {
@@ -153,7 +204,7 @@ interface Comparison extends Mesh {
 interface Trend {
   step: number;
   time: number[];
-  series: Record<string, { min: (number | null)[]; max: (number | null)[] }>;
+  series: Record<string, Record<"min" | "mean" | "max", (number | null)[]>>;
 }
 
 interface Update {

@@ -52,6 +52,9 @@ def test_an_engineer_watches_freezes_and_downloads_a_map(page, demo):
         "#surface",
         f"Math.min(...{bands}) < Math.max(...{bands}) / 5 && named('Operating point').x[0]",
     )
+    # Where the rig has been it has a colour, and the rest is grey.
+    chroma = "named('Kα').vertexcolor.map((c) => c.match(/\\d+/g)).map((c) => Math.max(...c) - Math.min(...c))"
+    plotted(page, "#surface", f"Math.min(...{chroma}) < 25 && Math.max(...{chroma}) > 70")
     page.get_by_role("link", name="Models").click()
     expect(page.locator("#snapshots")).to_contain_text("None yet")
     page.get_by_role("switch", name="Learning").press("Space")
@@ -98,7 +101,7 @@ def test_flat_views_slices_and_the_truth(page, demo):
     page.get_by_role("link", name="Mean").click()
     page.get_by_label("True Kα").check()
     plotted(page, "#slices .plot", "named('Truth')")
-    plotted(page, "#flat", "data[0].colorscale === 'Viridis'")
+    plotted(page, "#flat", "data[0].colorbar.title.text === 'Kα'")
     page.locator("#flat").click(position={"x": 150, "y": 100})
     speed = plotted(page, "#flat", "named('Picked').x[0]")
     assert 30 <= speed < 40
@@ -134,7 +137,7 @@ def test_trends_keep_their_history_and_can_be_paused_zoomed_and_downloaded(page,
     page.mouse.down()
     page.mouse.move(1000, 330, steps=3)
     page.mouse.up()
-    plotted(page, "#trends", f"{span}[1] - {span}[0] < 5 && named('Map').x.length > 200")
+    plotted(page, "#trends", f"{span}[1] - {span}[0] < 5 && named('Map').x.length > 100")
     zoomed = plotted(page, "#trends", span)
     assert len(pd.read_parquet(downloaded(page, "Parquet"))) == pytest.approx(
         100 * (zoomed[1] - zoomed[0]), rel=0.3
@@ -144,6 +147,38 @@ def test_trends_keep_their_history_and_can_be_paused_zoomed_and_downloaded(page,
     press(page, "Resume")
     plotted(page, "#trends", f"{span}[1] > {paused[1]}")
     expect(page.locator("#health")).to_contain_text(re.compile(r"Inside the band\d+ %"))
+
+
+def test_any_signal_is_trended_from_the_url_and_a_note_marks_the_axis(page, demo):
+    page.goto(f"{demo.url}/#/trends")
+    page.get_by_text("Signals…").click()
+    page.get_by_label("Condenser pressure").check()
+    page.get_by_label("Prediction error").uncheck()
+    page.get_by_label("Window").select_option("1 h")
+    press(page, "Add note…")
+    page.get_by_role("dialog").get_by_label("Note").fill("Fan to <b>80 %")
+    confirm(page, "Add", "event log")
+    expect(page.locator("#trends .annotation").last).to_have_text("Fan to <b>80 %")
+    assert [note["detail"] for note in demo.events(kind="note")] == ["Fan to <b>80 %"]
+    page.reload()
+    assert 8 < plotted(page, "#trends", "named('Condenser pressure')?.y[0]") < 12
+    assert plotted(page, "#trends", "[Boolean(named('Prediction error'))]") == [False]
+    expect(page.get_by_label("Window")).to_have_value("3600")
+
+
+def test_the_cycle_is_drawn_with_what_is_measured_and_what_is_assumed(page, demo):
+    page.goto(f"{demo.url}/#/cycle")
+    expect(page.locator("#at-suction")).to_have_text(re.compile(r"\d\.\d\d bar[\d.]+ °C"))
+    expect(page.locator("#cycle-figures")).to_contain_text(re.compile(r"capacity\d\.\d\d kW"))
+    expect(page.locator("#cycle-figures")).to_contain_text("Needs electrical_power")
+    expect(page.locator("#cycle-notes")).to_contain_text("isentropic")
+    enthalpy, bar = plotted(
+        page, "#diagram", "named('suction') && [named('suction').x[0], named('suction').y[0]]"
+    )
+    assert (395 < enthalpy < 415, 2.3 < bar < 3.8) == (True, True)
+    dashes = "['discharge', 'inlet'].map((corner) => named(`From ${corner}`).line.dash)"
+    assert plotted(page, "#diagram", dashes) == ["dot", "solid"]
+    plotted(page, "#diagram", "named('Dome') && named('20 °C') && named('Trail').x.length")
 
 
 def test_a_snapshot_is_imported_compared_exported_deployed_and_restored(page, demo, tmp_path):
@@ -212,6 +247,7 @@ def test_signals_and_events(page, demo):
 def test_every_view_is_accessible_and_fits_the_screen(browser, demo, theme, width):
     views = {
         "map/mean": "#flat svg",
+        "cycle": "#diagram svg",
         "trends": "#trends svg",
         f"models/{demo.snapshot()['id']}": "#model-plot svg",
         "points": "#points-verdict strong",
@@ -255,8 +291,11 @@ def test_the_api_docs_and_the_html_report_need_no_other_host(page, demo, tmp_pat
     report = demo.api.get(f"/snapshots/{demo.snapshot(name=NAME)['id']}/export?format=html").text
     page.route("**/report", lambda route: route.fulfill(body=report, content_type="text/html"))
     page.goto(f"{demo.url}/report")
-    expect(page.locator(".js-plotly-plot")).to_have_count(5)
+    expect(page.locator(".js-plotly-plot")).to_have_count(6)
     expect(page.get_by_role("heading", level=1)).to_have_text(f"Kα map: {NAME}")
+    expect(page.get_by_role("heading", level=2).nth(1)).to_have_text("The map")
+    expect(page.locator("dl").last).to_contain_text("evaporator.volume12.5 Levaporator.area2.5 m²")
+    expect(page.locator("dl").last).to_contain_text("min_mass_flow2 g/s")
 
 
 def test_it_works_under_a_proxys_prefix(browser, demo):

@@ -8,12 +8,12 @@ import {
   colorbar,
   dot,
   draw,
-  kalphaRange,
   lineWithBand,
   niceStep,
   steadyDots,
   token,
 } from "./plot.js";
+import { colorRange, FADING, KALPHA_COLORS } from "./scales.js";
 import { drawSlice } from "./slices.js";
 
 /**
@@ -32,20 +32,16 @@ export function drawFlat(node, surface, mode, cut, marks, onPick) {
   const heat = { ...mesh, type: "heatmap", zsmooth: "best" };
   const traces = [];
   if (mode === "mean") {
-    const [low, high] = kalphaRange(surface);
+    const [low, high] = colorRange(surface);
     const z = section(surface, surface.mean, cut);
-    const veil = [
-      [0, 0],
-      [0.15, 0],
-      [0.8, 0.85],
-      [1, 0.92],
-    ].map(([at, alpha]) => [at, `rgba(${token("veil")}, ${alpha})`]);
+    const veil = FADING.map(([at, alpha]) => [at, `rgba(${token("veil")}, ${alpha})`]);
+    const size = niceStep((high - low) / 16);
     const lines = {
       coloring: "none",
       showlabels: true,
-      start: 0,
+      start: Math.floor(low / size) * size,
       end: high,
-      size: niceStep((high - low) / 16),
+      size,
     };
     const contour = (
       /** @type {number[][]} */ values,
@@ -63,10 +59,10 @@ export function drawFlat(node, surface, mode, cut, marks, onPick) {
       {
         ...heat,
         z,
-        zmin: low + (high - low) / 6,
-        zmax: high - (high - low) / 6,
-        colorscale: "Viridis",
-        colorbar: colorbar("Kα", ".1f"),
+        zmin: low,
+        zmax: high,
+        colorscale: KALPHA_COLORS,
+        colorbar: colorbar("Kα", ".2f"),
         customdata: std.map((row) => row.map((value) => 2 * value)),
         hovertemplate: "Kα %{z:.3f} ± %{customdata:.3f}<extra></extra>",
       },

@@ -1,6 +1,4 @@
-// What all plots share: the theme, the Kα range, and drawing that never fights the user.
-
-import { flat } from "../mesh.js";
+// What all plots share: the theme, and drawing that never fights the user.
 
 const CONFIG = { displayModeBar: false, doubleClick: "reset", showTips: false };
 /** @type {WeakSet<HTMLElement>} */
@@ -32,25 +30,6 @@ export const axis = (title, more) => ({
   automargin: true,
   ...more,
 });
-
-/** @type {[number, number]} */
-let widest = [Infinity, -Infinity];
-
-/**
- * The prior's band, widened when the map leaves it. It never narrows, so that axes hold still.
- * @param {Surface} surface
- */
-export function kalphaRange(surface) {
-  const { prior_mean: mean, prior_std: std } = surface;
-  const values = flat(surface.mean);
-  const reach = (/** @type {number} */ beyond) =>
-    Math.max(2.1, Math.ceil(beyond / std + 0.2)) * std;
-  widest = [
-    Math.min(widest[0], mean - reach(mean - Math.min(...values))),
-    Math.max(widest[1], mean + reach(Math.max(...values) - mean)),
-  ];
-  return [...widest];
-}
 
 /**
  * The area between two edges. A null in `lower` breaks it.

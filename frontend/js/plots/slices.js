@@ -3,7 +3,8 @@
 import { element } from "../dom.js";
 import { axisLabel, words } from "../format.js";
 import { ends, interpolate, measuredNear } from "../mesh.js";
-import { axis, dot, draw, kalphaRange, lineWithBand, steadyDots, token } from "./plot.js";
+import { axis, dot, draw, lineWithBand, steadyDots, token } from "./plot.js";
+import { kalphaRange } from "./scales.js";
 
 /**
  * Each has a slider, which moves the point along its input.
@@ -88,6 +89,6 @@ export function drawSlice(node, surface, index, through, marks) {
   draw(node, traces, {
     hovermode: "x",
     xaxis: axis(axisLabel(input), { range: ends(input), fixedrange: true }),
-    yaxis: axis("Kα", { range: kalphaRange(surface), fixedrange: true }),
+    yaxis: axis("Kα", { range: kalphaRange(surface, marks), fixedrange: true }),
   });
 }

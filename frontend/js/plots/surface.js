@@ -1,17 +1,9 @@
-// The map in three dimensions: height is Kα, and colour is how well it is known.
+// The map in three dimensions: height and colour are Kα, and the colour fades where it is unknown.
 
 import { axisLabel } from "../format.js";
 import { ends, interpolate, measuredNear, section } from "../mesh.js";
-import {
-  axis,
-  certaintyScale,
-  colorbar,
-  draw,
-  kalphaRange,
-  plain,
-  steadyDots,
-  token,
-} from "./plot.js";
+import { axis, colorbar, draw, plain, steadyDots, token } from "./plot.js";
+import { colorRange, KALPHA_COLORS, kalphaRange, painter } from "./scales.js";
 
 export const hasWebGl = document.createElement("canvas").getContext("webgl") !== null;
 
@@ -36,27 +28,45 @@ export function drawSurface(node, surface, cut, marks) {
     hoverinfo: "skip",
     contours: { x: quiet, y: quiet, z: quiet },
   });
-  const gridLines = (/** @type {number[]} */ grid) => {
-    const size = (grid[1] - grid[0]) / 2;
-    return { ...quiet, show: true, start: grid[0], end: grid.at(-1), size, color: token("card") };
-  };
-  const narrow = node.clientWidth < 600;
+  const narrow = node.clientWidth < 500;
+  // A "surface" has one value for its colour, and this needs two.
+  const paint = painter(surface);
   const map = {
-    ...mesh,
+    type: "mesh3d",
     name: "Kα",
-    z: mean,
-    surfacecolor: std,
-    cmin: 0,
-    cmax: surface.prior_std / 2,
-    colorscale: certaintyScale(),
-    showscale: !narrow,
-    colorbar: colorbar("σ", ".2f"),
-    lighting: { ambient: 0.9, diffuse: 0.25, specular: 0 },
-    contours: { x: gridLines(first.grid), y: gridLines(second.grid), z: quiet },
-    hovertemplate: "Kα %{z:.3f} at %{x:.4g}, %{y:.4g}<extra></extra>",
+    x: second.values.flatMap(() => first.values),
+    y: second.values.flatMap((value) => first.values.map(() => value)),
+    z: mean.flat(),
+    ...triangles(first.values.length, second.values.length),
+    vertexcolor: mean.flatMap((row, i) => row.map((value, j) => paint(value, std[i][j]))),
+    lighting: {
+      ambient: 0.95,
+      diffuse: 0.15,
+      specular: 0,
+      facenormalsepsilon: 0,
+      vertexnormalsepsilon: 0,
+    },
+    customdata: std.flat().map((value) => 2 * value),
+    hovertemplate: "Kα %{z:.3f} ± %{customdata:.3f} at %{x:.4g}, %{y:.4g}<extra></extra>",
+  };
+  const [cmin, cmax] = colorRange(surface);
+  const legend = {
+    type: "scatter3d",
+    x: [null],
+    y: [null],
+    z: [null],
+    mode: "markers",
+    marker: {
+      color: [cmin],
+      cmin,
+      cmax,
+      colorscale: KALPHA_COLORS,
+      showscale: !narrow,
+      colorbar: colorbar("Kα", ".2f"),
+    },
   };
 
-  const range = kalphaRange(surface);
+  const range = kalphaRange(surface, marks);
   // Lifted a little, so that the surface does not hide them.
   const along = (/** @type {number[][]} */ points, values = surface.mean) => {
     const [xs, ys] = cut.plane.map((index) => points.map((point) => point[index]));
@@ -68,12 +78,10 @@ export function drawSurface(node, surface, cut, marks) {
     return { type: "scatter3d", x: xs, y: ys, z, hoverinfo: "skip" };
   };
   const color = token("marker");
-  const wires = marks.truth
-    ? [
-        ...first.grid.flatMap((x) => [...second.values.map((y) => [x, y]), [NaN, NaN]]),
-        ...second.grid.flatMap((y) => [...first.values.map((x) => [x, y]), [NaN, NaN]]),
-      ]
-    : [];
+  const wires = [
+    ...first.grid.flatMap((x) => [...second.values.map((y) => [x, y]), [NaN, NaN]]),
+    ...second.grid.flatMap((y) => [...first.values.map((x) => [x, y]), [NaN, NaN]]),
+  ];
   const measured = measuredNear(surface, cut.through, cut.plane);
   // One that is a hair beyond an axis's end would be cut off.
   const [x, y] = cut.plane.map((index) => {
@@ -83,6 +91,8 @@ export function drawSurface(node, surface, cut, marks) {
   const z = measured.map(({ kalpha }) => kalpha);
   const traces = [
     map,
+    legend,
+    { ...along(wires), name: "Grid", mode: "lines", line: { color: token("card"), width: 1 } },
     sheet(2),
     sheet(-2),
     { ...along(marks.trail ?? []), name: "Trail", mode: "lines", line: { color, width: 4 } },
@@ -99,14 +109,16 @@ export function drawSurface(node, surface, cut, marks) {
       marker: { color: token("second"), size: 5, symbol: "diamond" },
     },
     {
-      ...along(wires, marks.truth),
+      ...along(marks.truth ? wires : [], marks.truth),
       name: "Truth",
       mode: "lines",
       line: { color: token("text"), width: 2 },
     },
     { ...steadyDots(measured, 4), type: "scatter3d", x, y, z },
   ];
-  const distance = narrow ? 1.75 : 0.92;
+  // The view's height is fixed by the camera, so the box is as wide as the panel's shape allows.
+  const shape = (node.clientWidth - (narrow ? 60 : 130)) / node.clientHeight;
+  const side = Math.min(1.85 * shape, 2.7);
   const small = narrow ? { tickfont: { size: 10 }, nticks: 4 } : {};
   const label = (/** @type {MeshAxis} */ along) => ({
     text: plain(axisLabel(along)),
@@ -126,11 +138,25 @@ export function drawSurface(node, surface, cut, marks) {
       yaxis: axis("", { ...wall, title: label(second), range: ends(second) }),
       zaxis: axis("Kα", { ...wall, range }),
       aspectmode: "manual",
-      aspectratio: { x: 1.3, y: 1.3, z: narrow ? 1.3 : 0.75 },
+      aspectratio: { x: side, y: side, z: 2.6 - 0.42 * side },
       camera: {
-        eye: { x: -1.4 * distance, y: 1.55 * distance, z: 0.42 * distance },
-        center: { x: 0, y: 0, z: -0.27 },
+        eye: { x: -2.55, y: 2.8, z: 0.7 },
+        center: { x: 0, y: 0, z: -0.25 },
       },
     },
   });
+}
+
+/**
+ * Two for each cell of a mesh whose points are listed row by row.
+ * @param {number} columns
+ * @param {number} rows
+ */
+function triangles(columns, rows) {
+  const corners = [...Array(columns * (rows - 1)).keys()].filter((at) => (at + 1) % columns);
+  return {
+    i: corners.flatMap((at) => [at, at]),
+    j: corners.flatMap((at) => [at + 1, at + columns + 1]),
+    k: corners.flatMap((at) => [at + columns + 1, at + columns]),
+  };
 }

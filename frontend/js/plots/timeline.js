@@ -1,12 +1,15 @@
 // Trends in lanes on one time axis.
 
-import { axisLabel, localTime, words } from "../format.js";
-import { axis, draw, niceStep, outline, plain, token } from "./plot.js";
+import { localTime } from "../format.js";
+import { axis, draw, niceStep, plain, token } from "./plot.js";
+import { thin } from "./thinning.js";
 
-/** @typedef {{time: number[], low: Columns, high: Columns, gaps: number[][]}} Thinned */
-/** @typedef {Record<string, (number | null)[]>} Columns */
-/** @typedef {{title: string, key: string, traces: object[], extent: (number | null)[], least: number}} Lane */
+/** @import { Drawn, Lane } from "./lanes.js" */
+/** @import { Thinned } from "./thinning.js" */
 
+// The axis of what spans all lanes.
+const ACROSS = 999;
+const NOTE_LETTERS = 28;
 const MARKS = {
   snapshot: ["triangle-down", "Snapshot"],
   deploy: ["diamond", "Deployment"],
@@ -14,6 +17,7 @@ const MARKS = {
   withdraw: ["diamond", "Deployment"],
   restore: ["square", "Restore or reset"],
   reset: ["square", "Restore or reset"],
+  note: ["circle", "Note"],
 };
 export const MARKED_KINDS = Object.keys(MARKS);
 
@@ -38,19 +42,22 @@ function secondsOf(text) {
 /**
  * @param {HTMLElement} node
  * @param {Trend} trend
- * @param {RigStatus} status
+ * @param {Lane[]} chosen
+ * @param {number} cycle The rig's, in seconds.
  * @param {number[]} span Its start and end, in seconds.
- * @param {{events: LogEvent[], onZoom: (span: number[] | null) => void}} [whole] Or else only Kα.
+ * @param {{events: LogEvent[], onZoom: (span: number[] | null) => void}} [whole] Or else a glance.
  */
-export function drawTimeline(node, trend, status, span, whole) {
+export function drawTimeline(node, trend, chosen, cycle, span, whole) {
   const step = Math.max(
     trend.step,
-    niceStep(((span[1] - span[0]) * 2) / (node.clientWidth || 600)),
+    niceStep(((span[1] - span[0]) * 3) / (node.clientWidth || 600)),
   );
-  const data = thin(trend, span, step, Math.max(2, 3 * status.cycle, 2.5 * trend.step));
-  const lanes = lanesOf(data, status).slice(0, whole ? undefined : 1);
+  const names = ["learned", ...chosen.flatMap(({ series }) => series)];
+  const data = thin(trend, names, span, step, Math.max(2, 3 * cycle, 2.5 * trend.step));
+  const times = data.time.map(clock);
+  const lanes = chosen.map((lane) => ({ ...lane, ...lane.draw(data, times) }));
   const narrow = node.clientWidth < 600;
-  const shares = lanes.map((_, index) => (index ? 1 : 1.7));
+  const shares = lanes.map(({ id }) => (id === "kalpha" ? 1.7 : 1));
   const total = shares.reduce((sum, share) => sum + share, 0);
   /** @type {Record<string, object>} */
   const axes = {};
@@ -58,12 +65,15 @@ export function drawTimeline(node, trend, status, span, whole) {
   const traces = lanes.flatMap((lane, index) => {
     const name = `y${index ? index + 1 : ""}`;
     const domain = [
-      Math.max(top - shares[index] / total + (index < lanes.length - 1 ? 0.045 : 0), 0),
+      Math.max(
+        top - shares[index] / total + (index < lanes.length - 1 ? 26 / node.clientHeight : 0),
+        0,
+      ),
       top,
     ];
     top -= shares[index] / total;
-    const range = steady(`${node.id} ${lane.title}`, lane);
-    axes[name.replace("y", "yaxis")] = axis(lane.title, {
+    const range = steady(`${node.id} ${lane.id}`, lane);
+    axes[name.replace("y", "yaxis")] = axis(lane.unit, {
       domain,
       range,
       fixedrange: true,
@@ -80,7 +90,7 @@ export function drawTimeline(node, trend, status, span, whole) {
     name,
     x: periods.flatMap(([from, to]) => [...[from, from, to, to, from].map(clock), null]),
     y: periods.flatMap(() => [0, 1, 1, 0, 0, null]),
-    yaxis: "y9",
+    yaxis: `y${ACROSS}`,
     mode: "none",
     fill: "toself",
     fillcolor: token("shade"),
@@ -100,7 +110,9 @@ export function drawTimeline(node, trend, status, span, whole) {
     whole
       ? [
           {
-            text: lane.key,
+            text: lane.key
+              .map(([color, text]) => `<span style="color:${token(color)}">━</span> ${plain(text)}`)
+              .join("   "),
             xref: "paper",
             yref: `y${index ? index + 1 : ""} domain`,
             x: 0,
@@ -123,7 +135,7 @@ export function drawTimeline(node, trend, status, span, whole) {
     ],
     {
       ...axes,
-      yaxis9: { range: [0, 1], visible: false, fixedrange: true, domain: [0, 1] },
+      [`yaxis${ACROSS}`]: { range: [0, 1], visible: false, fixedrange: true, domain: [0, 1] },
       xaxis: axis("", {
         type: "date",
         range: span.map(clock),
@@ -133,7 +145,7 @@ export function drawTimeline(node, trend, status, span, whole) {
         tickformat: span[1] - span[0] > 20 && span[1] - span[0] < 3000 ? "%H:%M:%S" : "",
         hoverformat: "%H:%M:%S.%L",
       }),
-      annotations: labels,
+      annotations: [...labels, ...notes(whole?.events ?? [], span)],
       uirevision: `${span}`,
       hovermode: "x",
       plot_bgcolor: "rgba(0,0,0,0)",
@@ -160,130 +172,8 @@ export function drawTimeline(node, trend, status, span, whole) {
 }
 
 /**
- * The least and greatest of each step. Steps keep their place as time moves, so nothing shimmers.
- * @param {Trend} trend
- * @param {number[]} span
- * @param {number} step
- * @param {number} gap
- * @returns {Thinned}
- */
-function thin(trend, [start, end], step, gap) {
-  const names = Object.keys(trend.series);
-  const columns = () => Object.fromEntries(names.map((name) => [name, []]));
-  /** @type {Thinned} */
-  const data = { time: [], low: columns(), high: columns(), gaps: [] };
-  const open = (/** @type {number} */ time) => {
-    data.time.push(time);
-    for (const name of names) for (const side of [data.low, data.high]) side[name].push(null);
-  };
-  let before = Number.NaN;
-  for (const [i, time] of trend.time.entries()) {
-    if (time < start - gap || time > end + gap) continue;
-    const broken = time - before > gap;
-    if (broken) {
-      data.gaps.push([before, time]);
-      open(before);
-    }
-    if (broken || Math.floor(time / step) !== Math.floor(before / step)) open(time);
-    const last = data.time.length - 1;
-    for (const name of names) {
-      const [low, high] = [trend.series[name].min[i], trend.series[name].max[i]];
-      if (low === null || high === null) continue;
-      data.low[name][last] = Math.min(low, data.low[name][last] ?? low);
-      data.high[name][last] = Math.max(high, data.high[name][last] ?? high);
-    }
-    before = time;
-  }
-  if (end - before > gap) data.gaps.push([before, end]);
-  return data;
-}
-
-/**
- * @param {Thinned} data
- * @param {RigStatus} status
- * @returns {Lane[]}
- */
-function lanesOf({ time, low, high }, status) {
-  const times = time.map(clock);
-  // Through both extremes of each step, so that a spike shows.
-  const line = (
-    /** @type {string} */ series,
-    /** @type {string} */ name,
-    /** @type {string} */ color,
-    width = 1,
-  ) => ({
-    name,
-    x: times.flatMap((x) => [x, x]),
-    y: low[series].flatMap((value, i) => [value, high[series][i]]),
-    mode: "lines",
-    line: { color: token(color), width, shape: "linear" },
-    hovertemplate: `%{y:.4g}<extra>${plain(name)}</extra>`,
-  });
-  const band = (/** @type {string} */ series, /** @type {string | null} */ centre) => {
-    const edge = (/** @type {Columns} */ side, /** @type {number} */ k) =>
-      high[series].map((std, i) =>
-        std === null ? null : (centre ? Number(side[centre][i]) : 0) + k * std,
-      );
-    return outline(times, edge(low, -2), edge(high, 2));
-  };
-  const extent = (/** @type {string} */ series) => [...low[series], ...high[series]];
-  const key = (/** @type {string[][]} */ ...entries) =>
-    entries
-      .map(([color, text]) => `<span style="color:${token(color)}">━</span> ${plain(text)}`)
-      .join("   ");
-  const inputs = status.inputs.filter(({ signal }) => !signal.startsWith("superheat"));
-  return [
-    {
-      title: "Kα",
-      key: key(["accent", "Map ±2σ"], ["marker", "Short-memory Kα"]),
-      traces: [
-        band("kalpha_std", "kalpha"),
-        line("recent_kalpha", "Short-memory", "marker"),
-        line("kalpha", "Map", "accent", 2),
-      ],
-      extent: [
-        ...extent("kalpha"),
-        ...low.recent_kalpha.map((value, i) => (high.learned[i] === 0 ? value : null)),
-      ],
-      least: 0.2,
-    },
-    {
-      title: "K",
-      key: key(["text", "Superheat, measured"], ["accent", "estimated"]),
-      traces: [
-        line("superheat_estimate", "Estimated", "accent"),
-        line("superheat", "Measured", "text"),
-      ],
-      extent: extent("superheat"),
-      least: 2,
-    },
-    ...inputs.map((input) => ({
-      title: input.unit,
-      key: key(["second", words(input.signal)]),
-      traces: [line(`input.${input.signal}`, axisLabel(input), "second", 1.5)],
-      extent: [...extent(`input.${input.signal}`), ...input.range],
-      least: 0,
-    })),
-    {
-      title: "J/kg",
-      key: key(["muted", "Innovation"], ["accent", "its expected ±2σ"]),
-      traces: [
-        line("innovation", "Innovation", "muted"),
-        {
-          ...band("innovation_std", null),
-          mode: "lines",
-          line: { color: token("accent"), width: 1 },
-        },
-      ],
-      extent: extent("innovation").flatMap((value) => [value, -Number(value)]),
-      least: 10,
-    },
-  ];
-}
-
-/**
  * @param {string} name
- * @param {Lane} lane
+ * @param {Drawn} lane
  */
 function steady(name, { extent, least }) {
   const known = /** @type {number[]} */ (extent.filter((value) => value !== null));
@@ -330,11 +220,36 @@ function marks(events) {
           thickness: 1,
           color: token("line"),
         },
-        yaxis: "y9",
+        yaxis: `y${ACROSS}`,
         mode: "markers",
         marker: { symbol, size: 10, color: token("text") },
         hovertemplate: "%{text}<extra></extra>",
       };
     },
   );
+}
+
+/**
+ * The start of each note, written along its line so that neighbours do not cover each other.
+ * @param {LogEvent[]} events
+ * @param {number[]} span
+ */
+function notes(events, [start, end]) {
+  return events
+    .filter(
+      ({ kind, time }) =>
+        kind === "note" && start <= Date.parse(time) / 1000 && Date.parse(time) / 1000 <= end,
+    )
+    .map(({ time, detail }) => ({
+      x: localTime(new Date(time)),
+      yref: "paper",
+      y: 0.89,
+      xanchor: "right",
+      yanchor: "top",
+      textangle: -90,
+      showarrow: false,
+      bgcolor: `${token("card")}cc`,
+      font: { color: token("text") },
+      text: plain(detail.length > NOTE_LETTERS ? `${detail.slice(0, NOTE_LETTERS - 1)}…` : detail),
+    }));
 }

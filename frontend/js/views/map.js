@@ -1,19 +1,21 @@
 // The live map, its slices, and where to run next.
 
-import { byId, element, field, fill, markCurrent, setText, showFacts } from "../dom.js";
+import { byId, element, field, fill, markCurrent, setText } from "../dom.js";
 import { inputValue, pointText, words } from "../format.js";
-import { busiestPoint, coverage, interpolate, trail } from "../mesh.js";
+import { busiestPoint, trail } from "../mesh.js";
 import { drawFlat } from "../plots/flat.js";
+import { KALPHA } from "../plots/lanes.js";
 import { drawSlices } from "../plots/slices.js";
 import { drawSurface, hasWebGl } from "../plots/surface.js";
 import { drawTimeline } from "../plots/timeline.js";
 import { showVerdict } from "../verdict.js";
+import { planOf, showPlan } from "./plan.js";
 
 const TRAIL_SECONDS = 45;
 const GLANCE_SECONDS = 300;
 /** @type {Record<string, string>} */
 const CAPTIONS = {
-  surface: "The sheets are ±2σ, and grey means unknown. Drag to turn.",
+  surface: "The sheets are ±2σ. It fades to grey where it is unknown. Drag to turn.",
   mean: "It fades where it is unknown.",
   std: "The map's standard deviation. Grey means unknown.",
   data: "Rig time learned from, by the nearest grid point.",
@@ -57,7 +59,7 @@ export function mapView(redraw) {
       through: picked ?? now ?? path.at(-1) ?? busiestPoint(surface),
     };
     const truth = field("truth").checked ? surface.truth : undefined;
-    const marks = { now, picked, truth, trail: path, next: surface.next_point };
+    const marks = { now, picked, truth, trail: path, next: planOf(surface, status)[0]?.point };
     if (mode === "surface") drawSurface(byId("surface"), surface, cut, marks);
     else {
       drawFlat(byId("flat"), surface, mode, cut, marks, (x, y) =>
@@ -81,13 +83,17 @@ export function mapView(redraw) {
       : CAPTIONS[mode];
     const clickable = mode === "surface" || single ? [] : ["Click to slice there."];
     const dots = surface.steady_points.length ? ["Small dots are steady points."] : [];
+    if (marks.next && !single) dots.push("◆ is the next run.");
     setText(byId("map-caption"), [caption, ...dots, ...clickable, ...held].join(" "));
     setText(byId("slices-caption"), picked ? pointText(picked, surface.axes) : "with ±2σ");
 
     const oldest = live.trend.time[0] ?? live.time;
     const seconds = Math.min(GLANCE_SECONDS, 60 * Math.ceil((live.time - oldest + 1) / 60));
-    drawTimeline(byId("glance"), live.trend, status, [live.time - seconds, live.time]);
-    showNext(surface);
+    drawTimeline(byId("glance"), live.trend, [KALPHA], status.cycle, [
+      live.time - seconds,
+      live.time,
+    ]);
+    showPlan(live);
   };
 }
 
@@ -101,19 +107,4 @@ function choosePlane({ axes }) {
   );
   byId("plane").hidden = pairs.length < 2;
   return pairs[Number(field("plane").value)] ?? [0, 0];
-}
-
-/** @param {Surface} surface */
-function showNext(surface) {
-  const point = surface.next_point;
-  const band = 2 * interpolate(surface, surface.std, point);
-  showFacts(byId("next"), [
-    ...surface.axes.map((axis, i) => [words(axis.signal), inputValue(point[i], axis)]),
-    ["The band there", `± ${band.toFixed(3)}`],
-  ]);
-  const settled = band < 2.4 * surface.residual_std;
-  const advice = settled
-    ? "More data would narrow the band little."
-    : "Data at ◆ would teach the map most.";
-  setText(byId("next-caption"), `${advice} It has data near ${coverage(surface)}.`);
 }

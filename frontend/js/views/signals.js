@@ -1,7 +1,7 @@
 // Each signal's state, and the link's.
 
 import { byId, element, fill, showFacts } from "../dom.js";
-import { count, duration, words } from "../format.js";
+import { count, duration, unitText, words } from "../format.js";
 
 /** @param {number | null} seconds */
 const milliseconds = (seconds) => (seconds === null ? "–" : `${Math.round(1000 * seconds)} ms`);
@@ -64,7 +64,7 @@ function row({ name, value, unit, age, quality }, stale) {
       { class: "number" },
       value === null ? "–" : Math.abs(value) < 1e4 ? value.toPrecision(4) : value.toFixed(0),
     ),
-    element("td", {}, unit.replace("deg", "°")),
+    element("td", {}, unitText(unit)),
     element(
       "td",
       { class: "number" },

@@ -1,11 +1,17 @@
 // Trends: the last minutes from the live feed, and anything older or finer from the recording.
 
 import { apiUrl, call, download, rigPath } from "../api.js";
-import { byId, field, setText, showFacts } from "../dom.js";
+import { byId, element, field, fill, setText, showFacts } from "../dom.js";
 import { percent, signed } from "../format.js";
 import { attempt } from "../notices.js";
+import { lanesOf } from "../plots/lanes.js";
 import { drawTimeline, forgetRanges, MARKED_KINDS } from "../plots/timeline.js";
 import { Query } from "../query.js";
+import { addNote } from "./notes.js";
+
+/** @import { Lane } from "../plots/lanes.js" */
+
+const USUAL_WINDOW = "300";
 
 /**
  * @param {string} rig
@@ -38,9 +44,29 @@ export function trendsView(rig, redraw) {
     const moved = span.map((time) => time + share * (span[1] - span[0]));
     hold(moved[1] < now ? moved : null);
   };
-  byId("window").addEventListener("change", () =>
-    hold(held && [held[1] - Number(field("window").value), held[1]]),
+  byId("window").addEventListener("change", () => {
+    remember("window", [field("window").value]);
+    hold(held && [held[1] - Number(field("window").value), held[1]]);
+  });
+  byId("lanes").addEventListener("change", () => {
+    const ticked = [...byId("lanes").querySelectorAll("input")].filter((box) => box.checked);
+    remember(
+      "show",
+      ticked.map((box) => box.value),
+    );
+  });
+  addEventListener(
+    "pointerdown",
+    ({ target }) => {
+      if (target instanceof Node && !byId("lanes-menu").contains(target))
+        byId("lanes-menu").removeAttribute("open");
+    },
+    true,
   );
+  byId("add-note").addEventListener("click", async () => {
+    await addNote(rig, held ? Math.min((held[0] + held[1]) / 2, now) : now);
+    events.expire();
+  });
   byId("pause").addEventListener("click", () => hold(held ? null : span));
   byId("earlier").addEventListener("click", () => shift(-0.5));
   byId("later").addEventListener("click", () => shift(0.5));
@@ -52,8 +78,14 @@ export function trendsView(rig, redraw) {
     );
   }
 
-  return (live) => {
+  return (live, part) => {
     now = live.time;
+    const choices = new URLSearchParams(part);
+    byId("trends-link").setAttribute("href", location.hash);
+    field("window").value = choices.get("window") ?? USUAL_WINDOW;
+    field("window").value ||= USUAL_WINDOW; // it was none of the options
+    const lanes = chooseLanes(lanesOf(live.status), choices.getAll("show"));
+    const signal = lanes.flatMap(({ id }) => id.match(/^signal\.(.*)/s)?.[1] ?? []);
     const seconds = Number(field("window").value);
     span = held ?? [now - seconds, now];
     const key = `${held ?? seconds}`;
@@ -64,7 +96,11 @@ export function trendsView(rig, redraw) {
       live.stale || span[1] < now - 10 ? Infinity : Math.max(3, (span[1] - span[0]) / 500);
     const needed = held || span[0] < oldest - 2;
     const recorded = needed
-      ? history.get(key, () => call("GET", apiUrl(`${rigPath(rig)}/history`, range())), every)
+      ? history.get(
+          `${key} ${signal}`,
+          () => call("GET", apiUrl(`${rigPath(rig)}/history`, { ...range(), signal })),
+          every,
+        )
       : undefined;
     const query = () => ({ rig, kind: MARKED_KINDS, ...range(), limit: 200 });
     const marked = events.get(
@@ -73,7 +109,7 @@ export function trendsView(rig, redraw) {
       live.stale ? Infinity : Math.min(every, 3),
     );
     const trend = join(recorded, frozen ?? live.trend, Boolean(held));
-    drawTimeline(byId("trends"), trend, live.status, span, {
+    drawTimeline(byId("trends"), trend, lanes, live.status.cycle, span, {
       events: marked?.items ?? [],
       onZoom: hold,
     });
@@ -81,7 +117,7 @@ export function trendsView(rig, redraw) {
     const empty = !trend.time.some((time) => time >= span[0] && time <= span[1]);
     const advice = held
       ? "Paused. Drag to zoom, and resume to follow the rig."
-      : "Drag to zoom. Shaded periods were not learned from.";
+      : "Lines are means, inside their extremes. Shaded periods were not learned from. Drag to zoom.";
     const none =
       needed && !recorded
         ? "Reading the recording."
@@ -91,6 +127,47 @@ export function trendsView(rig, redraw) {
     field("later").disabled = !held;
     showHealth(live.status);
   };
+}
+
+/**
+ * Keep a choice in the URL, from which the view reads it back.
+ * @param {string} name
+ * @param {string[]} values
+ */
+function remember(name, values) {
+  const choices = new URLSearchParams(location.hash.split("/")[2]);
+  choices.delete(name);
+  for (const value of values) choices.append(name, value);
+  location.replace(`#/trends/${choices}`);
+}
+
+/**
+ * Those that the URL names, or else the usual ones. The menu shows which.
+ * @param {Lane[]} all
+ * @param {string[]} named
+ */
+function chooseLanes(all, named) {
+  const wanted = all.filter(({ id }) => named.includes(id));
+  const lanes = wanted.length ? wanted : all.filter(({ usual }) => usual);
+  fill(
+    byId("lanes"),
+    all.map(({ id }) => id),
+    () =>
+      all.map(({ id, label }) =>
+        element(
+          "label",
+          { class: "check" },
+          element("input", { type: "checkbox", value: id }),
+          label,
+        ),
+      ),
+  );
+  for (const box of byId("lanes").querySelectorAll("input")) {
+    box.checked = lanes.some(({ id }) => id === box.value);
+    box.disabled = box.checked && lanes.length === 1;
+  }
+  byId("trends").style.setProperty("--lanes", `${lanes.length}`);
+  return lanes;
 }
 
 /**
@@ -109,9 +186,9 @@ function join(recorded, fed, still) {
   );
   /** @type {<T>(old: T[], fresh: T[]) => T[]} */
   const both = (old, fresh) => old.slice(0, kept).concat(fresh.slice(skipped));
-  const series = Object.entries(fed.series).map(([name, { min, max }]) => {
-    const old = recorded.series[name];
-    return [name, { min: both(old.min, min), max: both(old.max, max) }];
+  const series = Object.entries(recorded.series).map(([name, old]) => {
+    const { min, mean, max } = fed.series[name];
+    return [name, { min: both(old.min, min), mean: both(old.mean, mean), max: both(old.max, max) }];
   });
   return {
     step: recorded.step,

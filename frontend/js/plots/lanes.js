@@ -1,0 +1,172 @@
+// What can be shown in a lane of the trends: the estimates, the map's inputs, and any signal.
+
+import { unitText, words } from "../format.js";
+import { outline, plain, token } from "./plot.js";
+
+/** @import { Thinned } from "./thinning.js" */
+/** @typedef {{traces: object[], extent: (number | null)[], least: number}} Drawn */
+/**
+ * @typedef {object} Lane
+ * @property {string} id As it stands in the URL.
+ * @property {string} label
+ * @property {string} unit
+ * @property {string[][]} key Pairs of a colour and its meaning.
+ * @property {string[]} series
+ * @property {boolean} usual Whether it is shown until the user chooses.
+ * @property {(data: Thinned, times: string[]) => Drawn} draw
+ */
+
+/**
+ * @param {RigStatus} status
+ * @returns {Lane[]}
+ */
+export function lanesOf({ inputs, signals }) {
+  const derived = inputs.filter(
+    ({ signal }) => signal !== "superheat" && !signals.some(({ name }) => name === signal),
+  );
+  return [
+    KALPHA,
+    SUPERHEAT,
+    ...derived.map(({ signal, unit, range }) => ({
+      ...plainLane(`input.${signal}`, signal, unit, range),
+      usual: !signal.startsWith("superheat"),
+    })),
+    ...signals.map(({ name, unit }) => {
+      const input = inputs.find(({ signal }) => signal === name);
+      const range = input?.unit === unit ? input.range : [];
+      return { ...plainLane(`signal.${name}`, name, unit, range), usual: Boolean(input) };
+    }),
+    ERROR,
+  ];
+}
+
+/** @type {Lane} */
+export const KALPHA = {
+  id: "kalpha",
+  label: "Kα",
+  unit: "Kα",
+  key: [
+    ["accent", "Map ±2σ"],
+    ["marker", "Short-memory Kα"],
+  ],
+  series: ["kalpha", "kalpha_std", "recent_kalpha"],
+  usual: true,
+  draw: (data, times) => ({
+    traces: [
+      outline(times, ...edges(data, "kalpha_std", "kalpha")),
+      ...enveloped(data, times, "recent_kalpha", "Short-memory", "marker"),
+      line(data, times, "kalpha", "Map", "accent", 2),
+    ],
+    extent: [
+      ...extent(data, "kalpha"),
+      ...data.low.recent_kalpha.map((value, i) => (data.high.learned[i] === 0 ? value : null)),
+    ],
+    least: 0.2,
+  }),
+};
+
+/** @type {Lane} */
+const SUPERHEAT = {
+  id: "superheat",
+  label: "Superheat",
+  unit: "K",
+  key: [
+    ["text", "Superheat, measured"],
+    ["accent", "estimated"],
+  ],
+  series: ["superheat", "superheat_estimate"],
+  usual: true,
+  draw: (data, times) => ({
+    traces: [
+      line(data, times, "superheat_estimate", "Estimated", "accent"),
+      ...enveloped(data, times, "superheat", "Measured", "text"),
+    ],
+    extent: extent(data, "superheat"),
+    least: 2,
+  }),
+};
+
+/** @type {Lane} */
+const ERROR = {
+  id: "error",
+  label: "Prediction error",
+  unit: "J/kg",
+  key: [
+    ["muted", "Prediction error of the outlet"],
+    ["accent", "expected ±2σ"],
+  ],
+  series: ["innovation", "innovation_std"],
+  usual: true,
+  draw: (data, times) => ({
+    traces: [
+      ...enveloped(data, times, "innovation", "Prediction error", "muted"),
+      ...edges(data, "innovation_std", null).map((y) => ({
+        x: times,
+        y,
+        mode: "lines",
+        line: { color: token("accent"), width: 1 },
+        hoverinfo: "skip",
+      })),
+    ],
+    extent: extent(data, "innovation").flatMap((value) => [value, -Number(value)]),
+    least: 10,
+  }),
+};
+
+/**
+ * @param {string} id Its series.
+ * @param {string} name
+ * @param {string} unit
+ * @param {number[]} range What its axis must span at least.
+ * @returns {Omit<Lane, "usual">}
+ */
+const plainLane = (id, name, unit, range) => ({
+  id,
+  label: words(name),
+  unit: unitText(unit),
+  key: [["second", words(name)]],
+  series: [id],
+  draw: (data, times) => ({
+    traces: enveloped(data, times, id, words(name), "second"),
+    extent: [...extent(data, id), ...range],
+    least: Math.abs(data.mean[id].findLast((value) => value !== null) || 1) / 50,
+  }),
+});
+
+/** @type {(data: Thinned, series: string) => (number | null)[]} */
+const extent = ({ low, high }, series) => [...low[series], ...high[series]];
+
+/** @type {(data: Thinned, times: string[], series: string, name: string, color: string, width?: number) => object} */
+const line = ({ mean }, times, series, name, color, width = 1.5) => ({
+  name: plain(name),
+  x: times,
+  y: mean[series],
+  mode: "lines",
+  line: { color: token(color), width },
+  hovertemplate: "%{y:.4g}<extra>%{fullData.name}</extra>",
+});
+
+/**
+ * The mean inside its extremes, so that a spike shows.
+ * @type {(data: Thinned, times: string[], series: string, name: string, color: string) => object[]}
+ */
+const enveloped = (data, times, series, name, color) => [
+  {
+    ...outline(times, data.low[series], data.high[series]),
+    name: `${plain(name)}, extremes`,
+    fillcolor: `${token(color)}38`,
+  },
+  line(data, times, series, name, color),
+];
+
+/**
+ * Of ±2σ about a series, or about zero.
+ * @type {(data: Thinned, std: string, centre: string | null) => [(number | null)[], (number | null)[]]}
+ */
+const edges = ({ mean }, std, centre) => {
+  const edge = (/** @type {number} */ k) =>
+    mean[std].map((value, i) =>
+      value === null ? null : (centre ? Number(mean[centre][i]) : 0) + k * value,
+    );
+  return [edge(-2), edge(2)];
+};

@@ -1,0 +1,54 @@
+// Where to run next: the steps that lead to a verified map.
+
+import { byId, element, fill, setText } from "../dom.js";
+import { duration, pointText, words } from "../format.js";
+
+const SHOWN = 9;
+
+/** @param {Live} live */
+export function showPlan({ surface, status }) {
+  const plan = planOf(surface, status);
+  const rows = plan
+    .slice(0, SHOWN)
+    .map(({ point, purpose, seconds, held }) => [
+      pointText(point, surface.axes),
+      held
+        ? `${duration(Math.max(seconds - held, 0))} more`
+        : `${words(purpose)} · ${duration(seconds)}`,
+    ]);
+  fill(byId("next"), rows, () =>
+    rows.map(([place, how]) =>
+      element("li", {}, element("span", {}, place), element("span", { class: "caption" }, how)),
+    ),
+  );
+  byId("next").hidden = !plan.length;
+  setText(
+    byId("next-inputs"),
+    plan.length ? surface.axes.map(({ signal }) => words(signal)).join(", ") : "",
+  );
+  setText(byId("next-caption"), advice(plan, status));
+}
+
+/**
+ * The verdict may be newer than the surface.
+ * @param {Surface} surface
+ * @param {RigStatus} status
+ */
+export const planOf = (surface, status) =>
+  status.verdict.status === "contradicted" ? [] : (surface.plan ?? []);
+
+/**
+ * @param {Step[]} plan
+ * @param {RigStatus} status
+ */
+function advice(plan, { verdict, learning }) {
+  if (verdict.status === "contradicted")
+    return "More runs will not mend a contradicted map. Do what the verdict says first.";
+  if (!plan.length) return "The whole grid is checked. Take a snapshot.";
+  const total = plan.reduce((sum, { seconds, held }) => sum + Math.max(seconds - held, 0), 0);
+  const steps = plan.length === 1 ? "One step" : `${plan.length} steps`;
+  const first =
+    !learning && plan.some(({ purpose }) => purpose === "learn") ? "Switch learning on. " : "";
+  const half = verdict.status === "verified" ? "" : " Half of it is enough to verify the map.";
+  return `${first}${steps} in ${duration(total)} to check the whole grid.${half}`;
+}
