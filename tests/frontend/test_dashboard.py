@@ -53,7 +53,8 @@ def test_an_engineer_watches_freezes_and_downloads_a_map(page, demo):
         f"Math.min(...{bands}) < Math.max(...{bands}) / 5 && named('Operating point').x[0]",
     )
     # Where the rig has been it has a colour, and the rest is grey.
-    chroma = "named('Kα').vertexcolor.map((c) => c.match(/\\d+/g)).map((c) => Math.max(...c) - Math.min(...c))"
+    colours = "named('Kα').vertexcolor.map((text) => text.slice(4, -1).split(','))"
+    chroma = f"{colours}.map((rgb) => Math.max(...rgb) - Math.min(...rgb))"
     plotted(page, "#surface", f"Math.min(...{chroma}) < 25 && Math.max(...{chroma}) > 70")
     page.get_by_role("link", name="Models").click()
     expect(page.locator("#snapshots")).to_contain_text("None yet")
