@@ -140,10 +140,8 @@ class Receiver:
 def _cause(logged: str) -> str:
     if status := re.search(r"error=([1-5]\d\d)\b", logged):
         return f"It answered with the HTTP status {status[1]}"
-    if re.search(r"(?i)authenticat|\b535\b", logged):
-        return "It refused the login"
     if re.search(r"(?i)connection|timed? ?out", logged):
-        return "There was no connection, or no answer in time"
+        return "The connection or its login failed, or there was no answer in time"
     return "It did not take the message"
 
 
