@@ -92,7 +92,7 @@ const ERROR = {
   label: "Prediction error",
   unit: "J/kg",
   key: [
-    ["muted", "Prediction error of the outlet"],
+    ["muted", "Prediction error"],
     ["accent", "expected ±2σ"],
   ],
   series: ["innovation", "innovation_std"],

@@ -141,7 +141,7 @@ export function drawSurface(node, surface, cut, marks) {
       aspectratio: { x: side, y: side, z: 2.6 - 0.42 * side },
       camera: {
         eye: { x: -2.55, y: 2.8, z: 0.7 },
-        center: { x: 0, y: 0, z: -0.25 },
+        center: { x: 0, y: 0, z: -0.55 },
       },
     },
   });

@@ -148,7 +148,7 @@ function showStates({ states, notes }) {
   const rows = CORNERS.map((corner, i) => [
     `${i + 1} ${PLACES[i]}`,
     figure(states[corner]?.pressure, 2, "bar", 1e5),
-    celsius(states[corner]?.temperature),
+    states[corner]?.temperature === null ? "" : celsius(states[corner]?.temperature),
     figure(states[corner]?.enthalpy, 1, "kJ/kg", 1e3),
   ]);
   const assumed = CORNERS.map((corner) => Boolean(states[corner]?.assumed));

@@ -170,7 +170,7 @@ def _surfaces(model: ModelFile, through: Array) -> tuple[str, str]:
         "zmin": 0,
         "colorscale": [(1 - place, colour) for place, colour in reversed(scale)],
         "colorbar": _BAR | {"title": {"text": "min"}},
-        "texttemplate": "%{z:.0f}" if gp.axes[0].points < 12 else "",
+        "texttemplate": "%{z:.1f}" if gp.axes[0].points < 12 else "",
         "xgap": 2,
         "ygap": 2,
     }
@@ -180,8 +180,8 @@ def _surfaces(model: ModelFile, through: Array) -> tuple[str, str]:
         "yaxis": yaxis | {"range": inputs[1].range},
     }
     scene = {
-        "xaxis": page.axis(_label(inputs[0])),
-        "yaxis": page.axis(_label(inputs[1])),
+        "xaxis": page.axis(_label(inputs[0])) | {"nticks": 6},
+        "yaxis": page.axis(_label(inputs[1])) | {"nticks": 6},
         "zaxis": page.axis("Kα"),
         "aspectratio": {"x": 1, "y": 1, "z": 0.75},
         "camera": {"eye": {"x": -1.4, "y": 1.5, "z": 0.5}, "center": {"x": 0, "y": 0, "z": -0.2}},
