@@ -20,6 +20,8 @@ Mask = NDArray[np.bool_]
 
 # A visit this many spacings from a point of the plan was a visit to it.
 _NEAR = 0.45
+# A hunting valve may take the rig this many spacings away, and for this many seconds unseen.
+_SWING, _BREAK = 0.9, 60.0
 # In seconds: the dwell before the rig has ever settled, what it needs once settled, and its limits.
 _FIRST_DWELL, _SETTLED_FOR, _SHORTEST_DWELL, _LONGEST_DWELL = 240.0, 120.0, 180.0, 1800.0
 # A shorter visit is the rig passing through. One of this share of the dwell is a whole one.
@@ -50,11 +52,11 @@ def steps(
     `doubt` is the map's σ at each grid point, and 0 at those that are verified."""
     if not (doubt.any() or more_hits):
         return []
-    dwell, visits = _dwell(evidence), evidence.visits
+    dwell, places = _dwell(evidence), _matrix(gp)
+    visits = _stays(places, evidence.visits, gp)
     last = visits[-1:]
     staying = bool(len(last) and _ARRIVED <= last["seconds"][0] < dwell)
-    earlier_hits = hits[hits["start"] != last["start"][0]] if staying else hits
-    places = _matrix(gp)
+    earlier_hits = hits[~_is_during(hits, last[0])] if staying else hits
     wanted = ~_visited(places, earlier_hits, gp).any(axis=1)
     if not wanted.any() and more_hits:
         wanted[:] = True
@@ -90,6 +92,28 @@ def steps(
         apart = np.abs(places - places[order[0]]).max(axis=1)
         plan.append(step(int(np.where(apart >= 1, apart, np.inf).argmin()), "leave"))
     return plan + [step(index, "check") for index in order]
+
+
+def _stays(places: Array, visits: Observations, gp: GPConfig) -> Observations:
+    """The visits, with those that swing about one place as one. A hunting valve cuts them up."""
+    apart = np.abs(in_spacings(points_of(visits, gp), gp)[:, None] - places).max(axis=2)
+    about = np.where(apart.min(axis=1) < _SWING, apart.argmin(axis=1), -1)
+    stays, count = visits.copy(), 0
+    for index, visit in enumerate(visits):
+        stay = stays[count - 1]
+        same = index and about[index] == about[index - 1] >= 0
+        if same and abs(visit["start"] - stay["end"]) <= _BREAK:
+            share = visit["seconds"] / (stay["seconds"] + visit["seconds"])
+            stay["point"] += share * (visit["point"] - stay["point"])
+            stay["seconds"] += visit["end"] - stay["end"]
+            stay["end"] = visit["end"]
+        else:
+            stays[count], count = visit, count + 1
+    return stays[:count]
+
+
+def _is_during(visits: Observations, stay: np.void) -> Mask:
+    return np.asarray((stay["start"] <= visits["start"]) & (visits["start"] <= stay["end"]))
 
 
 def _dwell(evidence: Evidence) -> float:

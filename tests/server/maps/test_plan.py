@@ -6,6 +6,7 @@ import pytest
 from benchmarks.coil import conditions_of
 from benchmarks.coil_cases import draw
 from kalpha.evaporator.pipeline import Pipeline
+from kalpha.frames import Frame
 from kalpha.maps import wording
 from kalpha.maps.learned import Learned
 from kalpha.maps.verdict import next_runs
@@ -27,9 +28,13 @@ def follow(seed, points=5):
     plan = plan_of(gp, pipeline.learned())
     while plan and len(stages) < 40:
         stages.append((max(plan[0].seconds - plan[0].held, 30.0), *plan[0].point))
-        frames = list(case._replace(stages=np.array(stages)).frames())
-        pipeline.process(frames[done:])
-        done, learned = len(frames), pipeline.learned()
+        log = case._replace(stages=np.array(stages)).columns()
+        times = log.pop("time")
+        rows = (
+            Frame(times[i], {name: log[name][i] for name in log}) for i in range(done, len(times))
+        )
+        pipeline.process(list(rows))
+        done, learned = len(times), pipeline.learned()
         plan, verdict = plan_of(gp, learned), learned.verdict(gp)
         yield gp, plan, verdict
 
@@ -46,7 +51,7 @@ def test_following_the_plan_verifies_the_whole_grid_and_the_verdict_advises_it(s
     assert advised >= 9
 
 
-def test_the_plan_holds_still_while_its_first_step_is_run():
+def test_the_plan_holds_still_while_its_first_step_is_run_although_the_valve_hunts():
     case = draw(200)._replace(row=2.0)
     gp, pipeline = case.rig().gp, Pipeline(case.rig(), learning=True)
     first, second, *_ = plan_of(gp, pipeline.learned())
@@ -55,8 +60,8 @@ def test_the_plan_holds_still_while_its_first_step_is_run():
     for minute in np.split(conditions, 5):
         pipeline.advance(minute)
         seen.append(plan_of(gp, pipeline.learned())[0])
-    assert [step.point for step in seen[:2]] == [first.point] * 2
-    assert [step.held for step in seen[:2]] == pytest.approx([60, 120], abs=15)
+    assert [step.point for step in seen[:4]] == [first.point] * 4
+    assert [step.held for step in seen[1:4]] == pytest.approx([120, 180, 240], abs=15)
     assert seen[-1].point == second.point
 
 
