@@ -32,19 +32,23 @@ export function secondsNear(surface, point) {
 
 /**
  * The steady points on the grid that lie within half a spacing of a point, but for the free inputs.
+ * One that is a hair beyond an axis's end is moved onto it, or a plot would leave it out.
  * @param {Surface} surface
  * @param {number[]} through
  * @param {number[]} free
  */
-export const measuredNear = (surface, through, free) =>
-  surface.steady_points.filter(({ point }) =>
-    surface.axes.every(({ grid }, i) => {
-      const [lower, upper] = free.includes(i)
-        ? [grid[0], grid[grid.length - 1]]
-        : [through[i], through[i]];
-      return Math.max(lower - point[i], point[i] - upper) <= (grid[1] - grid[0]) / 2;
-    }),
-  );
+export function measuredNear({ axes, steady_points }, through, free) {
+  const onGrid = (/** @type {number[]} */ point) =>
+    axes.map((axis, i) => Math.min(Math.max(point[i], ends(axis)[0]), ends(axis)[1]));
+  return steady_points
+    .filter(({ point }) =>
+      axes.every(({ grid }, i) => {
+        const nearest = free.includes(i) ? onGrid(point)[i] : through[i];
+        return Math.abs(point[i] - nearest) <= (grid[1] - grid[0]) / 2;
+      }),
+    )
+    .map((measured) => ({ ...measured, point: onGrid(measured.point) }));
+}
 
 /** @param {MeshAxis} axis */
 export const ends = ({ values }) => [values[0], values[values.length - 1]];

@@ -138,7 +138,7 @@ function labels(line, diagram, xrange, yrange) {
     });
   const foot = yrange[0] + 0.06 * (yrange[1] - yrange[0]);
   const below = y.findIndex((value) => value < foot);
-  if (below > across + 1) {
+  if (below > across + 6) {
     const share = (foot - y[below - 1]) / (y[below] - y[below - 1]);
     places.push({
       x: x[below - 1] + share * widths[below - 1],

@@ -59,6 +59,10 @@ export const KALPHA = {
     ],
     extent: [
       ...extent(data, "kalpha"),
+      // A transient may throw it far off, and the axis never narrows again.
+      ...data.mean.recent_kalpha.filter(
+        (value, i) => Math.abs(Number(value) / Number(data.mean.kalpha[i]) - 1) < 0.2,
+      ),
       ...data.low.recent_kalpha.map((value, i) => (data.high.learned[i] === 0 ? value : null)),
     ],
     least: 0.2,

@@ -83,11 +83,7 @@ export function drawSurface(node, surface, cut, marks) {
     ...second.grid.flatMap((y) => [...first.values.map((x) => [x, y]), [NaN, NaN]]),
   ];
   const measured = measuredNear(surface, cut.through, cut.plane);
-  // One that is a hair beyond an axis's end would be cut off.
-  const [x, y] = cut.plane.map((index) => {
-    const [lower, upper] = ends(surface.axes[index]);
-    return measured.map(({ point }) => Math.min(Math.max(point[index], lower), upper));
-  });
+  const [x, y] = cut.plane.map((index) => measured.map(({ point }) => point[index]));
   const z = measured.map(({ kalpha }) => kalpha);
   const traces = [
     map,

@@ -57,7 +57,7 @@ def steps(
     last = visits[-1:]
     staying = bool(len(last) and _ARRIVED <= last["seconds"][0] < dwell)
     earlier_hits = hits[~_is_during(hits, last[0])] if staying else hits
-    wanted = ~_visited(places, earlier_hits, gp).any(axis=1)
+    wanted = np.asarray(~_visited(places, earlier_hits, gp).any(axis=1))
     if not wanted.any() and more_hits:
         wanted[:] = True
     elif not wanted.any():
@@ -123,7 +123,7 @@ def _dwell(evidence: Evidence) -> float:
     settling = since_arrival[(since_arrival >= 0) & (starts < evidence.visits["end"])]
     if not len(settling):
         return _FIRST_DWELL
-    minutes = math.ceil((np.median(settling) + _SETTLED_FOR) / 60)
+    minutes = math.ceil((float(np.median(settling)) + _SETTLED_FOR) / 60)
     return min(max(60.0 * minutes, _SHORTEST_DWELL), _LONGEST_DWELL)
 
 
