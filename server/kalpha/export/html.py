@@ -184,7 +184,10 @@ def _surfaces(model: ModelFile, through: Array) -> tuple[str, str]:
         "yaxis": page.axis(_label(inputs[1])) | {"nticks": 6},
         "zaxis": page.axis("Kα"),
         "aspectratio": {"x": 1, "y": 1, "z": 0.75},
-        "camera": {"eye": {"x": -1.55, "y": 1.65, "z": 0.55}, "center": {"x": 0, "y": 0, "z": -0.2}},
+        "camera": {
+            "eye": {"x": -1.55, "y": 1.65, "z": 0.55},
+            "center": {"x": 0, "y": 0, "z": -0.2},
+        },
     }
     sigma = unsure | {"colorscale": scale, "colorbar": _BAR | {"title": {"text": "σ"}}}
     return (
