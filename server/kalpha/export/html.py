@@ -135,7 +135,7 @@ def _surfaces(model: ModelFile, through: Array) -> tuple[str, str]:
     heat = mesh | {"type": "heatmap", "zsmooth": "best"}
     unsure = heat | {"z": std, "zmin": 0, "zmax": gp.prior_std / 2}
     labelled = {"coloring": "none", "showlabels": True, "labelfont": {"color": "white"}}
-    from_above = [
+    from_above: list[page.Trace] = [
         heat
         | {
             "z": mean,
