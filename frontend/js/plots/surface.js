@@ -81,7 +81,7 @@ export function drawSurface(node, surface, cut, marks) {
   const wires = [
     ...first.grid.flatMap((x) => [...second.values.map((y) => [x, y]), [NaN, NaN]]),
     ...second.grid.flatMap((y) => [...first.values.map((x) => [x, y]), [NaN, NaN]]),
-  ];
+  ].map(([x, y]) => cut.through.with(cut.plane[0], x).with(cut.plane[1], y));
   const measured = measuredNear(surface, cut.through, cut.plane);
   const [x, y] = cut.plane.map((index) => measured.map(({ point }) => point[index]));
   const z = measured.map(({ kalpha }) => kalpha);
