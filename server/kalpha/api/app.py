@@ -11,11 +11,15 @@ from fastapi.security import HTTPBearer
 
 from kalpha.api import (
     access,
+    cycle,
     deployments,
     health,
     history,
     live,
+    notes,
+    notifications,
     pages,
+    plan,
     points,
     relearning,
     rigs,
@@ -27,16 +31,18 @@ from kalpha.config.schema import ServerConfig
 from kalpha.errors import KalphaError
 from kalpha.resources import folder
 from kalpha.service.core import Service
+from kalpha.service.notifications.notifier import Notifier
 
 
 def create_app(
     service: Service, server: ServerConfig, gate: access.Access, truth: live.Truth | None = None
 ) -> FastAPI:
     """`truth` is the simulator's Kα, which the demo's dashboard can lay over the map."""
+    notifier = Notifier(server.notify, service.rigs)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        async with service.running():
+        async with service.running(), notifier.running():
             yield
 
     app = FastAPI(
@@ -50,6 +56,7 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.access = service, gate
+    app.state.notifier = notifier
     app.state.feeds = {name: live.Feed(rig, truth) for name, rig in service.rigs.items()}
     protect(app, server, gate)
     declared = [Depends(HTTPBearer(auto_error=False))]  # for the docs; the guard does the checking
@@ -60,6 +67,10 @@ def create_app(
         points.router,
         deployments.router,
         history.router,
+        plan.router,
+        notes.router,
+        cycle.router,
+        notifications.router,
     ):
         app.include_router(router, prefix="/api/v1", responses=PROBLEMS, dependencies=declared)
     app.include_router(live.router, prefix="/api/v1")

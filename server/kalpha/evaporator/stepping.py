@@ -196,8 +196,8 @@ def _noises(settings: Settings, trust: Trust, own: Record, inputs: Inputs) -> tu
     """The process noise for the state, and the discount on what a frame teaches the map.
 
     Over long times, an error of variance v that lasts for τ weighs like white noise of density
-    2 v τ. The state forgets within a few frames, and the map never. Multiplying both of the filter's
-    noises by the ratio leaves its gain on the state as it is, and divides what the map learns.
+    2 v τ. The state soon forgets, and the map never. Multiplying both of the filter's noises by
+    the ratio leaves its gain on the state as it is, and divides what the map learns.
     """
     noise, passing = noise_density(trust, own), passing_variance(trust, own)
     heating = inputs.nominal_heat / inputs.mass  # of the mean enthalpy, by Kα
