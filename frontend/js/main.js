@@ -3,8 +3,8 @@
 import { byId, element, field, markCurrent, setText } from "./dom.js";
 import { words } from "./format.js";
 import { follow } from "./live.js";
-import { connectRelearning } from "./relearning.js";
 import { notificationsPanel } from "./notifications.js";
+import { connectRelearning } from "./relearning.js";
 import { enter } from "./session.js";
 import { connectSwitch, showStatus } from "./status.js";
 import { cycleView } from "./views/cycle.js";
