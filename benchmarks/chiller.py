@@ -51,7 +51,7 @@ def replayed_and_live(config: Path, log: Path) -> None:
         mean, std, _ = predict(modelfile.read(out).map, points)
     with (
         Running("simulate", "--log", log, "--config", config, "--speed", 3000),
-        Service("serve", "--config", config, "--port", 0) as service,
+        Service("serve", "--config", config, "--port", 0, "--data-dir", "data") as service,
     ):
         lost = service.when(
             lambda s: s["frames"]["processed"] + s["frames"]["rejected"] == len(scored), "chiller"

@@ -5,34 +5,49 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
+import pytest
 
+from kalpha.evaporator.pipeline import Pipeline
 from kalpha.maps import modelfile
+from kalpha.recording import segments
 
 STORED = Path(__file__).parents[1] / "stored"
 
 
-def test_a_model_file_of_version_1_gives_the_values_that_it_states():
-    stated, model = (
-        json.loads((STORED / "model-1.json").read_text()),
-        modelfile.read(STORED / "model-1.json"),
-    )
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_model_file_gives_the_values_that_it_states(version):
+    path = STORED / f"model-{version}.json"
+    stated, model = json.loads(path.read_text(encoding="utf-8")), modelfile.read(path)
     mean, std = model.map.evaluate(model.map.gp.points)
     np.testing.assert_allclose(
         [mean, std], list(stated["grid_values"].values()), rtol=0, atol=1e-12
     )
     assert json.loads(model.model_dump_json()).items() >= stated.items()
+    assert (model.filter.method, len(model.steady_points)) == [("paper", 0), ("adaptive", 1)][
+        version - 1
+    ]
 
 
-def test_a_recording_of_version_1_replays_to_its_map(kalpha, tmp_path):
-    assert kalpha("replay", STORED / "recording-1.parquet").code == 0
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_recording_replays_to_its_map(kalpha, tmp_path, version):
+    assert kalpha("replay", STORED / f"recording-{version}.parquet").code == 0
     replayed, stored = (
         modelfile.read(tmp_path / "model.json"),
-        modelfile.read(STORED / "model-1.json"),
+        modelfile.read(STORED / f"model-{version}.json"),
     )
     np.testing.assert_allclose(
         replayed.grid_values.mean, stored.grid_values.mean, rtol=0, atol=1e-6
     )
     assert replayed.data.frames == stored.data.frames
+
+
+def test_the_filters_state_in_version_1_is_taken_up_whole():
+    model = modelfile.read(STORED / "model-1.json")
+    _, rig = segments.rig_of(pq.read_schema(STORED / "recording-1.parquet"), STORED)
+    memory = Pipeline(rig, model.learned, learning=True).learned().memory
+    assert memory["clock.running"] == 1
+    assert memory["filter.state"].tolist() == model.resume.memory["state"]
+    assert memory["last_taken.point"][0, :2].tolist() == model.resume.memory["previous"][14:16]
 
 
 def test_a_recording_from_a_newer_release_is_refused(kalpha, tmp_path):

@@ -20,6 +20,7 @@ from kalpha.commissioning.proposing import propose
 from kalpha.commissioning.survey import Survey, of_log
 from kalpha.commissioning.writing import LOGIN_KEYS, columns_of, rig_of, write
 from kalpha.config.loading import require_link
+from kalpha.config.rewriting import without_secrets
 from kalpha.errors import KalphaError, NotFound
 from kalpha.files import read_text, write_bytes
 from kalpha.logs.channels import Request
@@ -146,10 +147,10 @@ class Workbench:
                 raise KalphaError(f"{session.config.endpoint}: {failures.explain(error)}") from None
 
     def review(self, draft: Draft) -> tuple[Draft, str]:
-        """The draft with all else proposed anew, and its file."""
+        """The draft with all else proposed anew, and its file as it may be shown."""
         self._require_tags(draft)
         draft = propose(self.survey, draft)
-        return draft, write(self.survey, draft, self.existing())
+        return draft, without_secrets(write(self.survey, draft, self.existing()))
 
     def check(self, draft: Draft) -> Check:
         if draft.open:

@@ -52,3 +52,12 @@ def _anchor_paths(document: Any, source: Path) -> None:
             table[name] = str(source.absolute().parent / Path(table[name]).expanduser())
     if data_folder.is_in_use(default := data_folder.default_for(source)):
         document.setdefault("server", {}).setdefault("data_dir", str(default))
+
+
+def without_secrets(text: str) -> str:
+    """A configuration to show, with the URLs that may hold passwords and tokens blanked."""
+    document: Any = tomlkit.parse(text)
+    server = document.get("server", {})
+    for key in {"notify", "database_url"} & set(server):
+        server[key] = "(kept as it is, and not shown)"
+    return tomlkit.dumps(document)

@@ -119,8 +119,8 @@ def test_a_map_by_the_paper_evaluates_as_before_and_passes_on_no_certainty():
     paper, rig = STEPS.rig("paper"), STEPS.rig()
     stored = ModelFile.of("coil", paper, learn(paper, log("steps")))
     assert not stored.differences(rig)
-    assert "first guess" in stored.learned.takeover_note(rig)
-    assert not stored.learned.takeover_note(paper)
+    assert "first guess" in stored.notes_on_going_on("coil", rig)[0]
+    assert not stored.notes_on_going_on("coil", paper)
 
     frozen = log("matrix")[:200].copy()
     frozen["learning"] = False
@@ -132,9 +132,9 @@ def test_a_map_by_the_paper_evaluates_as_before_and_passes_on_no_certainty():
     far_mean, far_std = young.map(rig.gp).evaluate([(60, 8)])
     assert far_std > 0.15
     assert far_mean == pytest.approx(stored.map.evaluate([(60, 8)])[0], abs=0.1)
-    again = modelfile.parse(ModelFile.of("coil", rig, young).model_dump_json(), "it").learned
-    assert not again.takeover_note(rig)
-    assert is_right(rig, learn(rig, log("matrix")[20:], again))
+    again = modelfile.parse(ModelFile.of("coil", rig, young).model_dump_json(), "it")
+    assert not again.notes_on_going_on("coil", rig)
+    assert is_right(rig, learn(rig, log("matrix")[20:], again.learned))
 
 
 def test_a_wild_map_cannot_keep_itself_from_learning():
