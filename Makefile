@@ -15,6 +15,8 @@ demo: .venv/.runtime
 	@exec $(BIN)/kalpha demo
 
 test: lint tools
+	@# Compiles the filter once, where each test process would otherwise do so at the same time.
+	$(BIN)/kalpha replay tests/stored/recording-2.parquet --out .venv/compiled.json > /dev/null
 	$(BIN)/pytest -n 3 --dist loadfile
 
 quick: lint

@@ -1,6 +1,6 @@
 """The map, its band, its verdict and the drift alarm on simulated coils that store heat.
 
-The method was developed on seeds 0 to 47 of `coil_cases.draw`. These are others.
+The method was developed on seeds 0 to 47 and 1200 to 1229 of `coil_cases.draw`. These are others.
 Usage: python -m benchmarks.coil [first seed] [cases]
 """
 
@@ -176,7 +176,7 @@ def summarise(results: list[Result]) -> None:
 
 
 if __name__ == "__main__":
-    first, count = map(int, [*sys.argv[1:], *["1200", "30"][len(sys.argv) - 1 :]])
+    first, count = map(int, [*sys.argv[1:], *["2400", "30"][len(sys.argv) - 1 :]])
     seeds = range(first, first + count)
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(one_case, seeds))

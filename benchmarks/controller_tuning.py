@@ -19,7 +19,7 @@ PLANT = sys.argv[1] if sys.argv[1:] else "lumped"
 # Proportional gains, the integral gain over those, and dead bands.
 GRIDS = {
     "lumped": ((1.0, 1.5, 1.75, 2.0, 2.5), (0.3, 0.35, 0.4, 0.5), (2.0, 3.0, 4.0, 5.0)),
-    "coil": ((1.0, 2.0, 3.0, 4.5), (0.04, 0.08, 0.16), (5.0, 10.0)),
+    "coil": ((2.0, 3.0, 4.5), (0.08, 0.16), (5.0, 10.0)),
 }
 
 

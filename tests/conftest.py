@@ -3,6 +3,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 os.environ["COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY"] = "1"
 
+import gc
 import sys
 from typing import NamedTuple
 
@@ -52,6 +53,7 @@ def kalpha(monkeypatch, capsys, tmp_path):
         monkeypatch.setattr(sys, "argv", ["kalpha", *map(str, arguments)])
         with pytest.raises(SystemExit) as ending:
             cli.main()
+        gc.unfreeze()  # a command freezes what it has loaded, since its process ends with it
         return Result(ending.value.code, *capsys.readouterr())
 
     return run

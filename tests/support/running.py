@@ -36,7 +36,9 @@ def free_port():
 
 def alive(process):
     with suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        # It shows as a zombie while its other threads are still ending, before its parent can tell.
+        ended = process.status() == psutil.STATUS_ZOMBIE and process.num_threads() <= 1
+        return process.is_running() and not ended
     return False
 
 

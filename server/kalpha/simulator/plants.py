@@ -83,5 +83,5 @@ def _scaled(speed: Array, superheat_enthalpy: Array) -> tuple[Array, Array]:
 
 
 LUMPED = Bench(lumped.LumpedPlant, lumped.true_kalpha, hold=15.0, gains=Gains(2.0, 0.6, 2.0))
-COIL = Bench(CoilPlant, _coil_kalpha, hold=60.0, gains=Gains(3.0, 0.48, 10.0))
+COIL = Bench(CoilPlant, _coil_kalpha, hold=60.0, gains=Gains(4.5, 0.36, 10.0))
 BENCHES = {"lumped": LUMPED, "coil": COIL}
