@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 
 # The exit codes of a replay that found drift, and of one whose map is not as required.
 _DRIFTED, _NOT_VERIFIED = 3, 4
-# Times beyond this are taken as seconds since 1970.
-_DATES = 1e8, 1e11
 
 
 def inspect(
@@ -227,6 +225,7 @@ def _describe(channel: "Channel") -> dict[str, object]:
     import numpy as np
 
     from kalpha.logs.dates import shown
+    from kalpha.maps.wording import is_a_date
 
     sampled = np.isfinite(channel.values)
     values = channel.values[sampled]
@@ -243,7 +242,7 @@ def _describe(channel: "Channel") -> dict[str, object]:
         "samples": len(values),
         "min": float(values.min()) if numbers else None,
         "max": float(values.max()) if numbers else None,
-        "start": shown(start) if start and _DATES[0] < start < _DATES[1] else start,
+        "start": shown(start) if start and is_a_date(start) else start,
         "duration": round(float(np.ptp(times)), 9) if len(times) else None,
         "step": round(float(np.median(np.abs(np.diff(times)))), 9) if len(times) > 1 else None,
     }
