@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from kalpha.maps.arrays import with_nulls
 from kalpha.maps.learned import Array
 from kalpha.maps.verdict import Verdict
-from kalpha.recording.trends import with_nulls
 from kalpha.resources import folder, plotly_script
 
 Trace = dict[str, Any]

@@ -1,6 +1,7 @@
 """Arrays of floats, also with named fields."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,3 +49,8 @@ class Rounding:
     def __call__(self, records: NDArray[np.void]) -> NDArray[np.void]:
         text = self._template * len(records) % tuple(plain(records).ravel().tolist())
         return np.array([*map(float, text.split())]).view(records.dtype)
+
+
+def with_nulls(values: Array) -> Any:
+    """As nested lists for JSON, which has no NaN."""
+    return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()

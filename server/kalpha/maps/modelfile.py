@@ -27,6 +27,7 @@ from kalpha.config.signals import SignalConfig
 from kalpha.errors import KalphaError
 from kalpha.files import read_text
 from kalpha.maps import meaning, stored, version1
+from kalpha.maps.arrays import with_nulls
 from kalpha.maps.errormodel import ErrorModel
 from kalpha.maps.evidence import Evidence, Systematic, observation
 from kalpha.maps.learned import BLOCK, Learned
@@ -156,7 +157,7 @@ class ModelFile(_Part):
             weights=Weights(mean=gp_map.weights.tolist(), covariance=gp_map.weight_cov.tolist()),
             resume=Resume(
                 mean=learned.weights.tolist() if held else None,
-                memory={key: stored.with_nulls(array) for key, array in learned.memory.items()},
+                memory={key: with_nulls(array.ravel()) for key, array in learned.memory.items()},
                 blocks=stored.columns(learned.blocks),
                 first_guess=None if learned.first_guess is None else learned.first_guess.tolist(),
             ),

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from kalpha.config.estimator import MAX_INPUTS
 from kalpha.config.fields import KeyMistake
-from kalpha.maps.arrays import Array, by_field
+from kalpha.maps.arrays import by_field, with_nulls
 from kalpha.maps.evidence import Evidence, Observations, observation
 
 Columns = dict[str, list[float | None]]
@@ -66,12 +66,8 @@ def observations(points: Sequence[SteadyPoint], signals: Sequence[str]) -> Obser
     return rows
 
 
-def with_nulls(values: Array) -> list[float | None]:
-    return [value if math.isfinite(value) else None for value in values.ravel().tolist()]
-
-
 def columns(records: NDArray[np.void]) -> Columns:
-    return {name: with_nulls(values) for name, values in by_field(records).items()}
+    return {name: with_nulls(values.ravel()) for name, values in by_field(records).items()}
 
 
 def records(

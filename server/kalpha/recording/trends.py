@@ -4,13 +4,14 @@ A table of buckets has a row for each: its time, and then the columns of `Parts`
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from kalpha.config.schema import RigConfig
 from kalpha.config.units import Conversion
+from kalpha.maps.arrays import with_nulls
 from kalpha.maps.learned import Array
 
 
@@ -109,8 +110,3 @@ def trend(
             )
         },
     )
-
-
-def with_nulls(values: Array) -> Any:
-    """As nested lists for JSON, which has no NaN."""
-    return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
