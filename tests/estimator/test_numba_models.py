@@ -1,6 +1,7 @@
 """A user's Numba functions stay in compiled code, and behave as the same ones in Python."""
 
 import copy
+import gc
 import pickle
 import sys
 from dataclasses import replace
@@ -52,11 +53,13 @@ def build(model=COMPILED, gp=GP, **more):
 
 def python_calls(work):
     calls = []
+    gc.disable()  # a collection calls finalisers and callbacks, which are no part of the work
     sys.setprofile(lambda frame, event, _: calls.append(event))
     try:
         work()
     finally:
         sys.setprofile(None)
+        gc.enable()
     return calls.count("call")
 
 
