@@ -92,6 +92,20 @@ def test_a_rig_that_never_settles_is_judged_too_but_not_by_the_papers_method():
     assert learn(case.rig(), frosted).verdict.status == "contradicted"
 
 
+def test_a_part_of_a_hunting_valves_cycle_is_no_settled_measurement():
+    case = Case(
+        np.array([[700.0, 50, 5]]),
+        design=coil.Design(wall=16_000),
+        valve=Valve(hunting=0.05, hunting_period=80),
+    )
+    model = learn(case.rig(), conditions_of(case))
+    visits = model.learned.evidence.visits
+    visits = visits[visits["end"] > model.steady_points[0].start]
+    truth = coil.true_kalpha(case.design, AROUND, visits["point"][:, :2])
+    assert len(visits) > 0
+    assert (np.abs(visits["kalpha"] - truth) < 3 * visits["error"]).all()
+
+
 @pytest.mark.parametrize(("row", "hunting"), [(0.1, 0), (1, 0), (10, 0), (60, 0), (1, 0.03)])
 def test_each_test_point_is_found_once_and_is_the_truth(row, hunting):
     case = Case(

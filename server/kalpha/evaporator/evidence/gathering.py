@@ -33,6 +33,7 @@ _SAME_TIME, _SAME_PLACE, _SAME_KALPHA = 300.0, 0.4, 0.01
 _LONG_BREAK = 600.0
 # As a share of Kα, no balance is surer than this. Its errors last about this many seconds.
 _LEAST_ERROR, _ERROR_LIFE = 0.002, 60.0
+_NO_MEASUREMENT = 1e6  # as an error
 # An outlet further above its source than this is more than two sensors' errors, in K.
 _OUTLET_SLACK = 1.0
 # The digits that are worth storing, where they are not six.
@@ -47,6 +48,7 @@ _PROGRESS = record(
     "restarted",  # whether the filter started afresh in it
     "steady_slices",  # zero while the rig is not settled
     "steady_squares",  # of Kα, weighted
+    "steady_hunting",  # as in `settling.Settled`
     "visiting",
     "visit_weight",
     "best_weight",
@@ -157,7 +159,7 @@ class Gatherer:
             self._end_interval()
         self._history = settling.still_near(stacked(self._history, self._short(row)), grid)
         if found := settling.settled_rows(self._history, grid):
-            count, self._leeway[:] = found
+            count, self._leeway[:], self._progress["steady_hunting"] = found
             self._anchor[:] = settling.watched(self._history[-count:], grid).mean(axis=0)
             for index in range(len(self._history) - count, len(self._history)):
                 self._extend_interval(self._history[index : index + 1])
@@ -218,13 +220,7 @@ class Gatherer:
         away = np.abs(place - self._forecast.centre).max() > forecast.REACH
         unbroken = -SLICE <= row["start"][0] - self._visit["end"][0] <= _LONG_BREAK
         if progress["visiting"] and not away and unbroken:
-            measured = row.copy()
-            if progress["steady_slices"]:
-                measured["error"] = 0.0
-            elif self._adaptive:
-                measured["kalpha"] = corrected
-            else:  # the paper's own estimate shares the error of its map
-                measured["error"] = 1e6
+            measured = self._measured(row, corrected)
             weight = 1 / (measured["error"][0] ** 2 + (_LEAST_ERROR * row["kalpha"][0]) ** 2)
             _add(self._visit, measured, weight * row["seconds"][0])
             progress["visit_weight"] += weight * row["seconds"][0]
@@ -237,6 +233,17 @@ class Gatherer:
         progress["visiting"] = ((place >= -0.5) & (place - 0.5 <= self._grid.last)).all()
         if progress["visiting"]:
             self._forecast = forecast.around(the_map(), np.rint(place))
+
+    def _measured(self, row: Observations, corrected: float) -> Observations:
+        """The slice with the surer Kα of two: the plain balance, and that less the storage."""
+        progress, measured = self._progress[0], row.copy()
+        plain_error = progress["steady_hunting"] if progress["steady_slices"] else _NO_MEASUREMENT
+        # The paper's own estimate shares the error of its map.
+        if self._adaptive and row["error"][0] < plain_error:
+            measured["kalpha"] = corrected
+        else:
+            measured["error"] = plain_error
+        return measured
 
     def _open_visit(self) -> Observations:
         """The visit under way, or no row."""

@@ -5,6 +5,7 @@ the signals' own noise, and over several minutes for a valve that hunts about on
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,15 @@ _SWING = (0.08, 0.1, 0.75)
 _HUNTING = 4
 
 
+class Settled(NamedTuple):
+    rows: int
+    """How many of the last ones."""
+    leeway: Array
+    """How far a later one may be from their mean, in each of `watched`."""
+    hunting: float
+    """The standard deviation of Kα beyond its noise. Less than a whole cycle is so far off."""
+
+
 def watched(rows: Observations, grid: Places) -> Array:
     """A column for each quantity that must stand still."""
     temperatures = rows["evaporation_temperature"], rows["superheat"]
@@ -36,8 +46,7 @@ def _limits(shares: tuple[float, float, float], rows: Observations, grid: Places
     return np.array([kalpha * rows["kalpha"][-1], kelvin, kelvin, *[spacings] * grid.inputs])
 
 
-def settled_rows(rows: Observations, grid: Places) -> tuple[int, Array] | None:
-    """How many of the last rows are settled, and how far a later one may be from their mean."""
+def settled_rows(rows: Observations, grid: Places) -> Settled | None:
     third = max(math.ceil(SHORTEST / 3 / rows["seconds"][-1] - 0.01), LEAST_ROWS // 3)
     if len(rows) < 3 * third:
         return None
@@ -56,14 +65,19 @@ def settled_rows(rows: Observations, grid: Places) -> tuple[int, Array] | None:
             break
         means = window.reshape(3, third * times, -1).mean(axis=1)
         allowed = np.minimum(creep * rows["seconds"][-count:].sum() / SHORTEST, move)
+        noise = np.zeros_like(swing)
         if count > LEAST_ROWS:  # second differences see the noise, and not a trend
             noise = np.sqrt(np.mean(np.diff(window, 2, axis=0) ** 2, axis=0) / 6)
-            allowed = allowed + 2.5 * noise / math.sqrt(third * times)
+        allowed = allowed + 2.5 * noise / math.sqrt(third * times)
         if times >= _HUNTING:
             allowed = np.maximum(allowed, swing / 2)
         if (np.ptp(means, axis=0) <= allowed).all():
-            # The start of a short window may still hold the end of a transient.
-            return count if times >= _HUNTING else count * 2 // 3, np.maximum(move, 4 * swing)
+            return Settled(
+                # The start of a short window may still hold the end of a transient.
+                rows=count if times >= _HUNTING else count * 2 // 3,
+                leeway=np.maximum(move, 4 * swing),
+                hunting=math.sqrt(max(swing[0] ** 2 - noise[0] ** 2, 0)),
+            )
     return None
 
 
