@@ -3,7 +3,8 @@
 A map's error at one operating point is the same all day, so time spent there adds no evidence:
 the change must stand far out of the band by itself. A smaller change counts once it shows in the
 mean over the last few grid points that the rig has stayed near. A transient counts as little as the
-error model says that it can be trusted.
+error model says that it can be trusted. That model knows only the transients that the reference
+saw, so where the departure has lately swung to and fro by more than it allows, more is asked for.
 """
 
 import math
@@ -24,6 +25,34 @@ _SAMPLE_INTERVAL = 0.5
 _HEAVY_TAILS = 1.5
 # An alarm lasts until the evidence has fallen to this share of what raised it.
 _RELEASE = 0.6
+# A swing is a departure from the mean of so many seconds. Their squares are averaged over the
+# second time, each up to the third in σ², so that the onset of frost does not pass for them.
+_SWING_ABOUT, _SWING_MEMORY, _LARGEST_SWING = 120.0, 3600.0, 4.0
+# The mean square of the swings of a rig that the error model fits, in σ². It is under 1, since σ
+# also holds errors that do not swing. Before there are data, it counts for so many seconds.
+_USUAL_SWING, _USUAL_FOR = 1 / 3, 180.0
+
+
+class _Swings:
+    """How far the departure moves to and fro, against its σ. A change of the rig goes one way."""
+
+    def __init__(self) -> None:
+        self._precision = self._weighted = 0.0  # faded sums, for the mean departure
+        self._seconds, self._squares = _USUAL_FOR, _USUAL_FOR * _USUAL_SWING
+
+    def add(self, seconds: float, departure: float, precision: float) -> None:
+        share = seconds / _SWING_ABOUT
+        self._precision += share * (precision - self._precision)
+        self._weighted += share * (precision * departure - self._weighted)
+        squared = precision * (departure - self._weighted / self._precision) ** 2
+        kept = 1 - seconds / _SWING_MEMORY
+        self._seconds = kept * self._seconds + seconds
+        self._squares = kept * self._squares + seconds * min(squared, _LARGEST_SWING)
+
+    @property
+    def excess(self) -> float:
+        """The factor by which the variances are too small, or 1."""
+        return max(self._squares / self._seconds / _USUAL_SWING, 1.0)
 
 
 class Drift:
@@ -38,6 +67,7 @@ class Drift:
         self._time = -math.inf
         self._sums = np.zeros(3)  # faded: of 1, of 1 / σ², and of the departure / σ²
         self._total = np.zeros(3)
+        self._swings = _Swings()
         self._stays: dict[tuple[int, ...], Array] = {}  # the same, not faded, of a stay under way
         self._stayed: dict[tuple[int, ...], Array] = {}  # and of finished ones, the latest last
 
@@ -67,6 +97,7 @@ class Drift:
                 sample = weight * np.array([1, precision, precision * departure])
                 self._sums += sample - weight * self._sums
                 self._total += sample
+                self._swings.add(weight * _SMOOTHING, departure, precision)
                 self._stay(tuple(map(int, cells[k])), sample)
                 self._judge()
             if self.alarm != before:
@@ -88,6 +119,7 @@ class Drift:
         pooled[1:] = pooled[1:].cumsum(axis=0)
         count, precision, weighted = pooled.T
         changes = weighted / precision
+        precision /= self._swings.excess
         needed = np.maximum(self._least, (_SIGMAS + _LONE_SIGMAS / count) / np.sqrt(precision))
         evidence = np.abs(changes) / needed
         # The past counts only while the present agrees with it.

@@ -10,6 +10,7 @@ from kalpha.frames import Frame
 from kalpha.service.alarms import AlarmKind, Alarms
 from kalpha.simulator import faults
 from kalpha.simulator.rig import SimulatedRig, as_frames
+from rgpdkf import Axis, GPMap, GridGP
 from tests.support.rigs import DEMO, PAPER, PLAIN, profile, rig_of, steady
 
 
@@ -111,6 +112,20 @@ def test_no_drift_is_claimed_where_the_reference_knows_nothing():
     reference, column = learn(rig, frames[:1000])[0].learned(), named(learn(rig, frames)[1])
     drift = Drift(reference.map(rig.gp), rig.alarms.drift)
     assert drift.add(np.arange(len(frames)) / 100, column) == []
+
+
+def test_a_departure_that_swings_to_and_fro_is_no_drift_and_does_not_hide_one():
+    sure = GridGP([Axis(0, 1, 2)], prior_mean=1, prior_std=0.005, length_scale=1)
+    times = np.arange(7200.0)
+    swing = np.minimum(0.02 + times / 120_000, 0.055) * np.sin(times / 40)
+    estimates = {
+        "point": np.zeros((len(times), 1)),
+        "recent_kalpha": 1 + swing - 0.1 * (times > 6000),
+        "recent_kalpha_std": np.full(len(times), 0.007),
+    }
+    (time, change), *_ = Drift(GPMap(sure), least=0.04).add(times, estimates)
+    assert 6000 < time < 6300
+    assert change < 0
 
 
 def test_an_alarm_neither_flickers_nor_outstays_its_cause():
