@@ -249,13 +249,17 @@ def test_polling_takes_no_cycle_twice_and_counts_those_it_misses(plc, options):
 def test_slow_polling_shows_its_real_rate_and_counts_reads_that_straddle_cycles(plc):
     with Proxy(plc.port) as proxy:
         proxy.delay = 0.01
-        with linked(plc, {"limits": {"maxNodesPerRead": 5}}, proxy.port, mode="poll") as link:
+        # The other tags are read in requests of their own, and may be of an earlier cycle.
+        places = {"count": {"node": node("Counter")}}
+        limited = {"limits": {"maxNodesPerRead": 5}}
+        with linked(plc, limited, proxy.port, mode="poll", places=places) as link:
             link.more(20)
             report = link.when("connected")
     assert report.mode == "poll"
     assert report.rate == pytest.approx(1000 * len(link.steps) / sum(link.steps), rel=0.3)
     assert "Polling is slower than the cycle" in report.warnings[0]
-    assert link.timeline.lost == {"slow_sampling": link.missing}
+    counts = [frame.values["count"] for frame in link.frames]
+    assert link.timeline.lost == {"slow_sampling": counts[-1] - counts[0] + 1 - len(counts)}
     assert link.link.source.mixed > len(link.frames) / 2
 
 
