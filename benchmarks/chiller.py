@@ -16,7 +16,8 @@ from benchmarks.trust import learn
 from kalpha.config.loading import load
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.drift import Drift
-from kalpha.evaporator.pipeline import Pipeline, named
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.evaporator.records import named
 from kalpha.frames import Frame
 from kalpha.logs.channels import Request
 from kalpha.maps import modelfile

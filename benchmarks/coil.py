@@ -15,8 +15,8 @@ import numpy as np
 
 from benchmarks.coil_cases import AROUND, GRID, Case, draw, matrix, steps
 from kalpha.evaporator.drift import Drift
-from kalpha.evaporator.pipeline import Pipeline, named
-from kalpha.evaporator.records import Records
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.evaporator.records import Records, named
 from kalpha.maps.learned import Array
 from kalpha.offline.trials import balance_of
 from kalpha.simulator import coil

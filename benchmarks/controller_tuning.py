@@ -12,10 +12,11 @@ from itertools import product
 
 from kalpha.simulator.controller import Gains
 from kalpha.simulator.experiment import LEARNED, one_pass
-from kalpha.simulator.plants import BENCHES
+from kalpha.simulator.plants import bench_named
 from kalpha.simulator.rig import SimulatedRig
 
 PLANT = sys.argv[1] if sys.argv[1:] else "lumped"
+BENCH = bench_named(PLANT)
 # Proportional gains, the integral gain over those, and dead bands.
 GRIDS = {
     "lumped": ((1.0, 1.5, 1.75, 2.0, 2.5), (0.3, 0.35, 0.4, 0.5), (2.0, 3.0, 4.0, 5.0)),
@@ -25,7 +26,7 @@ GRIDS = {
 
 def score(gains: Gains) -> tuple[float, float]:
     try:
-        result = one_pass(SimulatedRig(stages=LEARNED, bench=BENCHES[PLANT]._replace(gains=gains)))
+        result = one_pass(SimulatedRig(stages=LEARNED, bench=BENCH._replace(gains=gains)))
     except ValueError:  # so unstable that the refrigerant left its range
         return math.inf, math.inf
     return result.rmse, result.valve_steps
@@ -41,7 +42,5 @@ if __name__ == "__main__":
         doubled = score(Gains(2 * gains.proportional, 2 * gains.integral, gains.dead_band))[0]
         print(f"{gains}: {rmse:.0f} J/kg, {steps:.0f} steps; doubled, {doubled:.0f} J/kg")
         if doubled <= rmse:
-            print(
-                f"These are the best with that margin. The simulator uses {BENCHES[PLANT].gains}."
-            )
+            print(f"These are the best with that margin. The simulator uses {BENCH.gains}.")
             break

@@ -9,7 +9,8 @@ import numpy as np
 
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.drift import Drift
-from kalpha.evaporator.pipeline import Pipeline, named
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.evaporator.records import named
 from kalpha.frames import Frame
 from kalpha.maps.learned import Array, Learned
 from kalpha.simulator.faults import Fault

@@ -10,7 +10,7 @@ import pytest
 
 from kalpha.config import estimator, opcua, operation, schema, signals
 from kalpha.config.fields import Table
-from kalpha.evaporator.conditions import Reason
+from kalpha.evaporator.pauses import Reason
 from kalpha.export import FORMATS
 from kalpha.plc.ring import RingReader
 from kalpha.plc.timeline import Loss, Timeline

@@ -37,3 +37,13 @@ def test_it_compiles_before_the_first_step_and_only_once_where_nothing_is_writab
     ]
     module = str(package / "__init__.py")
     assert outputs == [[module, "1", "True"], [module, "0", "True"]]
+
+
+def test_every_public_name_is_there_and_only_the_filters_load_numba():
+    assert all(getattr(rgpdkf, name).__name__ == name for name in rgpdkf.__all__)
+    assert set(rgpdkf.__all__) <= set(dir(rgpdkf))
+    assert not hasattr(rgpdkf, "RGPdKG")
+    script = "import sys, kalpha.cli.hosting, kalpha.simulator.programs; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "rgpdkf" in loaded
+    assert "numba" not in loaded

@@ -12,7 +12,8 @@ from kalpha.config.messages import mistake
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
-from kalpha.evaporator.conditions import FrameReader, Pause
+from kalpha.evaporator.conditions import FrameReader
+from kalpha.evaporator.pauses import Pause
 from kalpha.logs.alignment import OTHER_UNIT
 from kalpha.logs.channels import Request
 from kalpha.offline.sources import Named, Source

@@ -97,13 +97,13 @@ def experiment(
     from kalpha.config.loading import load
     from kalpha.maps.modelfile import ModelFile
     from kalpha.simulator import experiment as rig_experiment
-    from kalpha.simulator.plants import BENCHES
+    from kalpha.simulator.plants import bench_named
 
     shared.keep_inputs([out])
     config, scores = load(TEMPLATE).rigs["demo"], []
     with shared.progress("Simulating") as advance:
         for seed in reversed(range(seeds)):
-            outcome = rig_experiment.run(config, seed, BENCHES[plant])
+            outcome = rig_experiment.run(config, seed, bench_named(plant))
             scores.append(outcome.scores)
             advance(len(scores) / seeds)
     rows = rig_experiment.table(scores)

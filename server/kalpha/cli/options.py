@@ -105,11 +105,13 @@ def keep_inputs(outputs: list[Path | None], *inputs: Path | None) -> None:
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[float], None]]:
     """A bar on a terminal, which is gone afterwards. It is told the share that is done."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
     from rich.console import Console
     from rich.progress import Progress
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bars:
+    with Progress(console=Console(stderr=True), transient=True) as bars:
         task = bars.add_task(title, total=1)
         yield lambda share: bars.update(task, completed=share)
 

@@ -41,7 +41,7 @@ def demo(
         with processes.loading():
             from kalpha.cli.hosting import host_service
             from kalpha.config.schema import Config
-            from kalpha.simulator.plants import BENCHES
+            from kalpha.simulator.plants import bench_named
 
         # The template, with its commented deploy table switched on. It takes any map.
         head, mark, tail = TEMPLATE.read_text(encoding="utf-8").partition("# [rigs.demo.deploy]")
@@ -57,7 +57,9 @@ def demo(
         # Each plant has a folder of its own, or the snapshots of two evaporators would mix.
         folder = Path("kalpha-data", "demo" if plant == "lumped" else f"demo-{plant}")
         server = config.server.override(port=port, data_dir=data_dir or folder)
-        host_service(rigs, server, resume=data_dir is not None, truth=BENCHES[plant].true_kalpha)
+        host_service(
+            rigs, server, resume=data_dir is not None, truth=bench_named(plant).true_kalpha
+        )
     finally:
         processes.stop(simulator)
 

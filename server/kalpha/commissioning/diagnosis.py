@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator.conditions import Conditions, FrameReader, Pause, Reason
+from kalpha.evaporator.conditions import Conditions, FrameReader
+from kalpha.evaporator.pauses import Pause, Reason
 
 UNITS = {
     "pressure": ("bar", "barg", "MPa", "MPag", "kPa", "kPag", "Pa", "psi", "psig"),

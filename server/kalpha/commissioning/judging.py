@@ -12,7 +12,8 @@ from kalpha.commissioning.plausibility import ALONE, SAME, ZERO_CELSIUS, Rows
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import FLOWS
-from kalpha.evaporator.conditions import Conditions, FrameReader, Pause, Reason
+from kalpha.evaporator.conditions import Conditions, FrameReader
+from kalpha.evaporator.pauses import Pause, Reason
 from kalpha.maps.learned import Array
 
 _ROWS = 400

@@ -14,6 +14,8 @@ from rgpdkf import Axis, GridGP
 # A map's covariance is copied to the service, stored and downloaded whole.
 MAX_GRID_POINTS = 1300
 MAX_INPUTS = 4
+# Data up to this many spacings beyond the grid still teach the map its edge.
+GRID_MARGIN = 0.5
 # A monotonic map takes O(N³) each time that it is shown.
 MAX_MONOTONIC_POINTS = 256
 # A usual volume for an evaporator's α A, in m³ for each W/K. The map hardly depends on it.

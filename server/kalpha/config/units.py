@@ -3,10 +3,13 @@
 import math
 import re
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pint
 import pint.util
+
+from kalpha import caches
 
 _NUMBER_THEN_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d.,].*?)\s*")
 _PRESSURE = re.compile(r"(m?bar|psi|[hkM]?Pa)[ _]?(?:\(?([ag])\)?|\(?(abs|gauge)\)?)")
@@ -132,7 +135,10 @@ def _powers(unit: Any) -> dict[str, float]:
 
 @cache
 def _registry() -> Any:
-    return pint.UnitRegistry()
+    def build(folder: Path | None) -> Any:
+        return pint.UnitRegistry(cache_folder=folder)
+
+    return caches.loaded("pint", fill=build, load=build)
 
 
 def _parse(unit: str) -> Any:

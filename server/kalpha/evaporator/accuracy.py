@@ -10,7 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator.conditions import FrameReader, Pause
+from kalpha.evaporator.conditions import FrameReader
+from kalpha.evaporator.pauses import Pause
 from kalpha.maps.arrays import Array
 from kalpha.maps.evidence import Evidence, Observations, Systematic, points_of
 from rgpdkf import GPMap

@@ -9,15 +9,13 @@ import numpy as np
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import FLOWS
 from kalpha.evaporator import states
-from kalpha.evaporator.pauses import REJECTIONS, Pause, Reason
+from kalpha.evaporator.pauses import Pause
 from kalpha.evaporator.records import STATES, Records, conditions_with, example, leading
 from kalpha.evaporator.states import ABSENT, FAULTS, NOTE, WORKED_OUT
 from kalpha.fluids.refrigerant import Saturation
 from kalpha.fluids.tables import properties_of
 from kalpha.maps.arrays import Array
 from rgpdkf.jit import entry_point
-
-__all__ = ["REJECTIONS", "Conditions", "FrameReader", "Pause", "Reason"]
 
 # A steady balance this many σ_K above the prior mean is a wrong number, not a good evaporator.
 _IMPLAUSIBLE_SIGMAS = 20

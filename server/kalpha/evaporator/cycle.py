@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import FLOWS
-from kalpha.evaporator.conditions import Conditions, FrameReader
+from kalpha.evaporator.pauses import Pause
 from kalpha.fluids.chart import Chart
 
 POWER = "electrical_power"
@@ -53,7 +53,11 @@ class CycleReader:
 
     def __init__(self, rig: RigConfig) -> None:
         self.chart, self._rig = Chart(rig.evaporator.refrigerant), rig
-        self._deriving = FrameReader(rig) if rig.evaporator.derived_flow else None
+        self._deriving = None
+        if rig.evaporator.derived_flow:
+            from kalpha.evaporator.conditions import FrameReader  # the service's only use of Numba
+
+            self._deriving = FrameReader(rig)
 
     def read(self, values: Signals) -> Cycle:
         """`values` are in the signals' own units. One that is missing or NaN is not known."""
@@ -208,7 +212,7 @@ class CycleReader:
             for name, signal in self._rig.measured.items()
         }
         conditions = self._deriving.read(raw)
-        if not isinstance(conditions, Conditions):
+        if isinstance(conditions, Pause):
             cycle.notes.append(f"The mass flow cannot be derived: {conditions.detail}.")
             return None
         cycle.notes.append("The mass flow is derived, and so are the capacities.")

@@ -77,7 +77,7 @@ class Drift:
         return float(self._total[2] / self._total[1]) if self._total[1] else None
 
     def add(self, times: Array, estimates: Mapping[str, Array]) -> list[tuple[float, float | None]]:
-        """Take estimates by column, as `pipeline.named` gives them; NaN where there is none.
+        """Take estimates by column, as `records.named` gives them; NaN where there is none.
 
         Returns each time at which the alarm changed: with the change, or None where it ended.
         """

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator.pipeline import named
+from kalpha.evaporator.records import named
 from kalpha.maps.learned import Array
 
 _WINDOW = 60.0  # s

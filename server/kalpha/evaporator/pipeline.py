@@ -10,13 +10,14 @@ import numpy as np
 from kalpha.config.estimator import InputConfig
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.accuracy import Accuracies
-from kalpha.evaporator.conditions import REJECTIONS, FrameReader, Pause, Reason
+from kalpha.evaporator.conditions import FrameReader
 from kalpha.evaporator.evidence.slicing import Slicer
 from kalpha.evaporator.learner import Learner
+from kalpha.evaporator.pauses import REJECTIONS, Pause, Reason
 from kalpha.evaporator.records import (
     CONDITIONS,
     ESTIMATE,
-    ESTIMATES,
+    FIRST_INPUT,
     REASONS,
     Records,
     leading,
@@ -27,7 +28,6 @@ from kalpha.maps.arrays import Array
 from kalpha.maps.errormodel import ErrorModel
 from kalpha.maps.learned import Learned
 
-_FIRST_INPUT = 1 + len(ESTIMATES)
 _DETAILS = {
     Reason.STARTING: "the state estimate starts afresh from this frame",
     Reason.SWITCHED_OFF: "learning is switched off",
@@ -52,13 +52,15 @@ class Pipeline:
         self._accuracies = Accuracies(rig, self._reader)
         self._signals = list(rig.measured)
         self._may_stick = sum(bool(signal.stuck_after) for signal in rig.measured.values())
-        self._judging: Trust | None = None
-        self.load(learned or Learned.nothing(rig.gp))
+        self._begin(learned or Learned.nothing(rig.gp), judging=None)
 
     def load(self, learned: Learned) -> None:
         """Go on from this map, and from its state if the next frame follows its last."""
+        self._begin(learned, self._learner.judging)
+
+    def _begin(self, learned: Learned, judging: Trust | None) -> None:
         self._learner = Learner(self._rig, learned)
-        self._learner.judging = self._judging
+        self._learner.judging = judging
         self._slicer = Slicer(self._rig, learned)
         self._changed = np.zeros((self._may_stick, 2))  # each one's value, and since when
         stored = learned.memory.get("last_changes")
@@ -68,7 +70,7 @@ class Pipeline:
     def judge_by(self, errors: ErrorModel | None) -> None:
         """Work out the short-memory Kα with a reference's storage and error model. Those that are
         being learned would soon explain a change of the rig away. The map is not affected."""
-        self._judging = self._learner.judging = trust_of(errors) if errors else None
+        self._learner.judging = trust_of(errors) if errors else None
 
     @property
     def rejected(self) -> dict[str, int]:
@@ -95,7 +97,7 @@ class Pipeline:
         self._slicer.utc_offset = float(localtime(seconds_since_1970).tm_gmtoff)
 
     def process(self, frames: Frames | Iterable[Frame]) -> Array:
-        """A row for each frame: the pause's code, `ESTIMATES`, and the GP's inputs. See `named`."""
+        """A row for each frame: the pause's code, `ESTIMATES` and the inputs. See `named`."""
         return self.advance(self.read(frames))
 
     def read(self, frames: Frames | Iterable[Frame]) -> Records:
@@ -116,7 +118,7 @@ class Pipeline:
         for rows in self._slicer.slices(conditions["time"], self._learner.map):
             self._learner.advance(for_filter[rows], taken[rows])
             self._slicer.take(conditions[rows], taken[rows])
-        estimates = table[:, : _FIRST_INPUT + len(self._rig.gp.inputs)]
+        estimates = table[:, : FIRST_INPUT + len(self._rig.gp.inputs)]
         codes = estimates[:, 0].astype(np.intp)
         self.frames += len(codes)
         for reason, count in zip(REASONS, np.bincount(codes).tolist(), strict=False):
@@ -135,13 +137,7 @@ class Pipeline:
             value, ((lower, upper), points) = pair[0], (pair[1].range, pair[1].points)
             return max(lower - value, value - upper) * (points - 1) / (upper - lower)
 
-        pairs = zip(estimate[_FIRST_INPUT:], self._rig.gp.inputs, strict=True)
+        pairs = zip(estimate[FIRST_INPUT:], self._rig.gp.inputs, strict=True)
         value, axis = max(pairs, key=spacings_outside)
         shown = f"{axis.signal} {value:.4g} {axis.unit}".rstrip()
         return f"{shown} is outside the grid's {axis.range[0]:g} to {axis.range[1]:g}"
-
-
-def named(estimates: Array) -> dict[str, Array]:
-    """A table of estimates by column, with "pause" for the codes and "point" for the inputs."""
-    columns = dict(zip(("pause", *ESTIMATES), estimates.T, strict=False))
-    return columns | {"point": estimates[..., _FIRST_INPUT:]}

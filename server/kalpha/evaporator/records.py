@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from kalpha.config.estimator import MAX_INPUTS
 from kalpha.evaporator.pauses import Reason
-from kalpha.maps.arrays import record
+from kalpha.maps.arrays import Array, record
 
 Records = NDArray[np.void]
 Record = Any
@@ -74,3 +74,10 @@ ESTIMATES = (
 )
 # `afresh` is 1 where the state started from this frame.
 ESTIMATE = np.dtype([*record("pause", *ESTIMATES, point=MAX_INPUTS).descr, *record("afresh").descr])
+FIRST_INPUT = 1 + len(ESTIMATES)
+
+
+def named(estimates: Array) -> dict[str, Array]:
+    """A table of estimates by column, with "pause" for the codes and "point" for the inputs."""
+    columns = dict(zip(("pause", *ESTIMATES), estimates.T, strict=False))
+    return columns | {"point": estimates[..., FIRST_INPUT:]}

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from kalpha.config.estimator import MAX_INPUTS
+from kalpha.config.estimator import GRID_MARGIN, MAX_INPUTS
 from kalpha.evaporator.blocks import Collector, collect, pass_time
 from kalpha.evaporator.model import (
     Inputs,
@@ -34,8 +34,6 @@ _OUTSIDE_GRID = REASONS.index(Reason.OUTSIDE_GRID)
 _SWITCHED_OFF = REASONS.index(Reason.SWITCHED_OFF)
 _STEP_TOO_LONG = REASONS.index(Reason.STEP_TOO_LONG)
 
-# Data up to this many spacings beyond the grid still teach the map its edge.
-GRID_MARGIN = 0.5
 # The most that the filter learns by itself before the blocks are weighed anew: whichever is longer.
 ALONE_SECONDS, ALONE_FRAMES = 300.0, 200
 _STATE_MEMORY = 0.1  # s

@@ -3,7 +3,7 @@
 import io
 
 import numpy as np
-from scipy.io import savemat
+import scipy  # which loads `io` when it is first used
 
 from kalpha.export.about import comment, harmless
 from kalpha.export.mesh import tabulate
@@ -24,5 +24,5 @@ def render(model: ModelFile) -> bytes:
         "description": comment(model, "", table.accuracy),
     }
     out = io.BytesIO()
-    savemat(out, variables)  # type: ignore[arg-type]
+    scipy.io.savemat(out, variables)  # type: ignore[arg-type]
     return _HEADER + out.getvalue()[len(_HEADER) :]

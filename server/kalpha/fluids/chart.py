@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # which loads `optimize` when it is first used
 
 from kalpha.fluids.refrigerant import Refrigerant, Saturation
 
@@ -53,7 +53,9 @@ class Chart(Refrigerant):
 
         for (lower, below), (upper, above) in pairwise(self._saturated_line):
             if excess(below) <= 0 <= excess(above):
-                return float(brentq(lambda p: excess(self.saturation(p)), lower, upper))
+                return float(
+                    scipy.optimize.brentq(lambda p: excess(self.saturation(p)), lower, upper)
+                )
         raise ValueError("there is no two-phase region at this temperature")
 
     def compressed(self, temperature: float, pressure: float, to_pressure: float) -> float:
@@ -71,7 +73,7 @@ class Chart(Refrigerant):
         coldest = temperature
         if to_pressure >= self._saturated_line[-1][0]:
             coldest = self._critical_temperature + 1
-        end = brentq(excess, coldest, self._max_temperature, xtol=1e-4)
+        end = scipy.optimize.brentq(excess, coldest, self._max_temperature, xtol=1e-4)
         return self.vapour(end, to_pressure).enthalpy
 
     @cached_property

@@ -12,10 +12,12 @@ PLCs hold programs that read this layout and check this sum, so neither may chan
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rgpdkf import GPMap
+if TYPE_CHECKING:  # the simulated PLC reads a block without the library
+    from rgpdkf import GPMap
 
 # The version counts modulo this prime, so that it cannot drown a small coefficient.
 VERSION_FOLD = 65521
@@ -26,7 +28,7 @@ CHECK_TOLERANCE = 1e-12
 LARGEST = 1e30
 
 
-def pack(gp_map: GPMap) -> list[float]:
+def pack(gp_map: "GPMap") -> list[float]:
     gp = gp_map.gp
     block = [gp.prior_mean, gp.length_scale]
     for axis, factor in zip(gp.axes, gp.axis_factors, strict=True):

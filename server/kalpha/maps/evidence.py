@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from kalpha.config.estimator import MAX_INPUTS, GPConfig
+from kalpha.config.estimator import GRID_MARGIN, MAX_INPUTS, GPConfig
 from kalpha.maps.arrays import Array, record
 
 Observations = NDArray[np.void]
@@ -92,6 +92,6 @@ def in_spacings(points: Array, gp: GPConfig) -> Array:
     return np.asarray((points - lower) / (upper - lower) * [axis.points - 1 for axis in gp.inputs])
 
 
-def on_the_grid(observations: Observations, gp: GPConfig, margin: float) -> NDArray[np.bool_]:
+def on_the_grid(observations: Observations, gp: GPConfig) -> NDArray[np.bool_]:
     places, last = in_spacings(points_of(observations, gp), gp), [a.points - 1 for a in gp.inputs]
-    return np.asarray(((places >= -margin) & (places - margin <= last)).all(axis=-1))
+    return np.asarray(((places >= -GRID_MARGIN) & (places - GRID_MARGIN <= last)).all(axis=-1))

@@ -40,7 +40,7 @@ def hidden_input(gp: GPConfig, gp_map: GPMap, evidence: Evidence) -> list[str]:
     rows = evidence.steady
     if len(rows) < _LEAST_POINTS:
         rows = evidence.visits[evidence.visits["error"] <= 0.015 * evidence.visits["kalpha"]]
-    rows = rows[on_the_grid(rows, gp, margin=0.5)]
+    rows = rows[on_the_grid(rows, gp)]
     if len(rows) < _LEAST_POINTS:
         return []
     points = points_of(rows, gp)

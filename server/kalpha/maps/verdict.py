@@ -56,7 +56,7 @@ NO_EVIDENCE_KEPT = Verdict(
 
 def judge(gp: GPConfig, gp_map: GPMap, evidence: Evidence, seconds: float) -> Verdict:
     """`seconds` is the rig time that the map has learned from."""
-    steady = _current(evidence.steady[on_the_grid(evidence.steady, gp, margin=0.5)], gp)
+    steady = _current(evidence.steady[on_the_grid(evidence.steady, gp)], gp)
     checks = _checks(evidence.visits)
     hints = hidden_input(gp, gp_map, evidence)
     against = (

@@ -7,10 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from kalpha.errors import KalphaError
-from kalpha.evaporator.conditions import Reason
 from kalpha.evaporator.drift import Drift, describe
 from kalpha.evaporator.health import HealthMeter
-from kalpha.evaporator.pipeline import Pipeline, named
+from kalpha.evaporator.pauses import Reason
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.evaporator.records import named
 from kalpha.frames import Frames
 from kalpha.maps.learned import Array
 from kalpha.maps.meaning import BASIS, MEANING

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator.pipeline import Pipeline, named
-from kalpha.evaporator.records import NO_PAUSE, Records
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.evaporator.records import NO_PAUSE, Records, named
 from kalpha.maps.learned import Array, Learned, predict
 from rgpdkf import GPMap
 

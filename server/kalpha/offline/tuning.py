@@ -17,7 +17,7 @@ from scipy.optimize import minimize
 from kalpha.config.rewriting import Key
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
-from kalpha.evaporator.conditions import Reason
+from kalpha.evaporator.pauses import Reason
 from kalpha.evaporator.pipeline import Pipeline
 from kalpha.evaporator.records import NO_PAUSE, REASONS, Records
 from kalpha.maps.learned import Array

@@ -3,9 +3,9 @@
 import numpy as np
 from pydantic import BaseModel, Field
 
+from kalpha.config.estimator import GRID_MARGIN
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.drift import Drift, describe
-from kalpha.evaporator.stepping import GRID_MARGIN
 from kalpha.maps.learned import Array
 from kalpha.plc.timeline import Loss
 from kalpha.recording import trends

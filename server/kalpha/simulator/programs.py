@@ -4,15 +4,18 @@ import asyncio
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
+from typing import TYPE_CHECKING
 
-from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
 from kalpha.frames import Frame
 from kalpha.processes import Pipe
 from kalpha.simulator import rig
 from kalpha.simulator.faults import Fault
-from kalpha.simulator.plants import BENCHES
+from kalpha.simulator.plants import bench_named
 from kalpha.simulator.server import NODE, Plc, Program
+
+if TYPE_CHECKING:
+    from kalpha.config.schema import RigConfig
 
 _RING = (
     "CompressorSpeed",
@@ -27,7 +30,7 @@ _RING = (
 
 
 def simulation(plant: str, faults: Sequence[Fault]) -> Program:
-    source = rig.SimulatedRig(faults=faults, bench=BENCHES[plant])
+    source = rig.SimulatedRig(faults=faults, bench=bench_named(plant))
     first, _ = next(iter(source))
     return Program(
         tags={name: NODE.format(name) for name in first},
@@ -39,7 +42,7 @@ def simulation(plant: str, faults: Sequence[Fault]) -> Program:
     )
 
 
-def playback(log: Iterator[Frame], config: RigConfig) -> Program:
+def playback(log: Iterator[Frame], config: "RigConfig") -> Program:
     """A log on the nodes that the configuration names. It starts when a client listens."""
     assert config.opcua, "see `require_link`"
     counter, ring = config.opcua.counter, config.opcua.ring

@@ -3,15 +3,18 @@
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count, islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kalpha.config.schema import RigConfig
 from kalpha.frames import Frame
 from kalpha.simulator.controller import Controller
 from kalpha.simulator.faults import Fault, Faults
 from kalpha.simulator.hardware import ZERO_CELSIUS, Truth
 from kalpha.simulator.plants import LUMPED, Bench
+
+if TYPE_CHECKING:
+    from kalpha.config.schema import RigConfig
 
 CYCLE = 0.01
 
@@ -79,7 +82,9 @@ class SimulatedRig:
             yield tags, truth
 
 
-def as_frames(cycles: Sequence[Mapping[str, float]], rig: RigConfig, first: int = 0) -> list[Frame]:
+def as_frames(
+    cycles: Sequence[Mapping[str, float]], rig: "RigConfig", first: int = 0
+) -> list[Frame]:
     """The frames that a link would make of these cycles, for a rig that names our nodes."""
     tags = {name: (signal.node or "").rpartition("=")[2] for name, signal in rig.measured.items()}
     return [

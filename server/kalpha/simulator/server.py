@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from asyncua import Server, ua
+from asyncua import ua
 from asyncua.common.callback import CallbackType
 
 from kalpha.errors import KalphaError
 from kalpha.plc import ringslot
 from kalpha.processes import loading
 from kalpha.simulator.controller import Controller
+from kalpha.simulator.standard_nodes import quick_server
 
 NODE = "nsu=urn:kalpha:simulator;s={}"
 RING_SLOTS = 500
@@ -46,7 +47,8 @@ class Program:
 
 class Plc:
     def __init__(self, program: Program) -> None:
-        self.server = Server()
+        with loading():
+            self.server = quick_server()
         self._program = program
         self._nodes: dict[str, ua.NodeId] = {}
         self._counter: ua.NodeId | None = None
@@ -57,7 +59,7 @@ class Plc:
     async def run(self, host: str, port: int, speed: float, ready: Callable[[str], None]) -> None:
         """Serve until cancelled. `ready` is told the endpoint."""
         server, address = self.server, f"[{host}]" if ":" in host else host
-        with loading():  # the standard address space
+        with loading():  # the standard nodes, where there is no cache
             await server.init()
         server.set_server_name("kalpha simulator")
         server.set_endpoint(f"opc.tcp://{address}:{port}")

@@ -4,7 +4,7 @@ import logging
 import math
 from collections import Counter
 
-from kalpha.evaporator.conditions import Reason
+from kalpha.evaporator.pauses import Reason
 from kalpha.worker.status import WorkerStatus
 
 # A pause must last this long to be logged, so that a signal on a threshold does not flood the log.

@@ -7,7 +7,7 @@ import numpy as np
 
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.health import HealthMeter
-from kalpha.evaporator.pipeline import named
+from kalpha.evaporator.records import named
 from kalpha.maps.learned import Array
 from kalpha.recording import trends
 from kalpha.recording.recorder import Batch

@@ -10,7 +10,8 @@ from benchmarks.coil import conditions_of
 from benchmarks.coil_cases import GRID, Case, Valve, matrix, steps
 from kalpha.evaporator import blocks, weighing
 from kalpha.evaporator.drift import Drift
-from kalpha.evaporator.pipeline import Pipeline, named
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.evaporator.records import named
 from kalpha.maps import modelfile
 from kalpha.maps.modelfile import ModelFile
 

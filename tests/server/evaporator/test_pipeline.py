@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kalpha.evaporator.conditions import FrameReader
-from kalpha.evaporator.pipeline import Pipeline, named
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.evaporator.records import named
 from kalpha.frames import Frame
 from kalpha.maps import modelfile
 from kalpha.maps.learned import predict

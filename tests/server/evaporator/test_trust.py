@@ -5,7 +5,8 @@ import pytest
 
 from kalpha.evaporator.drift import Drift
 from kalpha.evaporator.health import HealthMeter
-from kalpha.evaporator.pipeline import Pipeline, named
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.evaporator.records import named
 from kalpha.frames import Frame
 from kalpha.service.alarms import AlarmKind, Alarms
 from kalpha.simulator import faults

@@ -4,7 +4,7 @@ from CoolProp.CoolProp import PropsSI
 
 from benchmarks.coil_cases import AROUND, Case
 from kalpha.simulator import coil
-from kalpha.simulator.plants import COIL
+from kalpha.simulator.coil_bench import COIL
 from kalpha.simulator.rig import SimulatedRig
 
 

@@ -4,7 +4,7 @@ import logging
 
 import pytest
 
-from kalpha.evaporator.conditions import Reason
+from kalpha.evaporator.pauses import Reason
 from kalpha.plc.status import describe
 from kalpha.worker.changes import ChangeLog
 from kalpha.worker.status import Frames, Pause, WorkerStatus
