@@ -6,7 +6,6 @@ counts the passing error as the white noise that weighs the same over long times
 """
 
 import math
-from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -16,41 +15,13 @@ from scipy.linalg import solve_triangular
 from kalpha.config.estimator import GPConfig
 from kalpha.evaporator.blocks import cells, positions
 from kalpha.evaporator.records import Records
+from kalpha.evaporator.searching import CENTRE, MOST, Guess, search
 from kalpha.evaporator.storage import UNSEEN_AT_START
 from kalpha.maps.errormodel import NOISE_WINDOW, TERMS, ErrorModel
 from kalpha.maps.learned import Array
 from rgpdkf import GPMap, GridGP
 from rgpdkf.jit import compiled
 
-
-class Guess(NamedTuple):
-    """What is searched: as in `ErrorModel`, but with each Kα as a share of the usual one."""
-
-    storage_time: float
-    passing: float
-    passing_life: float
-    active_noise: float
-    noise: float
-    lasting: float
-    lasting_life: float
-    lasting_reach: float
-    """How far the inputs must move for the lasting error to be another, in grid spacings."""
-    smoothness: float
-    """The length scale, as a share of the longest allowed."""
-
-
-# Each has a log-normal prior, and is searched in steps of its logarithm.
-_CENTRE = Guess(10.0, 3.0, 15.0, 1.0, 0.003, 0.005, 3000.0, 2.0, 1.0)
-_SPREAD = Guess(2.0, 1.2, 1.5, 1.5, 2.0, 1.2, 1.0, 1.0, 0.3)
-_STEP = Guess(0.35, 0.35, 0.35, 0.35, 0.35, 0.35, 0.35, 0.35, 0.15)
-_LEAST = Guess(0.1, 0.01, 1.0, 0.01, 0.002, 0.002, 10.0, 0.1, 0.1)
-# A passing error is smooth, which would pass for a life without end. The activity ends it sooner.
-_MOST = Guess(1000.0, 1000.0, 90.0, 1000.0, 1.0, 0.2, 1e6, 100.0, 1.0)
-_AXES = range(len(Guess._fields))
-# A second place to search from: an evaporator that is just as the paper has it.
-_AS_THE_PAPER = _CENTRE._replace(storage_time=0.15, passing=0.5, active_noise=0.3)
-# Of the errors whose log evidence is within this of the best, the largest is taken.
-_CAUTION = 1.0
 # The prior's standard deviation of the storage in the refrigerant itself, in seconds.
 _QUICK_STORAGE, _QUICK_LAG = 3.0, 2.0
 # As shares of the usual Kα: no block is surer than the first, and no band narrower than the second.
@@ -82,14 +53,14 @@ def usual_kalpha(gp: GPConfig) -> float:
 
 def untried(gp: GPConfig) -> ErrorModel:
     """What is assumed before there is a block."""
-    return _error_model(gp, _CENTRE, np.zeros(len(TERMS)), np.eye(len(TERMS)))
+    return _error_model(gp, CENTRE, np.zeros(len(TERMS)), np.eye(len(TERMS)))
 
 
 @cache
 def compile_now() -> None:
     nothing = np.zeros(0)
     errors, facts = _Errors(nothing, nothing, 0.0, nothing, nothing), _Facts(*np.zeros((5, 0)))
-    _find_errors(_CENTRE, 1.0, facts, errors)
+    _find_errors(CENTRE, 1.0, facts, errors)
     _whiten(errors, *np.zeros((3, 0, 0)))
     _misfit(np.zeros((0, 0)), nothing)
 
@@ -97,17 +68,17 @@ def compile_now() -> None:
 def weigh(gp: GPConfig, blocks: Records, first_guess: Array | None) -> Weighed:
     """`first_guess` is Kα at the grid points, to take the place of the prior mean."""
     problem = _Problem(gp, blocks, first_guess)
-    guess = _search(problem.loss) if len(blocks) else _CENTRE
+    guess = search(problem.loss) if len(blocks) else CENTRE
     if gp.drift_std:  # the evidence knows nothing of σ_p, and takes what it explains for error
-        guess = guess._replace(lasting=min(guess.lasting, _CENTRE.lasting))
+        guess = guess._replace(lasting=min(guess.lasting, CENTRE.lasting))
     if len(blocks) and blocks["unseen"].min() > UNSEEN_AT_START * usual_kalpha(gp):
         # Each block comes right after a pause. An error that they all share shows in none.
-        guess = guess._replace(storage_time=max(guess.storage_time, _CENTRE.storage_time))
+        guess = guess._replace(storage_time=max(guess.storage_time, CENTRE.storage_time))
     # The evidence sees mostly how the lasting error changes, and so finds too little of it.
     scatter = problem.scatter(guess)
     residual_std = usual_kalpha(gp) * math.hypot(_BAND_FLOOR, guess.lasting, guess.noise, scatter)
     if not gp.drift_std:
-        guess = guess._replace(lasting=max(guess.lasting, min(scatter, _MOST.lasting)))
+        guess = guess._replace(lasting=max(guess.lasting, min(scatter, MOST.lasting)))
     prior, size = _prior(gp, guess.smoothness), gp.size
     mean, cov, _ = problem.posterior(guess, problem.table(guess.smoothness))
     gp_map = GPMap(
@@ -312,51 +283,6 @@ def _whiten(errors: _Errors, table: Array, means: Array, out: Array) -> float:
         p00, p01, p11 = p00 - gain0 * cross0, p01 - gain0 * cross1, p11 - gain1 * cross1
         log_determinant += math.log(variance)
     return log_determinant
-
-
-def _search(loss: Callable[[Guess], float]) -> Guess:
-    """Downhill on a lattice, so that rounding cannot move the result by a little."""
-    Steps = tuple[int, ...]
-
-    def guess_at(steps: Steps) -> Guess:
-        return Guess._make(map(_value_at, _AXES, steps))
-
-    @cache
-    def cost(steps: Steps) -> float:
-        prior = sum(map(_prior_cost_at, _AXES, steps))
-        return prior + loss(guess_at(steps)) if prior < math.inf else prior
-
-    def moved(steps: Steps, index: int, by: int) -> Steps:
-        return (*steps[:index], steps[index] + by, *steps[index + 1 :])
-
-    def descend(start: Guess) -> Steps:
-        parts = zip(start, _CENTRE, _STEP, strict=True)
-        steps, last = tuple(round(math.log(x / centre) / step) for x, centre, step in parts), None
-        while steps != last:
-            last = steps
-            for index in range(len(steps)):
-                for by in (1, -1):
-                    while cost(moved(steps, index, by)) < cost(steps) - 1e-3:
-                        steps = moved(steps, index, by)
-        return steps
-
-    steps = min(descend(_CENTRE), descend(_AS_THE_PAPER), key=cost)
-    for index in map(Guess._fields.index, ("passing", "lasting")):
-        allowed = cost(steps) + _CAUTION
-        while cost(moved(steps, index, 1)) < allowed:
-            steps = moved(steps, index, 1)
-    return guess_at(steps)
-
-
-@cache
-def _value_at(axis: int, count: int) -> float:
-    return _CENTRE[axis] * math.exp(_STEP[axis] * count)
-
-
-@cache
-def _prior_cost_at(axis: int, count: int) -> float:
-    allowed = _LEAST[axis] <= _value_at(axis, count) <= _MOST[axis]
-    return (count * _STEP[axis] / _SPREAD[axis]) ** 2 / 2 if allowed else math.inf
 
 
 def _storage_std(guess: Guess) -> Array:
