@@ -134,7 +134,9 @@ class _Problem:
             if age:
                 kept = np.append(np.full(weights, math.exp(-age / 2)), np.ones(len(TERMS)))
                 cov = kept[:, None] * cov * kept + np.diag(1 - kept**2)
-            design, observed = white[rows, :-1], white[rows, -1]
+            # Its triangular factor says the same as the table, in no more rows than it has columns.
+            short = np.linalg.qr(white[rows], mode="r")
+            design, observed = short[:, :-1], short[:, -1]
             spread = design @ cov
             # Rounding must not make the innovations' covariance singular, whatever the blocks hold.
             innovation_cov = spread @ design.T
