@@ -1,6 +1,6 @@
 """The map, its band, its verdict and the drift alarm on simulated coils that store heat.
 
-The method was developed on seeds 0 to 47 and 1200 to 1229 of `coil_cases.draw`. These are others.
+The method was developed on seeds below 2430 of `coil_cases.draw`. These are others.
 Usage: python -m benchmarks.coil [first seed] [cases]
 """
 
@@ -176,12 +176,12 @@ def summarise(results: list[Result]) -> None:
 
 
 if __name__ == "__main__":
-    first, count = map(int, [*sys.argv[1:], *["2400", "30"][len(sys.argv) - 1 :]])
+    first, count = map(int, [*sys.argv[1:], *["3600", "30"][len(sys.argv) - 1 :]])
     seeds = range(first, first + count)
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(one_case, seeds))
         judged = list(pool.map(verdicts, seeds))
-        frosts = list(pool.map(frost, seeds[:10]))
+        frosts = list(pool.map(frost, seeds))
     print(f"{'':76}{'adaptive':26}{'paper':26}windows")
     print(f"{'':73}{'   RMSE  ±2σ  worst     σ ' * 2}")
     for seed, result in zip(seeds, results, strict=True):
