@@ -3,12 +3,13 @@
 import asyncio
 import math
 import re
+import sys
 import tomllib
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from typer import Option
+from typer import Exit, Option
 
 from kalpha import processes
 from kalpha.cli.options import DatabaseUrl, DataDir, MaybeConfigFile, Plant, Port, RigName
@@ -91,9 +92,9 @@ def serve(
         from kalpha.config.loading import load, pick_rig, require_link
 
     if config is None:
-        raise KalphaError(
-            "Give the rig's file with --config. If there is none, run `kalpha setup`."
-        )
+        advice = "Give the rig's file with --config. If there is none, run `kalpha setup`."
+        print(advice, file=sys.stderr)
+        raise Exit(2)  # as for any missing option
     if not config.exists():
         raise KalphaError(
             f"{config}: cannot be read: No such file or directory. `kalpha setup` writes one."

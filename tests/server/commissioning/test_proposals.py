@@ -252,7 +252,8 @@ def test_init_proposes_from_a_plc(kalpha, tmp_path):
 
 
 def test_serve_without_a_file_points_to_setup(kalpha):
-    assert "`kalpha setup`" in kalpha("serve").err
+    code, _, said = kalpha("serve")
+    assert (code, "`kalpha setup`" in said) == (2, True)
     assert "`kalpha setup`" in kalpha("serve", "--config", "rig.toml").err
 
 
