@@ -30,7 +30,7 @@ class Block(NamedTuple):
 
 def parse(text: str, first_line: int, separator: str, shape: Shape) -> Block | None:
     """None unless each line is a row of data that has every cell, and begins with a number."""
-    if separator in (" ", shape.decimal) or not separator.isascii() or "\0" in text:
+    if separator in (" ", shape.decimal) or not separator.isascii():
         return None
     if '"' in text and (text.count('"') % 2 or f'{separator} "' in text or ' "' in text[:2]):
         return None

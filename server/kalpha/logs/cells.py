@@ -31,6 +31,11 @@ _FLAGS = {
     "off": 0.0,
     "yes": 1.0,
     "no": 0.0,
+    "ein": 1.0,
+    "an": 1.0,
+    "aus": 0.0,
+    "ja": 1.0,
+    "nein": 0.0,
 }
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
 # A number with thousands, like 1.234,5. Its groups are the thousands mark and the decimal mark.
@@ -101,7 +106,8 @@ class Collected:
             raise request.error("has headings, but no rows of data.")
         self.lines = np.frombuffer(lines, dtype=np.uintc)
         self.values = {index: column.values() for index, column in self._columns.items()}
-        self.values |= {index: moments.values() for index, moments in self.moments.items()}
+        clock = next((m.values() for m in self.moments.values() if not m.has_date), None)
+        self.values |= {index: moments.values(clock) for index, moments in self.moments.items()}
         request.notes += [
             f"{count:,} cells of {name!r} are not numbers."
             for name, count in self._unreadable.items()

@@ -10,10 +10,12 @@ from typing import Literal
 import numpy as np
 
 from kalpha.config import units
+from kalpha.config.spellings import known_unit
 from kalpha.errors import KalphaError, suggest
 from kalpha.maps.learned import Array
 
 _WITH_UNIT = re.compile(r"(.*\S)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 _TIME = re.compile(r"(?:rig|elapsed|relative)?(?:time|t|zeit|timestamp|elapsed)(s|ms|min)?")
 _CLOCK_NAME = re.compile(r"ts?|.*(time|zeit|epoch|unix|utc|date|datum).*")
 # Counts from 1970 are believed for the years 2001 to 2096.
@@ -29,7 +31,7 @@ class Channel:
     name: str
     unit: str
     values: Array
-    """NaN where a cell was empty or bad."""
+    """NaN where a cell was empty or bad, and infinite where it held a code for a fault."""
     times: Array | None = None
     """In seconds, one for each value. None where the log does not say."""
     _: KW_ONLY
@@ -39,6 +41,8 @@ class Channel:
     """The values are dates, as seconds since 1970."""
     place: str = ""
     """In a table: "column 3"."""
+    description: str = ""
+    """What a logger's list of its channels calls it."""
 
     @property
     def called(self) -> tuple[str, ...]:
@@ -75,11 +79,39 @@ def fold(name: str) -> str:
 
 
 def split_heading(heading: str) -> tuple[str, str]:
-    """("T1", "°C") for "T1 [°C]" and for "T1 (°C)"."""
+    """("T1", "°C") for "T1 [°C]", "T1 (°C)", "T1 / °C" and "T1, °C"."""
     match = _WITH_UNIT.fullmatch(heading)
-    if not match or (unit := (match[2] or match[3] or "").strip()).isdigit():
-        return heading, ""
-    return match[1], unit
+    if not match:
+        name, unit = _split_at_mark(heading)
+        return name, unit or _unit_inside(heading)
+    name, unit = match[1], (match[2] or match[3] or "").strip()
+    inside = _split_at_mark(name)[1] or _unit_inside(name)
+    if unit.isdigit():
+        return heading, inside
+    # The last brackets may hold something else, as in "Temp, °C (S/N 4711)".
+    return name, inside if inside and not known_unit(unit) else unit
+
+
+def _split_at_mark(heading: str) -> tuple[str, str]:
+    for mark in re.finditer(r"[/,]", heading):
+        name, unit = heading[: mark.start()].strip(), heading[mark.end() :].strip()
+        words = re.split(r"[\s_]+", name)
+        is_within_unit = known_unit(words[-1]) and (len(words) > 1 or " " not in heading)
+        if name and not is_within_unit and _is_unit_of(name, unit):
+            return name, unit
+    return heading, ""
+
+
+def _unit_inside(heading: str) -> str:
+    return next((text for text in _BRACKETED.findall(heading) if _is_unit_of(heading, text)), "")
+
+
+def _is_unit_of(name: str, text: str) -> bool:
+    """Most single letters may as well tell two parts apart, and "min" may be a least value."""
+    unit = known_unit(text)
+    if unit in ("ms", "s", "min", "h"):
+        return may_be_clock(name)
+    return bool(unit) and (len(text) > 1 or text in "KW%℃℉")
 
 
 def seconds_in(name: str, unit: str) -> float | None:

@@ -10,11 +10,14 @@ from itertools import pairwise
 
 import numpy as np
 from dateutil import parser
+from numpy.typing import NDArray
 
 from kalpha.logs.channels import Request
 from kalpha.maps.learned import Array
 
 DAY = 86400.0
+_FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
+_STEPS = 10_000  # rows that show the usual step
 
 # Its groups are the arguments of `_seconds`.
 _CLOCK = (
@@ -99,37 +102,77 @@ class Moments:
         self.has_clock = True
         return True
 
-    def values(self) -> Array:
-        """Seconds since 1970, or since the first midnight where there are no dates."""
+    def values(self, clock: Array | None = None) -> Array:
+        """Seconds since 1970, or since the first midnight where there are no dates.
+
+        `clock` has the times of day, if another column holds them.
+        """
         seconds = np.frombuffer(self._seconds, dtype=np.float64)
         if not self.has_date:
             return seconds
-        spelt = [day for day in self._days if day]
-        days = np.array([math.nan, *self._resolve(spelt)])
-        return seconds + DAY * days[np.frombuffer(self._codes, dtype=np.intc)]
+        spelt, codes = [day for day in self._days if day], np.frombuffer(self._codes, np.intc)
+        of_day = seconds if self.has_clock or clock is None else clock
+        days = np.array([math.nan, *self._resolve(spelt, codes, of_day)])
+        return seconds + DAY * days[codes]
 
-    def _resolve(self, spelt: list[str]) -> list[int]:
-        given = self._request.date_order
+    def _resolve(self, spelt: list[str], codes: NDArray[np.intc], of_day: Array) -> list[int]:
+        given, notes = self._request.date_order, self._request.notes
         if _NO_YEAR.fullmatch(spelt[0]):
-            self._request.notes.append(f"The dates in {self._name!r} have no year.")
-        possible = ["dmy"] if "." in spelt[0] else ["dmy", "mdy"]  # none writes 12.31.2026
-        orders = [given] if given else possible
-        readings = [_days(spelt, order) for order in orders]
-        valid = [[day for day in days if day is not None] for days in readings if None not in days]
-        if not valid:
-            wrong = spelt[readings[0].index(None)]
+            notes.append(f"The dates in {self._name!r} have no year.")
+        readings = {order: _days(spelt, order) for order in ([given] if given else _FIRST)}
+        valid = {
+            order: [day for day in days if day is not None]
+            for order, days in readings.items()
+            if None not in days
+        }
+        customary = [given] if given else ["dmy"] if "." in spelt[0] else ["dmy", "mdy"]
+        usual = [valid[order] for order in customary if order in valid]
+        is_clear = usual and all(days == usual[0] for days in valid.values())
+        if not is_clear and (order := _running_on(valid, codes, of_day)):
+            if usual != [valid[order]]:
+                notes.append(
+                    f"The dates in {self._name!r} have the {_FIRST[order]} first, since only then "
+                    "do the rows run on past midnight."
+                )
+            return valid[order]
+        if not usual:
+            wrong = spelt[readings[customary[0]].index(None)]
             raise self._request.error(
                 f"column {self._name!r}: {wrong!r} is not a date like the others. Mend it, or say "
                 "which way they are written with --date-order dmy or mdy."
             )
-        if valid[0] != valid[-1]:
+        if usual[0] != usual[-1]:
             ambiguity = f"column {self._name!r}: {spelt[0]!r} may have the day or the month first"
             if len(spelt) > 1:
                 raise self._request.error(f"{ambiguity}. Say which with --date-order dmy or mdy.")
-            self._request.notes.append(
-                f"In {ambiguity}. The day was taken; with one date that changes no step."
+            notes.append(f"In {ambiguity}. The day was taken; with one date that changes no step.")
+        spans = {order: max(days) - min(days) for order, days in valid.items()}
+        closest, span = min(spans, key=spans.__getitem__), max(usual[0]) - min(usual[0])
+        if 10 * spans[closest] < span:
+            remedy = (
+                "write it with four digits" if closest == "ymd" else f"give --date-order {closest}"
             )
-        return valid[0]
+            notes.append(
+                f"Warning: the dates in {self._name!r} lie {span:,} days apart, but only "
+                f"{spans[closest]} if the {_FIRST[closest]} is first. If it is, {remedy}."
+            )
+        return usual[0]
+
+
+def _running_on(valid: dict[str, list[int]], codes: NDArray[np.intc], of_day: Array) -> str | None:
+    """The order, if only one, in which the most changes of date are a step like any other."""
+    changes = np.flatnonzero(codes[1:] != codes[:-1])
+    steps = np.abs(np.diff(of_day[:_STEPS]))[np.diff(codes[:_STEPS]) == 0]
+    if not (steps > 0).any():
+        return None
+    longest = min(3 * float(np.median(steps[steps > 0])), DAY)
+    counts = {}
+    for order, days in valid.items():
+        starts = DAY * np.array([math.nan, *days])
+        before, after = (starts[codes[rows]] + of_day[rows] for rows in (changes, changes + 1))
+        counts[order] = np.count_nonzero(np.abs(after - before) <= longest)
+    best = [order for order, count in counts.items() if 0 < count == max(counts.values())]
+    return best[0] if best and all(valid[order] == valid[best[0]] for order in best) else None
 
 
 def past_midnight(seconds: Array) -> Array:
@@ -163,6 +206,8 @@ def _days(spelt: list[str], order: str) -> list[int | None]:
     short = [match for text in spelt if (match := _NO_YEAR.fullmatch(text))]
     if len(short) < len(spelt):
         return [None if _NO_YEAR.fullmatch(text) else _day(text, order) for text in spelt]
+    if order == "ymd":
+        return [None] * len(spelt)
     pairs = [(int(m[2]), int(m[1])) if order == "dmy" else (int(m[1]), int(m[2])) for m in short]
     years = [0]
     for (before, _), (month, _) in pairwise(pairs):
@@ -182,10 +227,12 @@ def _day(text: str, order: str) -> int | None:
             found = parser.parse(text).date()
         else:
             first, second, third = parts = re.split(r"[-/.]", text)
-            if len(first) != 4:
-                year = third if len(third) == 4 else f"{19 if int(third) > 69 else 20}{third}"
-                parts = [year, second, first] if order == "dmy" else [year, first, second]
-            found = date(*map(int, parts))
+            if len(first) != 4 and order != "ymd":
+                parts = [third, second, first] if order == "dmy" else [third, first, second]
+            year, month, day = map(int, parts)
+            if len(parts[0]) != 4:
+                year += 1900 if year > 69 else 2000
+            found = date(year, month, day)
     except (ValueError, OverflowError):
         return None
     return (found - date(1970, 1, 1)).days

@@ -70,7 +70,10 @@ def find_heading(
     below = [row for row in block if row[0] > best[0]]
     if below and _is_units(below[-1][1], strictly=False):
         unit_lines.add(below[-1][0])
-    line, cells = chosen = max(reversed([r for r in candidates if r in block]), key=merit)
+    # pandas writes the names, then further levels of them, and then the time's name on its own.
+    has_levels = len(block) > 2 and len(block[-1][1]) == 1 < width
+    in_order = [row for row in candidates if row in block]
+    line, cells = chosen = max(in_order if has_levels else reversed(in_order), key=merit)
     doubts = [
         f"Warning: line {other[0]} could hold the headings as well as line {line}. "
         f"--heading-row {other[0]} takes it instead."

@@ -11,6 +11,7 @@ from kalpha.logs.suffixes import split_suffix
 from kalpha.logs.text import Text, split
 
 _SEPARATORS = ";\t,|"
+_ALSO_NAMES = {"on", "off", "no", "ein", "aus", "an"}
 
 
 class Layout(NamedTuple):
@@ -28,6 +29,8 @@ class Layout(NamedTuple):
     sample: list[list[str]]
     """The first rows of data."""
     doubts: list[str]
+    descriptions: dict[str, str]
+    """By name, from a list of the channels above the headings."""
     separator: str = ""
 
     @property
@@ -67,7 +70,7 @@ def of_text(text: Text) -> Layout:
     return max(found, key=lambda layout: layout.merit(request))
 
 
-def of_rows(request: Request, head: Sequence[Row]) -> Layout | None:
+def of_rows(request: Request, head: Sequence[Row], *, is_sheet: bool = False) -> Layout | None:
     rows = [(line, cells) for line, raw in head if (cells := _trimmed(raw))]
     data: list[Row] = []
     words: list[Row] = []
@@ -79,6 +82,8 @@ def of_rows(request: Request, head: Sequence[Row]) -> Layout | None:
         return None
     body = [list(cells) for line, cells in data if line >= heading.first_line]
     headings = heading.names
+    if is_sheet:  # its cells cannot slip sideways, so those beyond the headings are columns too
+        headings = headings + [""] * (max(len(raw) for _, raw in head) - len(headings))
     suffixes: dict[int, str] = {}
     values = 0
     for cells in (cells for cells in body if len(cells) <= len(headings)):
@@ -89,6 +94,7 @@ def of_rows(request: Request, head: Sequence[Row]) -> Layout | None:
                     suffixes.setdefault(index, unit)
             elif not heading.line and not is_missing(number):
                 values -= 1  # with no headings to go by, such a cell speaks against the separator
+    channels = {split_heading(name)[0] for name in headings[1:]} - {""}
     stated = [*heading.units, *[""] * len(headings)]
     return Layout(
         headings,
@@ -102,6 +108,11 @@ def of_rows(request: Request, head: Sequence[Row]) -> Layout | None:
         suffixes=suffixes,
         sample=[[*cells, *[""] * len(headings)][: len(headings)] for cells in body],
         doubts=heading.doubts,
+        descriptions={
+            cells[0]: cells[1]
+            for line, cells in rows
+            if line < heading.line and len(cells) > 1 and cells[0] in channels
+        },
     )
 
 
@@ -124,7 +135,10 @@ def _trimmed(raw: Sequence[str]) -> list[str]:
 def _is_data(cells: Sequence[str]) -> bool:
     filled = [split_suffix(cell)[0] for cell in cells if not is_missing(cell)]
     is_comment = cells[0].startswith("#") and not is_missing(cells[0])  # #N/A is none
-    return not is_comment and sum(map(is_value, filled)) >= len(filled) / 3
+    values = list(filter(is_value, filled))
+    # Words for a switch's state are names too, as in "Zeit;Ein;Aus".
+    are_names = bool(values) and all(value.casefold() in _ALSO_NAMES for value in values)
+    return not is_comment and not are_names and len(values) >= len(filled) / 3
 
 
 def _with_spaced_names(rows: list[Row], lines: list[str]) -> list[Row]:

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 from kalpha.files import encodings_of
 from kalpha.logs import unsupported
 from kalpha.logs.channels import Channel, Request
+from kalpha.logs.faults import mark_faults
 from kalpha.logs.formats import (
     codesys,
     excel,
@@ -68,6 +69,14 @@ class Log(NamedTuple):
 
 
 def read_log(request: Request) -> Log:
+    log = _read(request)
+    for channel in log.channels:
+        if request.wants(*channel.called):
+            mark_faults(request, channel)
+    return log
+
+
+def _read(request: Request) -> Log:
     start = _start(request, MAX_BYTES)
     for binary in _BINARY:
         if binary.fits(start):
@@ -105,7 +114,8 @@ def as_text(request: Request, read: Callable[[Text], Result]) -> Result:
         except UnicodeError:
             continue
     raise request.error(
-        "is not a text file in a known encoding. Name it with --encoding, or save it as UTF-8."
+        "is not a text file in a known encoding. Save it as UTF-8, or name its encoding with "
+        "--encoding, such as cp932 for Japanese, gbk for Chinese or cp949 for Korean."
     )
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
@@ -12,6 +13,10 @@ from kalpha.logs.channels import Request
 _HEAD_CHARACTERS = 2**20
 _HEAD_LINES = 300
 _BLOCK_CHARACTERS = 2**20
+# A logger that lost its power leaves zeros, after a row that may be cut short.
+_ZEROS = "\0" * 8
+_UP_TO_ZEROS = re.compile(r"^.*\x00", re.MULTILINE)
+_LOST_POWER = "It has gaps of zero bytes, as after a loss of power. Rows cut by them were left out."
 
 
 class Text:
@@ -19,8 +24,10 @@ class Text:
         self.request, self._encoding = request, encoding
         with request.path.open(encoding=encoding) as file:
             start = file.read(_HEAD_CHARACTERS).removeprefix("\ufeff")
-        if "\0" in start.rstrip("\0"):
+        start = start.rstrip("\0")
+        if "\0" in re.sub(f"{_ZEROS}+", "", start):
             raise UnicodeError
+        start = self._mended(start)
         self.head = list(islice(io.StringIO(start), _HEAD_LINES))
         """The first lines, from which the layout is told."""
         if not start.strip():
@@ -36,9 +43,15 @@ class Text:
             block = (file.read(_BLOCK_CHARACTERS) + file.readline()).removeprefix("\ufeff")
             while block:
                 self.request.progress(raw.tell() / size)
-                # A logger that lost its power leaves zeros at the end, and DOS leaves its own mark.
-                yield block.rstrip("\0\x1a")
+                yield self._mended(block.rstrip("\0\x1a"))  # DOS leaves its own mark at the end
                 block = file.read(_BLOCK_CHARACTERS) + file.readline()
+
+    def _mended(self, lines: str) -> str:
+        if "\0" not in lines:
+            return lines
+        if _LOST_POWER not in self.request.notes:
+            self.request.notes.append(_LOST_POWER)
+        return _UP_TO_ZEROS.sub("", lines)
 
     def rows(self, separator: str, quoted: bool = True) -> "Rows":
         return Rows(self, separator, quoted)

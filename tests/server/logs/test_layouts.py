@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import sys
 import zipfile
 from pathlib import Path
@@ -15,7 +16,8 @@ from scipy.io import savemat
 
 from kalpha.errors import KalphaError
 from kalpha.logs.alignment import align
-from kalpha.logs.channels import Request
+from kalpha.logs.channels import Request, split_heading
+from kalpha.logs.dates import shown
 from kalpha.logs.reading import read_log
 from tests.support.rigs import PLAIN, rig_of, steady, write
 
@@ -293,3 +295,111 @@ def test_predict_takes_a_row_of_units_and_checks_it(tmp_path, kalpha, text):
 def test_a_no_break_space_in_a_configuration_is_named(tmp_path, kalpha):
     write(tmp_path / "rig.toml", PLAIN, ("area =", "area\N{NO-BREAK SPACE}="))
     assert "There is a no-break space" in kalpha("check", "--config", "rig.toml").err
+
+
+def over_midnight(first, second, between=" "):
+    moments = [
+        f"{first}{between}23:59:56",
+        f"{first}{between}23:59:58",
+        f"{second}{between}0:00:00",
+    ]
+    return f"day{between}time,p,T\n" + rows("{t},{p},{T}", moments)
+
+
+@pytest.mark.parametrize("between", [" ", ","])
+@pytest.mark.parametrize(
+    ("first", "second", "said"),
+    [
+        ("26.03.04", "26.03.05", "year first"),
+        ("26/03/04", "26/03/05", "year first"),
+        ("03.04.26", "03.05.26", "month first"),
+        ("03/04/2026", "03/05/2026", "month first"),
+        ("04/03/26", "05/03/26", "day first"),
+        ("04.03.26", "05.03.26", None),
+    ],
+)
+def test_rows_that_run_on_past_midnight_tell_the_dates_order(
+    tmp_path, first, second, said, between
+):
+    channels, notes = read(tmp_path, over_midnight(first, second, between))
+    check(channels["p"], P)
+    assert shown(channels["p"].times[-1]) == "2026-03-05 00:00:00"
+    assert said in notes if said else "dates" not in notes
+
+
+def test_dates_that_do_not_run_on_are_not_guessed(tmp_path):
+    def at_noon(first, second):
+        return over_midnight(first, second).replace(" 0:00", " 12:00")
+
+    with pytest.raises(KalphaError, match="may have the day or the month first"):
+        read(tmp_path, at_noon("03/04/26", "03/05/26"))
+    with pytest.raises(KalphaError, match=r"'31\.02\.26' is not a date like the others"):
+        read(tmp_path, at_noon("28.02.26", "31.02.26"))
+    notes = read(tmp_path, at_noon("26.03.04", "26.03.05"))[1]
+    assert re.search(r"Warning: .* 365 days apart, but only 1 if the year is first", notes)
+    assert "dates" not in read(tmp_path, at_noon("04.03.26", "05.03.26"))[1]
+
+
+@pytest.mark.parametrize(
+    ("heading", "name", "unit"),
+    [
+        ("p / bar", "p", "bar"),
+        ("T/K", "T", "K"),
+        ("t/s", "t", "s"),
+        ("m / kg/s", "m", "kg/s"),
+        ("Temp, °F", "Temp", "°F"),
+        ("Temp, °F (S/N: 47, 11)", "Temp, °F", "°F"),
+        ("Temp (°F) c:1", "Temp (°F) c:1", "°F"),
+        ("T (min) [°C]", "T (min)", "°C"),
+        *((whole, whole, "") for whole in ("Flow kg/s", "m/s", "Pump, A", "p, min", "in/out")),
+    ],
+)
+def test_a_unit_is_found_wherever_the_heading_has_it(heading, name, unit):
+    assert split_heading(heading) == (name, unit)
+
+
+@pytest.mark.parametrize("code", ["-9.9E+37", "3.4028235e38", "-9999", "-32768", "3276.7", "-127"])
+def test_a_code_for_a_fault_is_no_reading_and_is_not_bridged(tmp_path, code):
+    values = steady()
+    good = ",".join(map(str, values.values()))
+    bad = good.replace(str(values["liquid_temperature"]), code)
+    lines = [good, bad, bad, bad, good.replace(str(values["liquid_temperature"]), "31")]
+    (tmp_path / "log").write_text("\n".join(["speed,flow,p0,pc,T_out,T_liquid,T_source", *lines]))
+    request = Request(tmp_path / "log")
+    liquid = align(request, rig_of(PLAIN)).columns["liquid_temperature"]
+    assert np.isfinite(liquid).tolist() == [True, False, False, False, True]
+    assert "3 values of 'T_liquid' are a logger's code for a fault" in " ".join(request.notes)
+
+
+def test_a_reading_that_happens_to_be_such_a_code_stays(tmp_path):
+    channels, notes = read(tmp_path, "power,on\n0,0\n850,65535\n999,0\n")
+    assert channels["power"].values[2] == 999
+    assert channels["on"].values[1] == 65535
+    assert "fault" not in notes
+
+
+@pytest.mark.parametrize("before", [1, 10_500])
+def test_zeros_after_a_loss_of_power_cost_only_the_row_that_they_cut(tmp_path, before):
+    text = "p,T\n" + "3.5,7.5\n" * before + "3.25,1" + "\0" * 500 + "3.0,-1\n"
+    channels, notes = read(tmp_path, text)
+    assert channels["T"].values.tolist() == [7.5] * before + [-1]
+    assert "loss of power" in notes
+
+
+def test_a_sheet_may_have_cells_beyond_its_headings(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("t [s]", "p"), *zip([0, 2, 4], P, T, strict=True)]:
+        book.active.append(row)
+    book.save(tmp_path / "log.xlsx")
+    channels, _ = read(tmp_path / "log.xlsx")
+    check(channels["p"], P)
+    check(channels["column 3"], T)
+
+
+def test_one_column_with_levels_of_headings_goes_by_the_first(tmp_path):
+    check(read(tmp_path, "Signals,p\nKind,mean\nTime,\n" + rows("{t},{p}"))[0]["p"], P)
+
+
+def test_a_german_switch_is_a_channel(tmp_path):
+    assert read(tmp_path, "p,K\n1,AUS\n2,EIN\n3,an\n")[0]["K"].values.tolist() == [0, 1, 1]
+    assert list(read(tmp_path, "Zeit;Ein;Aus\n0;7;2\n")[0]) == ["Zeit", "Ein", "Aus"]

@@ -31,7 +31,7 @@ def read(request: Request) -> list[Channel]:
         for name in [request.sheet] if request.sheet else names:
             sheet = book.get_sheet_by_name(name)
             head = list(islice(_rows(sheet), _HEAD_ROWS)) if sheet.height else []
-            if (layout := layouts.of_rows(request, head)) and layout.values:
+            if (layout := layouts.of_rows(request, head, is_sheet=True)) and layout.values:
                 found[name] = sheet, layout
     except CalamineError as error:
         raise request.error(f"is not a workbook that can be read: {error}.") from None

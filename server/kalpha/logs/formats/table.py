@@ -75,9 +75,9 @@ def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[C
         if index in values:
             is_date = index in moments
             unit = "s" if is_date else layout.units[index]
-            channels.append(
-                Channel(name, unit, values[index], heading=heading, is_date=is_date, place=place)
-            )
+            channel = Channel(name, unit, values[index], heading=heading, place=place)
+            channel.is_date, channel.description = is_date, layout.descriptions.get(name, "")
+            channels.append(channel)
         elif index not in names and (heading or not layout.heading_line):
             # So that a misspelt name can be told its neighbour.
             unread.append(Channel(name, "", np.empty(0), heading=heading))

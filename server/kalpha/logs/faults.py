@@ -1,0 +1,44 @@
+"""Numbers that loggers write in place of a reading, for an open or overloaded input."""
+
+import math
+
+import numpy as np
+
+from kalpha.logs.channels import Channel, Request
+from kalpha.logs.spilling import release
+from kalpha.maps.learned import Array
+
+# SCPI instruments write 9.9e37, and others the largest float.
+_HUGE = 9e37
+# Rows of nines, the ends of 16 bits whole and in tenths, Campbell's codes and a 1-Wire sensor's.
+_CODES = frozenset(
+    {sign * nines for sign in (1, -1) for nines in (999, 999.9, 999.99, 9999, 9999.9, 99999)}
+    | {-32768, -32767, 32767, 65535, -3276.8, 3276.7, 6553.5, -6999, -7999, -127}
+)
+
+
+def mark_faults(request: Request, channel: Channel) -> None:
+    """Make them infinite: an empty cell may be taken for a pause in a slow channel, and held."""
+    values = channel.values
+    if channel.is_date or not len(values):
+        return
+    ends = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    release(values)
+    if not any(abs(end) >= _HUGE or end in _CODES for end in ends):
+        return
+    size = np.abs(values)
+    faulty = (size >= _HUGE) & (size < math.inf)
+    coded = np.isin(values, [end for end in ends if end in _CODES])
+    if _stand_apart(size[coded], size[~coded & (size < _HUGE)]):
+        faulty |= coded
+    if faulty.any():
+        request.notes.append(
+            f"{faulty.sum():,} values of {channel.name!r} are a logger's code for a fault, such as "
+            f"{values[faulty][0]:g}, and were taken as bad."
+        )
+        channel.values = np.where(faulty, math.inf, values)
+
+
+def _stand_apart(codes: Array, others: Array) -> bool:
+    """A count may pass through 999, and a switch may know only 0 and 65535."""
+    return bool(len(codes) and len(others) and np.ptp(others) and codes.min() > 2 * others.max())
