@@ -46,10 +46,14 @@ _CONTRADICTED = 2.2
 _MIXED_UNITS, _MIXED_ZEROS = 2.0, 0.6
 _SET_THE_UNIT = ("evaporator_pressure", "outlet_temperature")
 _UNKNOWN_KIND = 1.5
+# A rig that calls one pressure so calls them all so. What has only a place is then a temperature.
+_BESIDE_PRESSURES = {"pressure": 2.0, "temperature": -1.0}
+# A stated unit is doubted if no value reaches this many Pa in it, or the usual one is above that.
+_PRESSURES = 2e3, 3e7
 _STAND_IN = 2.5
 _FROZEN = 2.0
 _COOLED = 1.0
-# A suction line's sensor may be a long way from the evaporator.
+# A suction line's sensor may be a long way from the evaporator, and so may one of the air.
 _FURTHER_ON = 0.4
 # Of leaving a role empty. The condenser's pressure is only of use if it is plausible.
 _EMPTY, _EMPTY_OPTIONAL = 9.0, 4.2
@@ -144,6 +148,8 @@ class Fit:
         doubts = []
         if best.name_cost >= names.SILENT:
             doubts.append("chosen by its values alone")
+        elif best.tag and best.tag.kind is None:
+            doubts.append(f"neither its name nor a unit says that it is a {best.kind}")
         elif best.name_cost >= names.VAGUE:
             doubts.append("its name only hints at it")
         return doubts + [f"{' or '.join(close[:3])} would fit too"] * bool(close)
@@ -152,9 +158,16 @@ class Fit:
     def _doubts_of_unit(best: _Option, rivals: list[tuple[float, _Option]]) -> list[str]:
         assert best.tag
         stated = best.tag.unit
-        if stated and (best.kind == "temperature" or units.says_its_zero(stated)):
+        is_overruled = stated and units.split_gauge(stated)[0] != units.split_gauge(best.unit)[0]
+        if (
+            stated
+            and not is_overruled
+            and (best.kind == "temperature" or units.says_its_zero(stated))
+        ):
             return []
         doubt = f"in {_in_words(best)} by its values"
+        if is_overruled:
+            doubt += f", which cannot be in {stated} as stated"
         close = [_in_words(o) for extra, o in rivals if o.tag is best.tag and extra < _DOUBT]
         return [doubt + (f", but {' or '.join(close[:2])} would fit too" if close else "")]
 
@@ -182,6 +195,8 @@ class Fit:
             cost = plausibility.between(
                 first.role, first.celsius, second.role, second.celsius, self._rows
             )
+            if (first.role, second.role) == ("condenser_pressure", "liquid_temperature"):
+                cost += plausibility.as_computed(first.celsius, second.celsius, self._rows)
             if first.tag is second.tag:
                 cost += 100
             if first.kind == second.kind and first.role in _SET_THE_UNIT:
@@ -205,10 +220,17 @@ class Fit:
             found = self._readings(role, self._survey.tags[given.tag], kind, 0.0, given)
             return list(found) or [_Option(role, 0.0)]
         options: list[_Option] = []
+        has_pressures = any(tag.kind == "pressure" for tag in self._survey.tags.values())
         for tag in self._survey.tags.values():
             cost = names.cost(role, tag.label)
-            if cost is not None and tag.kind in (kind, None) and not self._is_taken(tag):
-                options += self._readings(role, tag, kind, cost + _UNKNOWN_KIND * (not tag.kind))
+            if cost is None or self._is_taken(tag):
+                continue
+            if tag.kind == kind:
+                options += self._readings(role, tag, kind, cost)
+            elif tag.kind is None:
+                if has_pressures and (kind == "pressure" or cost < names.SILENT):
+                    cost += _BESIDE_PRESSURES[kind]
+                options += self._readings(role, tag, kind, cost + _UNKNOWN_KIND)
         if role == "evaporator_pressure" and "evaporation_temperature" not in self._fixed:
             for tag, cost in self._named("evaporation_temperature"):
                 options += self._readings(role, tag, "temperature", cost, extra=_STAND_IN)
@@ -249,9 +271,10 @@ class Fit:
             extra += _FROZEN
         if role == "source_temperature" and name_cost == names.VAGUE and self._has_warmer_twin(tag):
             extra += _COOLED
-        if role == "outlet_temperature" and "evaporator" not in names.concepts(tag.label):
+        is_at_evaporator = names.concepts(tag.label) & {"evaporator", "source"}
+        if role in ("outlet_temperature", "source_temperature") and not is_at_evaporator:
             extra += _FURTHER_ON
-        for unit, scale, cost in _units(tag, kind, given):
+        for unit, scale, cost in _units(tag, kind, given, is_named=name_cost == names.CLEAR):
             offset = given.offset if given else 0.0
             si = _si(tag.values * scale + offset, unit)
             if kind == "pressure":
@@ -309,14 +332,24 @@ def _in_words(option: _Option) -> str:
     return f"{words} {'gauge' if is_gauge else 'absolute'}"
 
 
-def _units(tag: Tag, kind: str, given: Choice | None) -> list[tuple[str, float, float]]:
+def _is_impossible(pressure: Tag) -> bool:
+    """In the unit that it states."""
+    pascals = np.abs(pressure.values[np.isfinite(pressure.values)]) * _conversion(pressure.unit)[0]
+    least, most = _PRESSURES
+    return bool(pascals.any() and (pascals.max() < least or np.median(pascals) > most))
+
+
+def _units(
+    tag: Tag, kind: str, given: Choice | None, *, is_named: bool
+) -> list[tuple[str, float, float]]:
     if given and given.unit:
         return [(given.unit, given.scale, 0.0)]
     is_whole = bool((np.nan_to_num(tag.values, posinf=0, neginf=0) % 1 == 0).all())
     found: list[tuple[str, float, float]] = [
         (unit, scale, cost) for unit, scale, cost in _UNSTATED[kind] if scale == 1 or is_whole
     ]
-    if tag.unit and tag.kind == kind:
+    is_stated = tag.unit and tag.kind == kind
+    if is_stated and not (kind == "pressure" and is_named and _is_impossible(tag)):
         found = [
             (tag.unit, 1.0, 0.0),
             *[(tag.unit, scale, 2.0) for scale in (0.1, 0.01) if is_whole],

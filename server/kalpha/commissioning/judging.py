@@ -49,6 +49,7 @@ class Judgement(NamedTuple):
             "A superheat of {:.0f} K": (state.superheat, 18),
             "A source {:.0f} K above the refrigerant": (state.temperature_difference, 30),
             "A subcooling of {:.0f} K": (state.subcooling or 0, 18),
+            "Evaporation at {:.0f} °C": (state.evaporation_temperature - ZERO_CELSIUS, 30),
         }
         odd = [text.format(value) for text, (value, most) in sizes.items() if value > most]
         return [f"{odd[0]} is unusual. Check the refrigerant and the pressures."] if odd else []

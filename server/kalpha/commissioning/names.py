@@ -1,6 +1,7 @@
 """What a tag's or a column's name says, in English or German, of the signal behind it."""
 
 import re
+from difflib import get_close_matches
 from functools import lru_cache
 
 # How well a name fits a role, as costs: roughly, minus the logarithm of a chance.
@@ -15,8 +16,10 @@ _CONCEPTS = {
     "condenser": r"cond|conden\w*|con|cnd|c|kond\w*|\w*verfluessig\w*|gas ?cooler|gaskuehler\w*",
     "discharge": r"dis|disc|disch\w*|dsch|dscg|hot ?gas|heissgas\w*|druckgas\w*|hg",
     "compressor": r"comp|compr\w*|cmp|cpr|\w*verdichter\w*|\w*kompressor\w*|inverter|vfd",
-    "in": r"in|inl|inlet|enter\w*|ewt|before|upstream|su|\w*eintritt\w*|ein|\w*einlass\w*|vor",
-    "out": r"out|outl|outlet|leav\w*|lwt|exit|ex|after|\w*austritt\w*|aus|\w*auslass\w*|nach",
+    "in": r"in|into|inl|inlet|enter\w*|ewt|before|upstream|su|(?<=air )on|\w*eintritt\w*|ein"
+    r"|\w*einlass\w*|vor",
+    "out": r"out|outl|outlet|leav\w*|lwt|exit|ex|after|(?<=air )off|\w*austritt\w*|aus"
+    r"|\w*auslass\w*|nach",
     "water": r"water|wat|w|chw|ewt|lwt|glycol|\w*wasser\w*",
     "air": r"air|a|brine|\w*luft\w*|sole\w*|sec|secondary",
     "source": r"source|src|\w*quelle\w*|wq|brine|sole\w*",
@@ -28,7 +31,7 @@ _CONCEPTS = {
     "valve": r"valve|eev|exv|txv|tev|xv|expansion\w*|\w*ventil",
     "saturated": r"sat|satur\w*|dew|sst|sct|evaporati\w*|condens(ing|ation)|saettig\w*"
     r"|verdampfungs\w*|kondensations\w*|verfluessigungs\w*|t 0|t o",
-    "superheat": r"superheat\w*|t?sh|ssh|\w*ueberhitz\w*",
+    "superheat": r"superheat\w*|t?sh|s h|ssh|\w*ueberhitz\w*",
     "refrigerant": r"ref|refr\w*|r|km|kaeltemittel\w*|gas|vapou?r|coriolis",
     "electric": r"el|elec\w*|elektr\w*",
     "counter": r"\w*counter|count|cnt|cycles?|ticks?|heartbeat|zyklus\w*|zyklen\w*|\w*zaehler",
@@ -41,13 +44,15 @@ _CONCEPTS = {
     "difference": r"d ?[tp]|delta|diff\w*|drop|approach|ratio|subcool(ing)?|unterkuehlung\w*|sc",
 }
 _KINDS = {
-    "power": r"power|pow|pwr|\w*leistung\w*|p el|w dot",
+    "power": r"power|pow|pwr|watts?|\w*leistung\w*|p el|w dot",
     "mass flow": r"m ?dot|mass ?flow\w*|mfr|mf|m ?flow|\w*massenstrom\w*|\w*massendurchfluss\w*|^m",
     "volume flow": r"v ?dot|v ?flow|vol\w* ?flow\w*|\w*volumenstrom\w*",
     "flow": r"flow(?! temp)\w*|\w*durchfluss\w*",
     "speed": r"speed|spd|rpm|freq\w*|hz|\w*drehzahl\w*|\w*frequenz\w*|^n|^f",
     "temperature": r"\w*temp\w*|t|tt|ewt|lwt|oat|sst|sct",
     "pressure": r"press\w*|pres|prs|\w*druck|p|pt",
+    "current": r"amps?|amperes?|current$|\w*stromaufnahme|^i \d$",
+    "other": r"volts?|voltage|\w*spannung|cop|eer|energy|kwh|hours|run ?time",
 }
 # For each role: the sets of concepts that name it clearly, those that hint at it, and the concepts
 # that rule it out.
@@ -115,6 +120,11 @@ _TYPE_PREFIX = re.compile(r"(?<![^\W_])(l?r|f|[ud]{0,2}i|d?w|x|b|a|st|fb)(?=[A-Z
 # Such as TWEI, the temperature of the water at the evaporator's inlet.
 _INITIALS = re.compile(r"(?<![^\W_])([TP])([RW]?)([EC])([IO]?)(?![^\W_])")
 _FOLDERS = re.compile(r".*(/|\.(?=[^\s\d]))")
+# Long words that are recognised with a slip of the pen, too.
+_SPELT = (
+    *("pressure", "temperature", "frequency", "refrigerant", "suction", "discharge", "liquid"),
+    *("evaporator", "condenser", "compressor"),
+)
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 
 
@@ -125,12 +135,19 @@ def _spelt_out(initials: re.Match[str]) -> str:
 
 
 @lru_cache(2**14)
+def _corrected(word: str) -> str:
+    close = get_close_matches(word, _SPELT, n=1, cutoff=0.87) if len(word) > 4 else []
+    return close[0] if close and abs(len(close[0]) - len(word)) < 2 else word
+
+
+@lru_cache(2**14)
 def _words(name: str) -> str:
     """Such as "t evap out 1" for "TevapOut1"."""
     name = _INITIALS.sub(_spelt_out, _TYPE_PREFIX.sub("", name))
     parted = re.sub(r"(?<=[a-zäöü])(?=[A-ZÄÖÜ])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
     words = re.findall(r"[^\W\d_]+|\d+", parted.casefold().translate(_UMLAUTS))
-    return " ".join(re.sub(rf"^([tp])(?={_STEMS})", r"\1 ", word) for word in words)
+    words = " ".join(re.sub(rf"^([tp])(?={_STEMS})", r"\1 ", word) for word in words).split()
+    return " ".join(map(_corrected, words))
 
 
 @lru_cache(2**14)

@@ -40,6 +40,7 @@ _BY_SIZE = {
     "volume flow": {"m^3/h": 5, "L/min": 200, "L/h": math.inf},
     "speed": {"Hz": 200, "rpm": math.inf},
     "power": {"kW": 200, "W": math.inf},
+    "current": {"A": math.inf},
 }
 
 
@@ -170,7 +171,8 @@ def _compressor(survey: Survey, draft: Draft) -> None:
         if given.tag and not is_plain:
             _with_unit(given, survey.tags[given.tag], "speed")
         return
-    ranked = _ranked(survey, draft, "compressor", {"speed": -1.3, "power": 0, "other": 1, None: 1})
+    kinds = {"speed": -1.3, "power": 0, "current": 1, "other": 1, None: 1}
+    ranked = _ranked(survey, draft, "compressor", kinds)
     for name, cost in list(ranked.items()):
         tag = survey.tags[name]
         if (
@@ -229,7 +231,10 @@ def _meters(survey: Survey, draft: Draft, meters: dict[str, float]) -> None:
         for role, ranked in sides.items():
             draft.signals[role] = _choice(survey, ranked, "mass flow", clear=names.VAGUE)
     elif meters:
-        draft.signals["mass_flow"] = _choice(survey, meters, "mass flow", clear=names.VAGUE)
+        # A unit alone does not tell the refrigerant's flow from the water's.
+        is_named = names.kind_in(survey.tags[next(iter(meters))].label) in ("mass flow", "flow")
+        clear = names.VAGUE if is_named else names.CLEAR
+        draft.signals["mass_flow"] = _choice(survey, meters, "mass flow", clear=clear)
     else:
         draft.signals["mass_flow"] = Choice(state="open", doubt="no flow meter was found")
 

@@ -15,6 +15,8 @@ from kalpha.logs.reading import read_log
 from kalpha.maps.learned import Array
 
 _ROWS = 2000
+# What stands for the unit of a switch or a controller's output.
+_SCALE = re.compile(r"on/off|0 ?(?:[-~/]|\.\.+) ?10*", re.IGNORECASE)
 
 
 @dataclass
@@ -52,12 +54,19 @@ class Tag:
     @cached_property
     def label(self) -> str:
         """The words to judge it by."""
-        return f"{split_unit(self.name)[0]} {re.sub(r'[/.]', ' ', self.description)}".strip()
+        # What a heading has in brackets may be no unit, as in "T3 (evaporator out)".
+        remark = "" if known_unit(self.stated_unit) or "/" in self.stated_unit else self.stated_unit
+        words = re.sub(r"[/.]", " ", f"{self.description} {remark}")
+        return f"{split_unit(self.name)[0]} {words}".strip()
 
     @cached_property
     def kind(self) -> str | None:
         """None where nothing tells."""
-        return (kind_of(self.unit) or "other") if self.unit else names.kind_in(self.label)
+        if self.unit:
+            return kind_of(self.unit) or "other"
+        return names.kind_in(self.label) or (
+            "other" if _SCALE.fullmatch(self.stated_unit) else None
+        )
 
 
 @dataclass
@@ -89,7 +98,7 @@ def of_log(request: Request) -> Survey:
             {"column": column},
             _at(channel, longest, rows),
             channel.unit,
-            description="" if column == channel.name else channel.heading,
+            description=channel.description if column == channel.name else channel.heading,
             aliases=[{"column": name} for name in (channel.heading, channel.place) if name],
         )
     if longest.times is not None:
@@ -109,7 +118,7 @@ def _at(channel: Channel, longest: Channel, rows: NDArray[np.int_]) -> Array:
     values, known = channel.values, np.flatnonzero(np.isfinite(channel.values))
     if channel.times is longest.times or channel.times is None or longest.times is None:
         if len(values) == len(longest.values) and 2 * len(known) > len(values):
-            return values[rows]
+            return np.where(np.isfinite(values[rows]), values[rows], np.nan)
         own, wanted = known.astype(np.float64), rows.astype(np.float64)
     else:
         known = known[np.argsort(channel.times[known])]

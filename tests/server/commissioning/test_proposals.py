@@ -10,10 +10,14 @@ import pytest
 
 from kalpha.commissioning import names
 from kalpha.commissioning.connecting import Login
-from kalpha.commissioning.draft import Choice
+from kalpha.commissioning.draft import Choice, Draft
+from kalpha.commissioning.plausibility import saturated
+from kalpha.commissioning.proposing import propose
+from kalpha.commissioning.survey import of_log
 from kalpha.commissioning.workbench import Workbench
 from kalpha.config.spellings import known_unit, split_unit
 from kalpha.errors import KalphaError
+from kalpha.logs.channels import Request
 from tests.support import strangers
 from tests.support.plc import Plc, node
 from tests.support.rigs import PLAIN, rig_of, steady, write, write_log
@@ -283,3 +287,90 @@ def test_a_unit_is_told_from_a_name():
     assert {text: known_unit(text) for text in spelt} == spelt
     ends = {"mdot_kg_s": "kg/s", "T_in_C": "degC", "T_C": "", "p_min": "", "T_air_w": ""}
     assert {name: split_unit(name)[1] for name in ends} == ends
+
+
+def proposed(folder, columns, above=""):
+    write_columns(folder / "log.csv", columns)
+    write(folder / "log.csv", above + (folder / "log.csv").read_text(encoding="utf-8"))
+    given = Draft(refrigerant="R290", chosen={"refrigerant"})
+    return propose(of_log(Request(folder / "log.csv")), given).signals
+
+
+def test_sensors_that_go_by_their_place_beside_pressures_that_are_called_so(tmp_path):
+    run = plateaus()
+    places = {"Suction line": "outlet", "Liquid line": "liquid", "Air on evap": "source"}
+    columns = {name: 1.8 * run[key] + 32 for name, key in places.items()}
+    columns["Air off evap"] = columns["Air on evap"] - 1
+    columns["Suction Presure"] = 14.504 * (run["low"] - ATMOSPHERE)
+    signals = proposed(tmp_path, columns)
+    assert signals["evaporator_pressure"].tag == "Suction Presure"
+    assert (signals["outlet_temperature"].tag, signals["outlet_temperature"].unit) == (
+        "Suction line",
+        "degF",
+    )
+    assert "says that it is a temperature" in signals["outlet_temperature"].doubt
+    assert signals["source_temperature"].tag == "Air on evap"
+    assert "Air off evap" not in signals["source_temperature"].others
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("Suction Presure", "pressure"),
+        ("Section 2", None),
+        ("Comp Amps", "current"),
+        ("I1", "current"),
+        ("Current frequency", "speed"),
+        ("L1 Volts", "other"),
+        ("Total Watts", "power"),
+    ],
+)
+def test_what_a_name_measures(name, kind):
+    assert names.kind_in(name) == kind
+
+
+def circuit(run):
+    named = {"T_suction": "outlet", "T_liquid": "liquid", "T_source": "source"}
+    return {f"{name} [°C]": run[key] for name, key in named.items()}
+
+
+def test_a_stated_unit_that_cannot_be_is_overruled_and_marked(tmp_path):
+    run = plateaus()
+    choice = proposed(tmp_path, circuit(run) | {"p_low [Pa]": run["low"]})["evaporator_pressure"]
+    assert (choice.tag, choice.unit, choice.state) == ("p_low", "bar", "guess")
+    assert "cannot be in Pa as stated" in choice.doubt
+
+
+def test_a_computed_saturation_temperature_is_not_taken_for_the_liquids(tmp_path):
+    run = plateaus()
+    columns = circuit(run) | {"p_low [bara]": run["low"], "p_high [bara]": run["high"]}
+    boiling = saturated("R290", "condenser_pressure", 1e5 * run["high"])
+    columns |= {"Liq cond [°C]": boiling, "T_liquid [°C]": boiling - 15}
+    assert proposed(tmp_path, columns)["liquid_temperature"].tag == "T_liquid"
+
+
+def test_a_flow_that_only_its_unit_speaks_for_is_a_guess(tmp_path):
+    run = plateaus()
+    columns = circuit(run) | {"p_low [bara]": run["low"]}
+    assert proposed(tmp_path, columns | {"CH7 [kg/s]": run["flow"]})["mass_flow"].state == "guess"
+    assert proposed(tmp_path, columns | {"mdot [kg/s]": run["flow"]})["mass_flow"].state == "sure"
+
+
+def test_a_list_of_channels_and_remarks_in_brackets_name_the_signals(tmp_path):
+    run = plateaus()
+    columns = {"No": np.arange(len(run["low"])), "CH1 [bara]": run["low"]}
+    columns |= {"CH2 [°C]": run["source"], "CH3 [°C]": run["source"] - 1}
+    columns |= {"T4 (evaporator out)": run["outlet"], "T5 (liquid)": run["liquid"]}
+    signals = proposed(tmp_path, columns, above="Channel,Name\nCH2,Brine in\nCH3,Brine out\n")
+    assert (signals["source_temperature"].tag, signals["source_temperature"].state) == (
+        "CH2",
+        "sure",
+    )
+    assert signals["outlet_temperature"].doubt == "in degC by its values"
+
+
+def test_a_log_of_no_refrigerant_circuit_is_called_unusual(kalpha, tmp_path):
+    rise = np.linspace(0, 2, 20)
+    named = {"T_evap": 40, "T_suction": 46, "T_source": 52, "T_liquid": 60}
+    write_columns(tmp_path / "log.csv", {name: value + rise for name, value in named.items()})
+    assert "Evaporation at 41 °C is unusual" in kalpha(*INIT, "R134a").out
