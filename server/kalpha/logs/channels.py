@@ -15,6 +15,7 @@ from kalpha.errors import KalphaError, suggest
 from kalpha.maps.learned import Array
 
 _WITH_UNIT = re.compile(r"(.*\S)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+_AFTER_MARK = re.compile(r"[/,] *((?:1/|[^\d\s/,.+-])[^,]{0,11})$")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 _TIME = re.compile(r"(?:rig|elapsed|relative)?(?:time|t|zeit|timestamp|elapsed)(s|ms|min)?")
 _CLOCK_NAME = re.compile(r"ts?|.*(time|zeit|epoch|unix|utc|date|datum).*")
@@ -93,13 +94,14 @@ def split_heading(heading: str) -> tuple[str, str]:
 
 
 def _split_at_mark(heading: str) -> tuple[str, str]:
-    for mark in re.finditer(r"[/,]", heading):
-        name, unit = heading[: mark.start()].strip(), heading[mark.end() :].strip()
-        words = re.split(r"[\s_]+", name)
-        is_within_unit = known_unit(words[-1]) and (len(words) > 1 or " " not in heading)
-        if name and not is_within_unit and _is_unit_of(name, unit):
-            return name, unit
-    return heading, ""
+    if not (mark := _AFTER_MARK.search(heading)):
+        return heading, ""
+    name, unit = heading[: mark.start()].strip(), mark[1].strip()
+    words = re.split(r"[\s_]+", name)
+    is_within_unit = known_unit(words[-1]) and (len(words) > 1 or " " not in heading)
+    return (
+        (name, unit) if name and not is_within_unit and _is_unit_of(name, unit) else (heading, "")
+    )
 
 
 def _unit_inside(heading: str) -> str:

@@ -25,7 +25,7 @@ class Text:
         with request.path.open(encoding=encoding) as file:
             start = file.read(_HEAD_CHARACTERS).removeprefix("\ufeff")
         start = start.rstrip("\0")
-        if "\0" in re.sub(f"{_ZEROS}+", "", start):
+        if "\0" in start and "\0" in re.sub(f"{_ZEROS}+", "", start):
             raise UnicodeError
         start = self._mended(start)
         self.head = list(islice(io.StringIO(start), _HEAD_LINES))
