@@ -29,7 +29,7 @@ def mark_faults(request: Request, channel: Channel) -> None:
     size = np.abs(values)
     faulty = (size >= _HUGE) & (size < math.inf)
     coded = np.isin(values, [end for end in ends if end in _CODES])
-    if _stand_apart(size[coded], size[~coded & (size < _HUGE)]):
+    if coded.any() and _stand_apart(values[coded], size[~coded & (size < _HUGE)]):
         faulty |= coded
     if faulty.any():
         request.notes.append(
@@ -41,4 +41,5 @@ def mark_faults(request: Request, channel: Channel) -> None:
 
 def _stand_apart(codes: Array, others: Array) -> bool:
     """A count may pass through 999, and a switch may know only 0 and 65535."""
-    return bool(len(codes) and len(others) and np.ptp(others) and codes.min() > 2 * others.max())
+    is_switch = (codes > 0).all() and not (len(others) and np.ptp(others))
+    return not is_switch and np.abs(codes).min() > 2 * others.max(initial=0)

@@ -372,6 +372,7 @@ def test_a_code_for_a_fault_is_no_reading_and_is_not_bridged(tmp_path, code):
 
 
 def test_a_reading_that_happens_to_be_such_a_code_stays(tmp_path):
+    assert np.isinf(read(tmp_path, "p,T\n1,-9999\n2,-9999\n")[0]["T"].values).all()
     channels, notes = read(tmp_path, "power,on\n0,0\n850,65535\n999,0\n")
     assert channels["power"].values[2] == 999
     assert channels["on"].values[1] == 65535
@@ -403,3 +404,12 @@ def test_one_column_with_levels_of_headings_goes_by_the_first(tmp_path):
 def test_a_german_switch_is_a_channel(tmp_path):
     assert read(tmp_path, "p,K\n1,AUS\n2,EIN\n3,an\n")[0]["K"].values.tolist() == [0, 1, 1]
     assert list(read(tmp_path, "Zeit;Ein;Aus\n0;7;2\n")[0]) == ["Zeit", "Ein", "Aus"]
+
+
+def test_a_footer_is_passed_over_and_a_damaged_row_is_not(tmp_path):
+    table = "Date,p,T\n" + rows("{t},{p},{T}")
+    channels, notes = read(tmp_path, table + "Printed by admin,2026-02-01 09:00:00\n")
+    check(channels["p"], P)
+    assert "Passed over 1 lines of text" in notes
+    with pytest.raises(KalphaError, match="line 5, column 'Date': 'noon' is not a date"):
+        read(tmp_path, table + "noon,3.5,7\n")

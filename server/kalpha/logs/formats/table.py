@@ -157,4 +157,11 @@ def _no_data(raw: Sequence[str], layout: Layout) -> str | None:
         return "summary rows"
     if not any(map(is_value, cells)) and not all(map(is_missing, cells)):
         return "lines of text"
-    return None
+    return "lines of text" if _is_remark(tidy(raw[0]), cells, layout) else None
+
+
+def _is_remark(first: str, cells: list[str], layout: Layout) -> bool:
+    """Such as who printed it and when: a few cells, with words where the rows have their time."""
+    is_timed = bool(layout.sample) and is_moment(layout.sample[0][0])
+    is_few = 2 * len(cells) < len(layout.headings) or all(map(is_moment, cells[1:]))
+    return is_timed and is_few and not is_missing(first) and not is_value(first)
