@@ -53,6 +53,8 @@ _PRESSURES = 2e3, 3e7
 _STAND_IN = 2.5
 _FROZEN = 2.0
 _COOLED = 1.0
+# A liquid without any subcooling is more likely the logger's own condensing temperature.
+_COMPUTED = 3.0
 # A suction line's sensor may be a long way from the evaporator, and so may one of the air.
 _FURTHER_ON = 0.4
 # Of leaving a role empty. The condenser's pressure is only of use if it is plausible.
@@ -60,6 +62,10 @@ _EMPTY, _EMPTY_OPTIONAL = 9.0, 4.2
 # A rival that costs less than this much more is worth naming; one within the second is as good.
 _DOUBT, _TIE = 2.0, 1.0
 _FAR = 2.8
+_SATURATION = {
+    "evaporator_pressure": "evaporation_temperature",
+    "condenser_pressure": "condensing_temperature",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +97,7 @@ class Fit:
         self._survey, self._refrigerant, self._fixed, self._rows = survey, refrigerant, fixed, rows
         # With a discharge temperature, the flow comes from the condenser, which needs its pressure.
         self._optional = () if "discharge_temperature" in roles else ("condenser_pressure",)
-        self._saturated = {
-            "evaporator_pressure": self._witnesses("evaporation_temperature"),
-            "condenser_pressure": self._witnesses("condensing_temperature"),
-        }
+        self._saturated = {role: self._witnesses(role) for role in _SATURATION}
         self._pairs: dict[tuple[_Option, _Option], float] = {}
         self._options = [self._options_for(role) for role in roles]
         beam: list[tuple[float, _Assignment]] = [(0.0, ())]
@@ -138,9 +141,18 @@ class Fit:
         choice.doubt = "; ".join(doubts)
         choice.state = "chosen" if given else "guess" if doubts else "sure"
         is_tie = min(others.values(), default=_TIE) < _TIE
-        if not given and best.name_cost >= names.SILENT and is_tie:
+        is_alone = best.name_cost >= names.SILENT
+        if not given and is_alone and (is_tie or not best.tag.kind or not self._has_pressure()):
             choice.state, choice.doubt = "open", "neither the names nor the values tell"
         return choice
+
+    def _has_pressure(self) -> bool:
+        """Without a believable one in the evaporator, the values tell nothing of the rest."""
+        low = next(option for option in self._best if option.role == "evaporator_pressure")
+        if not low.tag or low.celsius is None:
+            return False
+        is_usual = ALONE[low.role].cost(low.celsius[self._rows.running]) < 1
+        return low.name_cost < names.SILENT or (is_usual and low.tag.kind is not None)
 
     @staticmethod
     def _doubts_of_tag(best: _Option, others: Mapping[str, float]) -> list[str]:
@@ -196,7 +208,8 @@ class Fit:
                 first.role, first.celsius, second.role, second.celsius, self._rows
             )
             if (first.role, second.role) == ("condenser_pressure", "liquid_temperature"):
-                cost += plausibility.as_computed(first.celsius, second.celsius, self._rows)
+                rows = self._rows.running
+                cost += _COMPUTED * plausibility.follows(second.celsius[rows], first.celsius[rows])
             if first.tag is second.tag:
                 cost += 100
             if first.kind == second.kind and first.role in _SET_THE_UNIT:
@@ -223,7 +236,8 @@ class Fit:
         has_pressures = any(tag.kind == "pressure" for tag in self._survey.tags.values())
         for tag in self._survey.tags.values():
             cost = names.cost(role, tag.label)
-            if cost is None or self._is_taken(tag):
+            is_witness = tag.name in self._saturated["evaporator_pressure"]
+            if cost is None or is_witness or self._is_taken(tag):
                 continue
             if tag.kind == kind:
                 options += self._readings(role, tag, kind, cost)
@@ -263,7 +277,7 @@ class Fit:
         running = tag.values[self._rows.running]
         if not given and 2 * np.isfinite(running).sum() < len(running):
             return
-        if not given and tag.is_switch:
+        if not given and (tag.is_switch or (tag.is_count and not tag.kind)):
             return
         if len(running) > 10 and np.nanmin(running, initial=np.inf) == np.nanmax(
             running, initial=-np.inf
@@ -279,7 +293,8 @@ class Fit:
             si = _si(tag.values * scale + offset, unit)
             if kind == "pressure":
                 celsius = plausibility.saturated(self._refrigerant, role, si)
-                misses = [SAME.cost(celsius[self._rows.running] - w) for w in self._saturated[role]]
+                witnesses = self._saturated[role].values()
+                misses = [SAME.cost(celsius[self._rows.running] - w) for w in witnesses]
                 cost += min(*misses, _CONTRADICTED) if misses else 0.0
                 if role == "evaporator_pressure":  # the condenser's goes along, by `_MIXED_ZEROS`
                     cost += _GAUGE * (
@@ -296,13 +311,25 @@ class Fit:
         twins = (t for t in self._survey.tags.values() if re.sub(r"\d", "", t.name) == letters)
         return any(np.mean(twin.values[rows] > tag.values[rows]) > 0.5 for twin in twins)
 
-    def _witnesses(self, role: str) -> list[Array]:
-        """A controller's own saturation temperatures tell gauge from absolute, and the fluid."""
-        return [
-            _si(tag.values[self._rows.running], tag.unit or "degC") - ZERO_CELSIUS
-            for tag, cost in self._named(role)
-            if cost == names.CLEAR
-        ]
+    def _witnesses(self, role: str) -> dict[str, Array]:
+        """A controller's own saturation temperatures tell gauge from absolute, and the fluid.
+
+        A vague name, such as "Evap Temp", is one if it follows a pressure in one of its units.
+        """
+        rows, lines, found = self._rows.running, list(self._lines(role)), {}
+        for tag, cost in self._named(_SATURATION[role]):
+            celsius = _si(tag.values[rows], tag.unit or "degC") - ZERO_CELSIUS
+            if cost == names.CLEAR or any(plausibility.follows(celsius, line) for line in lines):
+                found[tag.name] = celsius
+        return found
+
+    def _lines(self, role: str) -> Iterator[Array]:
+        """The saturation temperatures of the pressures that are named for a role, in each unit."""
+        for tag in self._survey.tags.values():
+            if tag.kind == "pressure" and names.cost(role, tag.label) == names.CLEAR:
+                for unit, scale, _ in _units(tag, "pressure", None, is_named=True):
+                    pascals = _si(tag.values[self._rows.running] * scale, unit)
+                    yield plausibility.saturated(self._refrigerant, role, pascals)
 
 
 def _mixing(first: _Option, second: _Option) -> float:

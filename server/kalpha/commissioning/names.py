@@ -37,14 +37,14 @@ _CONCEPTS = {
     "counter": r"\w*counter|count|cnt|cycles?|ticks?|heartbeat|zyklus\w*|zyklen\w*|\w*zaehler",
     "other part": r"fan|pump\w*|\w*pumpe\w*|luefter\w*|ventilator\w*|blower|oil|oel\w*|tank|room"
     r"|\w*speicher\w*|raum\w*|cabinet|schrank\w*|motor ?temp\w*|winding|shell|wall|dhw|inj\w*|eco"
-    r"|economi[sz]er|wet ?bulb|wb|humid\w*|rh|atm\w*|baro\w*",
-    "no reading": r"set|setpoint|setp|sp|soll\w*|\w*sollwert|target|limit|lim|\w*grenz\w*|min|max"
-    r"|alarm\w*|warn\w*|fault|err|error|offset|hyst\w*|gain|kp|status|state|std|stdev|unc"
-    r"|uncertainty|switch|\w*schalter|der|nominal|start",
+    r"|bearing|brg|economi[sz]er|wet ?bulb|wb|humid\w*|rh|atm\w*|baro\w*",
+    "no reading": r"set|setpoint|setp|sp|[ch]?st?pt|soll\w*|\w*sollwert|target|limit|lim"
+    r"|\w*grenz\w*|min|max|alarm\w*|warn\w*|fault|err|error|offset|hyst\w*|gain|kp|status"
+    r"|state|std|stdev|unc|uncertainty|switch|\w*schalter|der|nominal|start",
     "difference": r"d ?[tp]|delta|diff\w*|drop|approach|ratio|subcool(ing)?|unterkuehlung\w*|sc",
 }
 _KINDS = {
-    "power": r"power|pow|pwr|watts?|\w*leistung\w*|p el|w dot",
+    "power": r"power|pow|pwr|(kilo)?watts?|\w*leistung\w*|p el|w dot",
     "mass flow": r"m ?dot|mass ?flow\w*|mfr|mf|m ?flow|\w*massenstrom\w*|\w*massendurchfluss\w*|^m",
     "volume flow": r"v ?dot|v ?flow|vol\w* ?flow\w*|\w*volumenstrom\w*",
     "flow": r"flow(?! temp)\w*|\w*durchfluss\w*",
@@ -52,7 +52,7 @@ _KINDS = {
     "temperature": r"\w*temp\w*|t|tt|ewt|lwt|oat|sst|sct",
     "pressure": r"press\w*|pres|prs|\w*druck|p|pt",
     "current": r"amps?|amperes?|current$|\w*stromaufnahme|^i \d$",
-    "other": r"volts?|voltage|\w*spannung|cop|eer|energy|kwh|hours|run ?time",
+    "other": r"volts?|voltage|\w*spannung|cop|eer|energy|kwh|hours|run ?time|position|opening",
 }
 # For each role: the sets of concepts that name it clearly, those that hint at it, and the concepts
 # that rule it out.
@@ -75,7 +75,7 @@ _ROLES = {
     ),
     "condensing_temperature": (
         "saturated condenser, saturated discharge, saturated high",
-        "",
+        "condenser",
         f"evaporator suction {_SECONDARY}",
     ),
     "outlet_temperature": (
@@ -119,6 +119,13 @@ _STEMS = "evap|cond|suc|dis|liq|src|source|sat|amb|comp|out|in$|air|water|ref|lo
 _TYPE_PREFIX = re.compile(r"(?<![^\W_])(l?r|f|[ud]{0,2}i|d?w|x|b|a|st|fb)(?=[A-Z][A-Za-z])")
 # Such as TWEI, the temperature of the water at the evaporator's inlet.
 _INITIALS = re.compile(r"(?<![^\W_])([TP])([RW]?)([EC])([IO]?)(?![^\W_])")
+# A building's chilled and condenser water, supply and return, as the chiller sees them.
+_WATERS = {
+    "chws": "chw out",
+    "chwr": "chw in",
+    "cdws": "cond water in",
+    "cdwr": "cond water out",
+}
 _FOLDERS = re.compile(r".*(/|\.(?=[^\s\d]))")
 # Long words that are recognised with a slip of the pen, too.
 _SPELT = (
@@ -135,7 +142,9 @@ def _spelt_out(initials: re.Match[str]) -> str:
 
 
 @lru_cache(2**14)
-def _corrected(word: str) -> str:
+def _plain(word: str) -> str:
+    if word.removesuffix("t") in _WATERS:
+        return _WATERS[word[:4]] + " t" * word.endswith("t")
     close = get_close_matches(word, _SPELT, n=1, cutoff=0.87) if len(word) > 4 else []
     return close[0] if close and abs(len(close[0]) - len(word)) < 2 else word
 
@@ -147,7 +156,7 @@ def _words(name: str) -> str:
     parted = re.sub(r"(?<=[a-zäöü])(?=[A-ZÄÖÜ])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
     words = re.findall(r"[^\W\d_]+|\d+", parted.casefold().translate(_UMLAUTS))
     words = " ".join(re.sub(rf"^([tp])(?={_STEMS})", r"\1 ", word) for word in words).split()
-    return " ".join(map(_corrected, words))
+    return " ".join(map(_plain, words))
 
 
 @lru_cache(2**14)

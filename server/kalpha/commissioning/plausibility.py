@@ -69,8 +69,7 @@ SAME = Band(-0.7, 0.7, 0.7, 0.7)
 # At rest, the refrigerant stands at about the temperature of its surroundings.
 _AT_REST = Band(-3, 2, 2, 2)
 _LEAST_AT_REST = 5
-# A temperature that follows a pressure's saturation line this closely, in K, was computed from it.
-_COMPUTED, _COMPUTED_COST = 0.3, 3.0
+_ALIKE = 0.5  # K
 
 
 class Rows(NamedTuple):
@@ -103,11 +102,11 @@ def between(first: str, values: Array, second: str, others: Array, rows: Rows) -
     return cost
 
 
-def as_computed(saturation: Array, temperature: Array, rows: Rows) -> float:
-    """The cost of taking a logger's own saturation temperature for a sensor's."""
-    gaps = np.abs(saturation - temperature)[rows.running]
+def follows(temperature: Array, saturation: Array) -> bool:
+    """Whether it is the saturation temperature, in nearly all of enough rows to tell by."""
+    gaps = np.abs(saturation - temperature)
     gaps = gaps[np.isfinite(gaps)]
-    return _COMPUTED_COST if len(gaps) > 10 and np.quantile(gaps, 0.9) < _COMPUTED else 0.0
+    return len(gaps) > 10 and bool(np.quantile(gaps, 0.9) < _ALIKE)
 
 
 def oddness(temperatures: Mapping[str, Array], rows: Rows) -> float:

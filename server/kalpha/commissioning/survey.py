@@ -15,6 +15,7 @@ from kalpha.logs.reading import read_log
 from kalpha.maps.learned import Array
 
 _ROWS = 2000
+_LISTED = 12
 # What stands for the unit of a switch or a controller's output.
 _SCALE = re.compile(r"on/off|0 ?(?:[-~/]|\.\.+) ?10*", re.IGNORECASE)
 
@@ -45,6 +46,12 @@ class Tag:
         """A PLC's one value is too little to tell by, unless its name tells nothing either."""
         is_telling = len(self.values) > 1 or self.kind is None
         return is_telling and not self.unit and bool(np.isin(self.values, (0, 1)).all())
+
+    @property
+    def is_count(self) -> bool:
+        """Such as the row's number."""
+        steps = np.diff(self.values)
+        return len(steps) > 10 and bool(((steps > 0) & (steps % 1 == 0)).all())
 
     @cached_property
     def unit(self) -> str:
@@ -88,6 +95,9 @@ def of_log(request: Request) -> Survey:
     usable = [c for c in channels if not c.is_date and np.isfinite(c.values).any()]
     if not usable:
         raise request.error("has no column of numbers.")
+    if empty := [c.name for c in channels if not np.isfinite(c.values).any()]:
+        more = f" and {len(empty) - _LISTED} more" if len(empty) > _LISTED else ""
+        request.notes.append(f"These columns have no values: {', '.join(empty[:_LISTED])}{more}.")
     longest = max(usable, key=lambda channel: len(channel.values))
     rows = np.unique(np.linspace(0, len(longest.values) - 1, _ROWS).astype(int))
     survey = Survey(request.path.name, {}, notes=request.notes)

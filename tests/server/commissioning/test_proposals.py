@@ -374,3 +374,25 @@ def test_a_log_of_no_refrigerant_circuit_is_called_unusual(kalpha, tmp_path):
     named = {"T_evap": 40, "T_suction": 46, "T_source": 52, "T_liquid": 60}
     write_columns(tmp_path / "log.csv", {name: value + rise for name, value in named.items()})
     assert "Evaporation at 41 °C is unusual" in kalpha(*INIT, "R134a").out
+
+
+def test_a_chillers_saturation_temperature_is_not_made_an_outlet_by_a_wrong_zero(tmp_path):
+    run = plateaus()
+    columns = {"Evap Refrigerant Press": 100 * (run["low"] - ATMOSPHERE)}
+    columns |= {"Evap Refrigerant Temp": run["evaporation"], "T_liquid": run["liquid"]}
+    columns |= {"Vanes": run["outlet"]}
+    signals = proposed(tmp_path, columns | {"CHWRT": run["source"], "CHWST": run["source"] - 4})
+    assert signals["evaporator_pressure"].unit == "kPag"
+    assert signals["source_temperature"].tag == "CHWRT"
+    assert signals["outlet_temperature"].state == "open"
+
+
+def test_without_a_pressure_nothing_is_made_up_from_the_values(kalpha, tmp_path):
+    run = plateaus()
+    count = np.arange(len(run["low"]))
+    columns = {"index": 300 + count, "Suction pressure": np.nan * count}
+    write_columns(tmp_path / "log.csv", columns | {"T1": run["outlet"], "T2": run["liquid"]})
+    assert "These columns have no values: Suction pressure." in kalpha(*INIT, "R290").out
+    text, _, signals = written(tmp_path)
+    assert not signals
+    assert "index" not in text
