@@ -69,6 +69,7 @@ SAME = Band(-0.7, 0.7, 0.7, 0.7)
 # At rest, the refrigerant stands at about the temperature of its surroundings.
 _AT_REST = Band(-3, 2, 2, 2)
 _LEAST_AT_REST = 5
+_ALIKE = 0.5  # K
 
 
 class Rows(NamedTuple):
@@ -99,6 +100,13 @@ def between(first: str, values: Array, second: str, others: Array, rows: Rows) -
         # Capped, since a rig that pumps down or is nearly empty stands far lower.
         cost += min(_AT_REST.cost(others[rows.resting] - values[rows.resting]), 1.5)
     return cost
+
+
+def follows(temperature: Array, saturation: Array) -> bool:
+    """Whether it is the saturation temperature, in nearly all of enough rows to tell by."""
+    gaps = np.abs(saturation - temperature)
+    gaps = gaps[np.isfinite(gaps)]
+    return len(gaps) > 10 and bool(np.quantile(gaps, 0.9) < _ALIKE)
 
 
 def oddness(temperatures: Mapping[str, Array], rows: Rows) -> float:

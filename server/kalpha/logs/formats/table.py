@@ -75,9 +75,9 @@ def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[C
         if index in values:
             is_date = index in moments
             unit = "s" if is_date else layout.units[index]
-            channels.append(
-                Channel(name, unit, values[index], heading=heading, is_date=is_date, place=place)
-            )
+            channel = Channel(name, unit, values[index], heading=heading, place=place)
+            channel.is_date, channel.description = is_date, layout.descriptions.get(name, "")
+            channels.append(channel)
         elif index not in names and (heading or not layout.heading_line):
             # So that a misspelt name can be told its neighbour.
             unread.append(Channel(name, "", np.empty(0), heading=heading))
@@ -157,4 +157,11 @@ def _no_data(raw: Sequence[str], layout: Layout) -> str | None:
         return "summary rows"
     if not any(map(is_value, cells)) and not all(map(is_missing, cells)):
         return "lines of text"
-    return None
+    return "lines of text" if _is_remark(tidy(raw[0]), cells, layout) else None
+
+
+def _is_remark(first: str, cells: list[str], layout: Layout) -> bool:
+    """Such as who printed it and when: a few cells, with words where the rows have their time."""
+    is_timed = bool(layout.sample) and is_moment(layout.sample[0][0])
+    is_few = 2 * len(cells) < len(layout.headings) or all(map(is_moment, cells[1:]))
+    return is_timed and is_few and not is_missing(first) and not is_value(first)
