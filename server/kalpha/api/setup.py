@@ -58,7 +58,7 @@ class LogChoice(Body):
     encoding: str | None = None
     separator: Literal[",", ";", "|", "\t", " "] | None = None
     decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     sheet: str | None = None
     heading_row: Annotated[int, Field(ge=0)] | None = None
 

@@ -42,7 +42,7 @@ LogFile = Annotated[Path, Argument(help="A log file, or a recording's folder.")]
 Encoding = Annotated[str | None, Option(help="Of a text log, like cp1250.")]
 Separator = Annotated[Literal[",", ";", "|", "tab", "space"] | None, Option(help="Between cells.")]
 Decimal = Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")]
-DateOrder = Annotated[Literal["dmy", "mdy"] | None, Option(help="Of dates like 01/02/2026.")]
+DateOrder = Annotated[Literal["dmy", "mdy", "ymd"] | None, Option(help="Of dates like 01/02/2026.")]
 Sheet = Annotated[str | None, Option(help="Of a workbook.")]
 HeadingRow = Annotated[
     int | None, Option(min=0, help="The line of the headings; with 0, columns go by position.")

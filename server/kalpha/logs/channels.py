@@ -60,7 +60,7 @@ class Request:
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     sheet: str | None = None
     heading_row: int | None = None
     """The line of a table's headings, from 1. With 0 it has none."""

@@ -139,7 +139,7 @@ class Moments:
             wrong = spelt[readings[customary[0]].index(None)]
             raise self._request.error(
                 f"column {self._name!r}: {wrong!r} is not a date like the others. Mend it, or say "
-                "which way they are written with --date-order dmy or mdy."
+                "which way they are written with --date-order dmy, mdy or ymd."
             )
         if usual[0] != usual[-1]:
             ambiguity = f"column {self._name!r}: {spelt[0]!r} may have the day or the month first"
@@ -149,12 +149,10 @@ class Moments:
         spans = {order: max(days) - min(days) for order, days in valid.items()}
         closest, span = min(spans, key=spans.__getitem__), max(usual[0]) - min(usual[0])
         if 10 * spans[closest] < span:
-            remedy = (
-                "write it with four digits" if closest == "ymd" else f"give --date-order {closest}"
-            )
             notes.append(
                 f"Warning: the dates in {self._name!r} lie {span:,} days apart, but only "
-                f"{spans[closest]} if the {_FIRST[closest]} is first. If it is, {remedy}."
+                f"{spans[closest]} if the {_FIRST[closest]} is first. If it is, give "
+                f"--date-order {closest}."
             )
         return usual[0]
 

@@ -337,6 +337,8 @@ def test_dates_that_do_not_run_on_are_not_guessed(tmp_path):
         read(tmp_path, at_noon("28.02.26", "31.02.26"))
     notes = read(tmp_path, at_noon("26.03.04", "26.03.05"))[1]
     assert re.search(r"Warning: .* 365 days apart, but only 1 if the year is first", notes)
+    told = read(tmp_path, at_noon("26.03.04", "26.03.05"), date_order="ymd")[0]
+    assert shown(told["p"].times[-1]) == "2026-03-05 12:00:00"
     assert "dates" not in read(tmp_path, at_noon("04.03.26", "05.03.26"))[1]
 
 
