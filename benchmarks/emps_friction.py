@@ -1,6 +1,7 @@
 """Learn a measured drive's friction from its position alone, and simulate data that it never saw.
 
-The data are the EMPS benchmark (Janot, Gautier, Brunot, 2019). Pass the path of DATA_EMPS.mat.
+The data are the EMPS benchmark (Janot, Gautier, Brunot, 2019). Pass the path of DATA_EMPS.mat, and
+if you have it, that of its independent test record DATA_EMPS_PULSES.mat.
 """
 
 import sys
@@ -19,6 +20,7 @@ from rgpdkf import Axis, GridGP, LinearModel, RGPdKF, fit
 Array = NDArray[np.float64]
 
 DT = 0.001
+ENCODER_STEP = 50e-9
 AXIS = Axis(-0.15, 0.15, 31)  # the data reach ±0.128 m/s
 START = {"mass": 100.0, "force_std": 10.0, "length_scale": 1.2, "prior_std": 40.0}
 CRITERIA: tuple[Literal["likelihood", "free_run"], ...] = ("likelihood", "free_run")
@@ -29,6 +31,14 @@ STRONGER = 1.07
 class Record(NamedTuple):
     position: Array
     force: Array
+
+    @staticmethod
+    def load(path: str) -> "Record":
+        file = loadmat(path, squeeze_me=True)
+        return Record(file["qm"], np.asarray(file["gtau"]) * np.asarray(file["vir"]))
+
+    def split(self, parts: int) -> list["Record"]:
+        return [Record(*part) for part in np.array_split(np.array(self), parts, axis=1)]
 
     @property
     def first_state(self) -> Array:
@@ -90,31 +100,41 @@ def build(
         state=record.first_state,
         state_cov=[1e-7**2, 1e-4**2],
         process_cov=force_std**2 * np.outer(push, push),  # the force that the model leaves out
-        measurement_cov=1e-7**2,  # the encoder's step is 50 nm
+        measurement_cov=ENCODER_STEP**2 / 12,  # that of rounding
         zeta_from_state=[0, 1],
     )
 
 
-def compare(train: Record, test: Record) -> None:
-    def report(name: str, free_run: Callable[[Array, Array], Array], more: str = "") -> None:
-        own, other = (r.error(free_run(r.first_state, r.force[:-1])[:, 0]) for r in (train, test))
-        top = np.abs(free_run(test.first_state, STRONGER * test.force[:-1])[:, 1]).max()
-        print(f"{name:34}{own:7.2f} mm{other:7.2f} mm{top:9.3f} m/s{more}", flush=True)
-
-    print(f"{'':34}  this half the other  7 % stronger  off the published  surprise")
+def compare(train: Record, test: Record, pulses: Record | None) -> None:
     rigid = least_squares(train)
+    # The offset moves between the halves. Taking that out needs the other half: it only explains.
+    level = Record(test.position, test.force + rigid.offset - least_squares(test).offset)
+    records = {"this half": train, "the other": test, "less drift": level}
+    if pulses:
+        records["pulses"] = pulses
+
+    def report(name: str, free_run: Callable[[Array, Array], Array], more: str = "") -> None:
+        errors = (r.error(free_run(r.first_state, r.force[:-1])[:, 0]) for r in records.values())
+        cells = "".join(f"{error:9.2f} mm" for error in errors)
+        top = np.abs(free_run(test.first_state, STRONGER * test.force[:-1])[:, 1]).max()
+        print(f"{name:34}{cells}{top:10.3f} m/s{more}", flush=True)
+
+    names = "".join(f"{name:>12}" for name in records)
+    print(f"{'':34}{names}  7 % stronger  off the published  surprise")
     report("least squares", rigid.free_run)
     speeds = np.linspace(-0.12, 0.12, 481)
     speeds = speeds[np.abs(speeds) > 0.02, None]
     published = np.array(list(map(PUBLISHED.friction(), speeds)))
     means: dict[str, float | Callable[[Array], float]]
-    means = {"zero": 0.0, "least squares": rigid.friction()}
+    means = {"least squares": rigid.friction(), "zero": 0.0}
     for name, mean in means.items():
         for by in CRITERIA:
             data = train.force[:-1], None, train.position[1:]
-            kf = fit(partial(build, train, mean), START, *data, by=by).filter
+            settings, kf, _, converged = fit(partial(build, train, mean), START, *data, by=by)
             off = np.sqrt(np.mean((kf.map.evaluate(speeds)[0] - published) ** 2))
-            more = f"{off:17.1f} N{kf.map.surprise:10.1f}"
+            more = f"{off:17.1f} N{kf.map.surprise:10.1f}  "
+            more += " ".join(f"{key}={value:.4g}" for key, value in settings.items())
+            more += "" if converged else " (not converged)"
             report(f"{by}, around {name}", partial(_states, kf), more)
 
 
@@ -139,12 +159,14 @@ def beyond_the_data(record: Record) -> None:
 
 
 if __name__ == "__main__":
-    file = loadmat(sys.argv[1], squeeze_me=True)
-    columns = np.array([file["qm"], np.asarray(file["gtau"]) * np.asarray(file["vir"])])
-    first, second = (Record(*half) for half in np.array_split(columns, 2, axis=1))
-    print("Fitted on the first half")
-    compare(first, second)
+    record = Record.load(sys.argv[1])
+    pulses = Record.load(sys.argv[2]) if sys.argv[2:] else None
+    offsets = ", ".join(f"{least_squares(cycle).offset:.2f}" for cycle in record.split(4))
+    print(f"The friction's offset in each of the four cycles, by least squares: {offsets} N")
+    first, second = record.split(2)
+    print("\nFitted on the first half")
+    compare(first, second, pulses)
     print("\nFitted on the second half")
-    compare(second, first)
+    compare(second, first, pulses)
     print()
     beyond_the_data(first)
