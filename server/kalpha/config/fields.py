@@ -28,6 +28,15 @@ class KeyMistake(ValueError):
         self.key = key
 
 
+class Written(float):
+    """A quantity in SI that remembers its text in the configuration file.
+
+    It compares as its number, and a value that takes its place brings no text along.
+    """
+
+    text: str
+
+
 class Table(BaseModel):
     """A TOML table. A key that it does not know is a mistake, never ignored."""
 
@@ -44,6 +53,26 @@ class Table(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         return self.model_copy(update=changes)
+
+    def written(self, name: str) -> dict[str, str]:
+        """The file's text of each quantity, by its dotted key below the table's `name`."""
+        texts: dict[str, str] = {}
+        for key, value in self:
+            if isinstance(value, Table):
+                texts |= value.written(f"{name}.{key}")
+            elif isinstance(value, Written):
+                texts[f"{name}.{key}"] = value.text
+        return texts
+
+    def rounded(self) -> Self:
+        """For comparing: "2.3 m^2" and "23000 cm^2" differ in their last bit."""
+        changes: dict[str, object] = {}
+        for key, value in self:
+            if isinstance(value, Table):
+                changes[key] = value.rounded()
+            elif isinstance(value, float):
+                changes[key] = float(f"{value:.12g}")
+        return self.replace(**changes)
 
 
 def folder_of_file(info: ValidationInfo) -> Path | None:
@@ -74,14 +103,16 @@ class Quantity:
 
     def _read(self, text: object, info: ValidationInfo) -> float:
         value = units.quantity(text, self.si, self.example, per_turn=self.per_turn)
-        if value == 0 and self.zero:
-            return value
-        if value <= 0:
+        if value < 0 or (value == 0 and not self.zero):
             allowed = "zero or positive" if self.zero else "positive"
             raise ValueError(f"must be {allowed}, not {text!r}")
-        if folder_of_file(info) and info.field_name:
+        if not folder_of_file(info):
+            return value
+        if value and info.field_name:
             check_range(info.field_name, text, value, self.si)
-        return value
+        written = Written(value)
+        written.text = str(text).strip()
+        return written
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:

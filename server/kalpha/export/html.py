@@ -251,5 +251,9 @@ def _settings(model: ModelFile) -> str:
     own = ("prior_mean", "prior_std", "length_scale", "residual_std")
     gp = model.gp.replace(**{key: float(getattr(model.map.gp, key)) for key in own})
     tables = {"evaporator": model.evaporator, "gp": gp, "filter": model.filter}
-    rows = [row for name, table in tables.items() for row in quantities.settings(name, table)]
+    rows = [
+        row
+        for name, table in tables.items()
+        for row in quantities.settings(name, table, model.written)
+    ]
     return page.card("Settings", page.facts(rows))

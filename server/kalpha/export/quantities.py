@@ -1,8 +1,10 @@
-"""A model file holds its settings in SI. These are the same, in the units that people write."""
+"""A model file holds its settings in SI. These are the same, as people write them."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from typing import get_args
 
+from kalpha.config import units
 from kalpha.config.fields import Quantity, Table
 
 # By SI unit: the units to choose from, largest first, each with its size.
@@ -18,23 +20,35 @@ _USUAL = {
 }
 
 
-def written(value: float, si: str) -> str:
-    """In the largest usual unit of which there is at least one."""
-    choices = _USUAL.get(si, ((si, 1.0),))
-    unit, size = next((c for c in choices if value >= c[1] * (1 - 1e-9)), choices[-1])
-    return f"{value / size:.6g} {unit}"
-
-
-def settings(name: str, table: Table) -> Iterator[tuple[str, str]]:
-    """Each key with a single value, by its dotted name."""
+def settings(name: str, table: Table, written: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    """Each key with a single value, by its dotted name. `written` is the model file's."""
     for key, field in type(table).model_fields.items():
-        value = getattr(table, key)
+        dotted, value = f"{name}.{key}", getattr(table, key)
         # An optional quantity keeps its mark inside the union.
         inner = [m for t in get_args(field.annotation) for m in getattr(t, "__metadata__", ())]
         quantity = next((m for m in (*field.metadata, *inner) if isinstance(m, Quantity)), None)
         if isinstance(value, Table):
-            yield from settings(f"{name}.{key}", value)
+            yield from settings(dotted, value, written)
+        elif isinstance(value, float) and quantity:
+            text = written.get(dotted, "")
+            yield dotted, text if _says(text, value, quantity) else _usual(value, quantity.si)
         elif isinstance(value, float):
-            yield f"{name}.{key}", written(value, quantity.si) if quantity else f"{value:.4g}"
+            yield dotted, f"{value:.4g}"
         elif isinstance(value, str):
-            yield f"{name}.{key}", value
+            yield dotted, value
+
+
+def _says(text: str, value: float, quantity: Quantity) -> bool:
+    """Whoever edits a model file may change the value and leave its text."""
+    try:
+        said = units.quantity(text, quantity.si, quantity.example, per_turn=quantity.per_turn)
+    except ValueError:
+        return False
+    return math.isclose(said, value)
+
+
+def _usual(value: float, si: str) -> str:
+    """In the largest usual unit of which there is at least one."""
+    choices = _USUAL.get(si, ((si, 1.0),))
+    unit, size = next((c for c in choices if value >= c[1] * (1 - 1e-9)), choices[-1])
+    return f"{value / size:.6g} {unit}"

@@ -116,6 +116,9 @@ class ModelFile(_Part):
     evaporator: EvaporatorConfig
     filter: FilterConfig
     gp: GPConfig = Field(description="With the length scale that the weights belong to.")
+    written: dict[str, str] = Field(
+        default={}, description="Quantities as the configuration spelt them, for display only."
+    )
     residual_std: float = Field(ge=0, description="σ_r of this map, configured or learned.")
     errors: ErrorModel | None = Field(
         default=None, description="Null for a map by the paper's method, and for the prior."
@@ -143,6 +146,7 @@ class ModelFile(_Part):
             evaporator=rig.evaporator,
             filter=rig.filter,
             gp=learned.basis(rig.gp),
+            written=rig.evaporator.written("evaporator") | rig.filter.written("filter"),
             residual_std=gp_map.gp.residual_std,
             errors=learned.errors,
             data=Data(frames=learned.frames, seconds=learned.seconds.tolist()),
@@ -200,7 +204,8 @@ class ModelFile(_Part):
     def side(self) -> Side:
         source = _Source.model_validate(self.source)
         endpoint = str(source.opcua.get("endpoint") or "")
-        return Side(self.evaporator, self.gp, source.signals, source.ambient_pressure, endpoint)
+        evaporator = self.evaporator.rounded()
+        return Side(evaporator, self.gp, source.signals, source.ambient_pressure, endpoint)
 
     def differences(
         self, other: "RigConfig | ModelFile", keys: tuple[str, ...] = MEANING + BASIS
@@ -251,7 +256,7 @@ class ModelFile(_Part):
         """
         data = write(self)
         if self.version == 1:
-            for key in ("errors", "systematic", "steady_points", "checks"):
+            for key in ("errors", "systematic", "steady_points", "checks", "written"):
                 data.pop(key, None)
             data.get("filter", {}).pop("method", None)
             for key in ("blocks", "first_guess"):
@@ -289,7 +294,7 @@ class _Source(BaseModel):
 
 def _side(rig: RigConfig) -> Side:
     endpoint = rig.opcua.endpoint if rig.opcua else None
-    return Side(rig.evaporator, rig.gp, rig.signals, rig.ambient_pressure, endpoint)
+    return Side(rig.evaporator.rounded(), rig.gp, rig.signals, rig.ambient_pressure, endpoint)
 
 
 def comparable_by(rig_name: str, model: ModelFile) -> tuple[str, ...]:
