@@ -50,6 +50,19 @@ export function measuredNear({ axes, steady_points }, through, free) {
     .map((measured) => ({ ...measured, point: onGrid(measured.point) }));
 }
 
+/**
+ * Where to draw the rig. Held at an input's end it is a hair beyond it half of the time, and a plot
+ * would leave it out.
+ * @param {Surface} surface
+ * @param {number[]} point
+ */
+export const withinSight = ({ axes }, point) =>
+  axes.map((axis, i) => {
+    const [lower, upper] = ends(axis);
+    const nearest = Math.min(Math.max(point[i], lower), upper);
+    return Math.abs(point[i] - nearest) < (upper - lower) / 50 ? nearest : point[i];
+  });
+
 /** @param {MeshAxis} axis */
 export const ends = ({ values }) => [values[0], values[values.length - 1]];
 

@@ -80,7 +80,7 @@ function trust({ inputs, verdict, drift, alarms }, estimate) {
     const change = `${signed(100 * drift.change, 0)} % against snapshot ${drift.snapshot}`;
     return ["warn", headline, `But the rig has changed: ${change}`];
   }
-  const checked = `${percent(verdict.verified_share)} of the grid is checked`;
+  const checked = `${percent(verdict.verified_share)} of the grid checked`;
   if (!estimate) return [tone, headline, checked];
   const beyond = inputs.some(
     ({ range: [lower, upper], points }, i) =>
@@ -89,9 +89,7 @@ function trust({ inputs, verdict, drift, alarms }, estimate) {
   );
   if (beyond) return ["warn", headline, "The rig is off the grid"];
   if (verdict.status === "unverified") return [tone, headline, checked];
-  const here = isCheckedAt(verdict, inputs, estimate.point)
-    ? "this point too"
-    : "but not this point";
+  const here = isCheckedAt(verdict, inputs, estimate.point) ? "here too" : "but not here";
   return [tone, headline, `${checked}, ${here}`];
 }
 

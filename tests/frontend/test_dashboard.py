@@ -263,6 +263,8 @@ def test_every_view_is_accessible_and_fits_the_screen(browser, demo, theme, widt
             expect(page.locator(content).first).to_be_visible()
             assert serious_findings(page) == []
             assert page.evaluate("() => document.documentElement.scrollWidth") == width
+        fits = "(node) => node.scrollWidth <= node.clientWidth"
+        assert page.locator("#trust-facts").evaluate(fits)
         page.get_by_label("Switch between light and dark").click()
         page.reload()
         expect(page.locator("html")).not_to_have_attribute("data-theme", theme)

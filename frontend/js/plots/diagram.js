@@ -79,6 +79,7 @@ export function drawDiagram(node, diagram, { states, trail }) {
     })),
   ];
   const labelled = isotherms.filter(({ celsius }) => celsius % 20 === 0);
+  const levels = through(Object.values(states)).y.map(Math.log10);
   draw(node, traces, {
     xaxis: axis("Specific enthalpy (kJ/kg)", { range: xrange, showgrid: false, showline: true }),
     yaxis: axis("Absolute pressure (bar)", {
@@ -90,7 +91,7 @@ export function drawDiagram(node, diagram, { states, trail }) {
       ticks: "outside",
       tickcolor: token("line"),
     }),
-    annotations: labelled.flatMap((line) => labels(line, diagram, xrange, yrange)),
+    annotations: labelled.flatMap((line) => labels(line, diagram, xrange, yrange, levels)),
   });
 }
 
@@ -118,14 +119,19 @@ function frame(diagram, states) {
  * @param {Diagram} diagram
  * @param {number[]} xrange
  * @param {number[]} yrange
+ * @param {number[]} levels Of the cycle's own lines, which must not strike a label through.
  */
-function labels(line, diagram, xrange, yrange) {
+function labels(line, diagram, xrange, yrange, levels) {
   const { x, y: bars } = shown(line);
   const y = bars.map(Math.log10);
   const within = (/** @type {number} */ value, /** @type {number[]} */ [low, high]) =>
     Math.abs(value - (low + high) / 2) < 0.48 * (high - low);
   const widths = x.slice(1).map((value, i) => value - x[i]);
   const across = widths.indexOf(Math.max(...widths));
+  const middle = (y[across] + y[across + 1]) / 2;
+  const struck = levels.some((level) =>
+    within(level, [middle, middle + 0.06 * (yrange[1] - yrange[0])]),
+  );
   const places = [];
   if (
     line.pressure[across] < 0.9 * diagram.critical_pressure &&
@@ -133,8 +139,8 @@ function labels(line, diagram, xrange, yrange) {
   )
     places.push({
       x: x[across] + widths[across] / 2,
-      y: (y[across] + y[across + 1]) / 2,
-      yanchor: "bottom",
+      y: middle,
+      yanchor: struck ? "top" : "bottom",
     });
   const foot = yrange[0] + 0.06 * (yrange[1] - yrange[0]);
   const below = y.findIndex((value) => value < foot);

@@ -51,7 +51,10 @@ export function drawFlat(node, surface, mode, cut, marks, onPick) {
       ...mesh,
       type: "contour",
       z: values,
-      contours: { ...lines, labelfont: { color } },
+      contours: {
+        ...lines,
+        labelfont: { color: token("text"), style: dash === "solid" ? "normal" : "italic" },
+      },
       line: { color, width: 1, dash },
       hoverinfo: "skip",
     });
@@ -93,19 +96,21 @@ export function drawFlat(node, surface, mode, cut, marks, onPick) {
       cut,
       (point) => secondsNear(surface, point),
     );
+    // Where there is room, blank lines lift it clear of the marks on its grid point.
+    const label = second.grid.length < 7 ? "%{text}<br>&nbsp;<br>&nbsp;" : "%{text}";
     traces.push({
       type: "heatmap",
       x: first.grid,
       y: second.grid,
       z: seconds.map((row) => row.map((value) => Math.log10(1 + value))),
       text: seconds.map((row) => row.map((value) => (value < 0.5 ? "none" : duration(value)))),
-      texttemplate: first.grid.length < 12 ? "%{text}" : "",
+      texttemplate: first.grid.length < 12 ? label : "",
       hovertemplate: "%{text}<extra></extra>",
       zmin: 0,
       zmax: Math.log10(Math.max(100, ...flat(surface.seconds))),
-      colorscale: certaintyScale()
-        .map(([at, color]) => [1 - Number(at), color])
-        .reverse(),
+      // Only half of the scale, so that one colour of text can be read on all of it.
+      colorscale: ["unknown", "half-sure"].map((name, at) => [at, token(name)]),
+      textfont: { color: token("text") },
       showscale: false,
       xgap: 2,
       ygap: 2,

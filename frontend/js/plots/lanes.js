@@ -59,6 +59,10 @@ export const KALPHA = {
     ],
     extent: [
       ...extent(data, "kalpha"),
+      // The band too, unless it is so wide that the lines would lie flat.
+      ...edges(data, "kalpha_std", "kalpha").flatMap((edge) =>
+        edge.filter((value, i) => Math.abs(Number(value) / Number(data.mean.kalpha[i]) - 1) < 0.1),
+      ),
       // A transient may throw it far off, and the axis never narrows again.
       ...data.mean.recent_kalpha.filter(
         (value, i) => Math.abs(Number(value) / Number(data.mean.kalpha[i]) - 1) < 0.2,

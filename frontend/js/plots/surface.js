@@ -2,7 +2,7 @@
 
 import { axisLabel } from "../format.js";
 import { ends, interpolate, measuredNear, section } from "../mesh.js";
-import { axis, colorbar, draw, plain, steadyDots, token } from "./plot.js";
+import { axis, colorbar, draw, niceStep, plain, steadyDots, token } from "./plot.js";
 import { colorRange, KALPHA_COLORS, kalphaRange, painter } from "./scales.js";
 
 export const hasWebGl = document.createElement("canvas").getContext("webgl") !== null;
@@ -132,7 +132,7 @@ export function drawSurface(node, surface, cut, marks) {
     scene: {
       xaxis: axis("", { ...wall, title: label(first), range: ends(first) }),
       yaxis: axis("", { ...wall, title: label(second), range: ends(second) }),
-      zaxis: axis("Kα", { ...wall, range }),
+      zaxis: axis("Kα", { ...wall, range, tickvals: ticksAbove(range, wall.nticks) }),
       aspectmode: "manual",
       aspectratio: { x: side, y: side, z: 2.6 - 0.42 * side },
       camera: {
@@ -141,6 +141,18 @@ export function drawSurface(node, surface, cut, marks) {
       },
     },
   });
+}
+
+/**
+ * None at the very foot, where it would be written over the last of the input's.
+ * @param {number[]} range
+ * @param {number} most
+ */
+function ticksAbove([low, high], most) {
+  const step = niceStep((high - low) / (most + 1));
+  const first = Math.ceil((low + (high - low) / 15) / step);
+  const count = Math.floor(high / step) - first + 1;
+  return Array.from({ length: count }, (_, i) => (first + i) * step);
 }
 
 /**

@@ -67,7 +67,7 @@ export function drawTimeline(node, trend, chosen, cycle, span, whole) {
     const name = `y${index ? index + 1 : ""}`;
     const domain = [
       Math.max(
-        top - shares[index] / total + (index < lanes.length - 1 ? 26 / node.clientHeight : 0),
+        top - shares[index] / total + (index < lanes.length - 1 ? 32 / node.clientHeight : 0),
         0,
       ),
       top,
@@ -139,6 +139,7 @@ export function drawTimeline(node, trend, chosen, cycle, span, whole) {
       [`yaxis${ACROSS}`]: { range: [0, 1], visible: false, fixedrange: true, domain: [0, 1] },
       xaxis: axis("", {
         type: "date",
+        gridcolor: `${token("muted")}14`, // what spans all lanes draws it again, over their lines
         range: span.map(clock),
         anchor: `y${lanes.length > 1 ? lanes.length : ""}`,
         nticks: narrow ? 4 : 9,

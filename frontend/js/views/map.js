@@ -2,7 +2,7 @@
 
 import { byId, element, field, fill, markCurrent, setText } from "../dom.js";
 import { inputValue, pointText, words } from "../format.js";
-import { busiestPoint, trail } from "../mesh.js";
+import { busiestPoint, trail, withinSight } from "../mesh.js";
 import { drawFlat } from "../plots/flat.js";
 import { KALPHA } from "../plots/lanes.js";
 import { drawSlices } from "../plots/slices.js";
@@ -15,10 +15,10 @@ const TRAIL_SECONDS = 45;
 const GLANCE_SECONDS = 300;
 /** @type {Record<string, string>} */
 const CAPTIONS = {
-  surface: "The sheets are ±2σ. It fades to grey where it is unknown. Drag to turn.",
+  surface: "Kα should lie between the sheets (±2σ). Grey is unknown. Drag to turn.",
   mean: "It fades where it is unknown.",
-  std: "The map's standard deviation. Grey means unknown.",
-  data: "Rig time learned from, by the nearest grid point.",
+  std: "How unsure the map is: the true Kα should be within twice this. Grey is unknown.",
+  data: "Time learned from, near each grid point.",
 };
 
 /**
@@ -53,7 +53,7 @@ export function mapView(redraw) {
     field("follow").disabled = !picked;
 
     const path = trail(live, TRAIL_SECONDS);
-    const now = status.estimate?.point;
+    const now = status.estimate ? withinSight(surface, status.estimate.point) : undefined;
     cut = {
       plane: choosePlane(surface),
       through: picked ?? now ?? path.at(-1) ?? busiestPoint(surface),
@@ -83,6 +83,7 @@ export function mapView(redraw) {
       : CAPTIONS[mode];
     const clickable = mode === "surface" || single ? [] : ["Click to slice there."];
     const dots = surface.steady_points.length ? ["Small dots are steady points."] : [];
+    if (now && !single) dots.push("Orange is the rig.");
     if (marks.next && !single) dots.push("◆ is the next run.");
     setText(byId("map-caption"), [caption, ...dots, ...clickable, ...held].join(" "));
     setText(byId("slices-caption"), picked ? pointText(picked, surface.axes) : "with ±2σ");

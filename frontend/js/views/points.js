@@ -48,13 +48,13 @@ function tableOf({ inputs, items }) {
           (row) => row.point[i].toPrecision(3),
         ]),
     ),
-    ["Capacity (kW)", (row) => fixed(row.capacity / 1000, 2)],
-    ["Superheat (K)", (row) => fixed(row.superheat, 1)],
-    ["Subcooling (K)", (row) => fixed(row.subcooling, 1)],
     ["Kα measured", (row) => fixed(row.kalpha, 3)],
     ["Its scatter", (row) => `± ${fixed(row.scatter, 3)}`],
     ["Kα of the map", (row) => `${fixed(row.map, 3)} ± ${fixed(2 * row.map_std, 3)}`],
     ["Measured less map", (row) => `${signed(100 * (row.kalpha / row.map - 1), 1)} %`],
+    ["Capacity (kW)", (row) => fixed(row.capacity / 1000, 2)],
+    ["Superheat (K)", (row) => fixed(row.superheat, 1)],
+    ["Subcooling (K)", (row) => fixed(row.subcooling, 1)],
   ];
   if (items.some((row) => row.systematic !== null))
     columns.push(["By sensor accuracy", (row) => `± ${fixed(row.systematic, 3)}`]);

@@ -27,8 +27,8 @@ export function signalsView({ status, stale }) {
           ["Granted publishing", milliseconds(link.granted_publishing)],
         ]
       : []),
-    ["Latency, median", milliseconds(link.latency_p50)],
-    ["Latency, p99", milliseconds(link.latency_p99)],
+    ["Delay, typical", milliseconds(link.latency_p50)],
+    ["Delay, 99 % within", milliseconds(link.latency_p99)],
     ["Reconnects", count(link.reconnects)],
     ["Worker restarts", count(status.worker_restarts)],
   ]);

@@ -119,7 +119,7 @@ export function trendsView(rig, redraw) {
     const empty = !trend.time.some((time) => time >= span[0] && time <= span[1]);
     const advice = held
       ? "Paused. Drag to zoom, and resume to follow the rig."
-      : "Lines are means, inside their extremes. Shaded periods were not learned from. Drag to zoom.";
+      : "Lines are means, with a shade out to their extremes. Grey periods were not learned from. Drag to zoom.";
     const none =
       needed && !recorded
         ? "Reading the recording."
@@ -206,17 +206,17 @@ function showHealth({ health, drift, residual_std }) {
     [
       "Inside the band",
       health ? percent(health.inside_band) : "–",
-      "Of the short-memory Kα. Expect 90 % or more.",
+      "How often the short-memory Kα agreed with the map. Expect 90 % or more.",
     ],
     [
       "Size of the prediction errors",
       health ? `${health.innovation_size.toFixed(2)} ×` : "–",
-      "Of the outlet, over what was expected. Up to 1 is good.",
+      "Of the outlet's enthalpy, over their expected size. About 1 or less is good.",
     ],
     [
       "Their correlation",
       health ? signed(health.innovation_correlation, 2) : "–",
-      "From frame to frame. White noise has 0.",
+      "Near 0 is noise. Near +1, they stay on one side.",
     ],
     ["Outside the grid", health ? percent(health.outside_grid) : "–", "Of the frames."],
     ["Residual σ", residual_std.toFixed(4), "No band is narrower than twice this."],

@@ -70,7 +70,8 @@ def _meaning(model: ModelFile) -> str:
     return page.caption(
         f"Kα has no unit: it multiplies the evaporator's nominal α A of {conductance:.6g} W/K. "
         "The band of ±2σ should hold the true value 19 times in 20. Where it is wide or the "
-        "colour fades, the map is a guess. Dots are steady points."
+        "colour fades, the map is a guess."
+        + (" Dots are steady points." if model.steady_points else "")
     )
 
 
@@ -117,7 +118,10 @@ def _measured(model: ModelFile, through: Array, free: list[int]) -> tuple[Array,
     at = points_of(steady, model.gp)
     apart = np.delete(in_spacings(at, model.gp) - in_spacings(through, model.gp), free, axis=1)
     near = (np.abs(apart) <= 0.5).all(axis=1)
-    return at[near], steady["kalpha"][near]
+    # A plot leaves out what is a hair beyond its range, as half of a test matrix's edge is.
+    edge = np.clip(at, *np.array([axis.range for axis in model.gp.inputs]).T)
+    on_edge = np.abs(in_spacings(at, model.gp) - in_spacings(edge, model.gp)) <= 0.5
+    return np.where(on_edge, edge, at)[near], steady["kalpha"][near]
 
 
 def _surfaces(model: ModelFile, through: Array) -> tuple[str, str]:
@@ -134,7 +138,7 @@ def _surfaces(model: ModelFile, through: Array) -> tuple[str, str]:
     mesh, dots = {"x": x, "y": y}, _DOTS | {"x": at[:, 0], "y": at[:, 1]}
     heat = mesh | {"type": "heatmap", "zsmooth": "best"}
     unsure = heat | {"z": std, "zmin": 0, "zmax": gp.prior_std / 2}
-    labelled = {"coloring": "none", "showlabels": True, "labelfont": {"color": "white"}}
+    labelled = {"coloring": "none", "showlabels": True, "labelfont": {"color": page.BLACK}}
     from_above: list[page.Trace] = [
         heat
         | {
@@ -161,7 +165,7 @@ def _surfaces(model: ModelFile, through: Array) -> tuple[str, str]:
         *(sheet | {"z": mean + k * std, "name": f"{k:+}σ"} for k in (2, -2)),
         dots | {"type": "scatter3d", "z": kalpha, "marker": {"color": page.BLACK, "size": 3}},
     ]
-    scale = page.certainty_scale()
+    scale, numbered = page.certainty_scale(), gp.axes[0].points < 12
     cells = {
         "type": "heatmap",
         "x": gp.axes[0].values,
@@ -169,8 +173,9 @@ def _surfaces(model: ModelFile, through: Array) -> tuple[str, str]:
         "z": seen / 60,
         "zmin": 0,
         "colorscale": [(1 - place, colour) for place, colour in reversed(scale)],
+        "showscale": not numbered,
         "colorbar": _BAR | {"title": {"text": "min"}},
-        "texttemplate": "%{z:.1f}" if gp.axes[0].points < 12 else "",
+        "texttemplate": "%{z:.1f}" if numbered else "",
         "xgap": 2,
         "ygap": 2,
     }
@@ -197,7 +202,7 @@ def _surfaces(model: ModelFile, through: Array) -> tuple[str, str]:
         ),
         page.side_by_side(
             page.plot([sigma], 300, **flat)
-            + page.caption("Its standard deviation σ. Grey is unknown."),
+            + page.caption("The true Kα should be within twice this σ. Grey is unknown."),
             page.plot([cells], 300, xaxis=xaxis, yaxis=yaxis)
             + page.caption("Minutes of data near each grid point."),
         ),
@@ -242,7 +247,7 @@ def _about(model: ModelFile) -> str:
         ("Mass flow", f"Derived by {derived.method}" if derived else "Measured"),
     ]
     note = [f"Note: {origin.note}"] if origin and origin.note else []
-    clamp = page.caption("An input beyond its range is to be clamped to it.")
+    clamp = page.caption("Beyond an input's range, use the map's value at the edge.")
     return page.card("Its data", page.paragraphs(note), page.facts(rows), clamp)
 
 

@@ -37,18 +37,30 @@ section { margin: var(--s3) 0; padding: var(--s3) var(--s4); border: 1px solid v
 .columns, dl { display: grid; gap: 0 var(--s5);
   grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)) }
 dl { margin: 0 } dl div { display: flex; justify-content: space-between; gap: var(--s4) }
-dd { margin: 0; text-align: right }
+dd { flex: none; max-width: 60%; margin: 0; text-align: right }
+.contourlabels text { stroke: var(--card); stroke-width: 3px; stroke-linejoin: round;
+  paint-order: stroke }
 .wide { overflow-x: auto } table { width: 100%; margin: var(--s2) 0; border-collapse: collapse }
 th, td, dl div { padding: var(--s1) 0; border-bottom: 1px solid var(--grid) }
 th, td { padding-right: var(--s3); text-align: left; overflow-wrap: normal }
-td:first-child { white-space: nowrap }
+td { white-space: nowrap }
+@media (max-width: 30rem) { dl { font-size: var(--small) } }
 @media print { body { margin: 0 auto; background: none } }
 """
 _DRAW = """
 for (const data of document.querySelectorAll("script[type='application/json']")) {
   const [traces, layout] = JSON.parse(data.textContent);
   const config = { responsive: true, displayModeBar: false };
-  Plotly.newPlot(data.previousElementSibling, traces, layout, config);
+  const node = data.previousElementSibling;
+  if (layout.scene && node.clientWidth < 480) {
+    // A 3-D scene fills its height, so a narrow one must be lower, and its text smaller.
+    const { xaxis, yaxis, camera } = layout.scene;
+    layout.height = 0.85 * node.clientWidth;
+    layout.font.size = 10;
+    xaxis.title.font = yaxis.title.font = { size: 9 };
+    for (const along in camera.eye) camera.eye[along] *= 1.1;
+  }
+  Plotly.newPlot(node, traces, layout, config);
 }
 """
 

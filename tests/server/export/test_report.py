@@ -1,4 +1,4 @@
-"""The report shows quantities as they were written, and their spelling means nothing else."""
+"""The HTML report: quantities as they were written, whose spelling means nothing else, and dots."""
 
 import json
 import pickle
@@ -16,6 +16,7 @@ from kalpha.recording import segments
 from kalpha.store import packing
 from tests.support.rigs import PLAIN, edit, steady, write, write_log
 
+STORED = Path(__file__).parents[2] / "stored"
 IMPERIAL = ('"0.01 m^3"', '"0.14 ft^3"')
 DERIVED = (
     edit(PLAIN, ('mass_flow = { column = "flow", unit = "kg/s" }\n', ""))
@@ -93,6 +94,14 @@ def test_the_spelling_stays_text():
 
 
 def test_version_1_shows_usual_units_and_gains_no_key():
-    model = modelfile.read(Path(__file__).parents[2] / "stored" / "model-1.json")
+    model = modelfile.read(STORED / "model-1.json")
     assert facts(html.render(model))["evaporator.area"] == "2.5 m²"
     assert "written" not in model.model_dump()
+
+
+def test_a_steady_point_a_hair_beyond_the_grid_is_drawn_on_its_edge():
+    stored = json.loads((STORED / "model-2.json").read_text(encoding="utf-8"))
+    stored["steady_points"][0]["point"] = [70.01, 3.99]
+    report = html.render(modelfile.parse(json.dumps(stored), "edited")).decode()
+    traces, _ = json.loads(re.findall(r'"application/json">(.*?)</script>', report)[0])
+    assert (traces[-1]["name"], traces[-1]["x"], traces[-1]["y"]) == ("Steady points", [70], [4])
