@@ -88,7 +88,8 @@ def judge(gp: GPConfig, gp_map: GPMap, evidence: Evidence, seconds: float) -> Ve
         reason = "It has learned nothing yet. Run the rig with learning on."
     elif scatter > 2 * _USEFUL and len(evidence.visits) > _LEAST_PLACES:
         remedy = (
-            "Look for a signal that changed and is no input."
+            "Move between the points more slowly, or look for a signal that changed and is no "
+            "input."
             if gp.residual_std == "auto"
             else 'Set residual_std = "auto", so that the data decide.'
         )
