@@ -106,6 +106,7 @@ def test_drift_is_flagged_with_its_size_and_sign(fault, learning):
     meter = HealthMeter(rig)
     meter.add(estimates[6000:])
     assert (meter.health.inside_band > 0.9) == (not size)
+    assert size or meter.health.innovation_size == pytest.approx(1, abs=0.2)
 
 
 def test_no_drift_is_claimed_where_the_reference_knows_nothing():
