@@ -63,6 +63,7 @@ class Replay:
         self._rig, self._plotted = rig, plotted
         self._pipeline: Pipeline | None = None
         self._details: dict[Reason, str] = {}
+        self._written: dict[str, str] = {}  # a recording has its user's spelling only in its maps
         self._elapsed, self._last_time, self._step = 0.0, math.nan, 0.0
         if rig:
             self._begin(rig, start)
@@ -78,7 +79,8 @@ class Replay:
             progress(piece.done)
         if not (self._rig and self._pipeline and self.frames):
             raise KalphaError("The recording has no frames.")
-        return ModelFile.of(*self._rig, self._pipeline.learned())
+        model = ModelFile.of(*self._rig, self._pipeline.learned())
+        return model.model_copy(update={"written": model.written or self._written})
 
     @property
     def shortfall(self) -> list[str]:
@@ -141,6 +143,7 @@ class Replay:
         self._pipeline.judge_by(self._against.errors if self._against else None)
 
     def _restart(self, recorded: ModelFile, rig: Named) -> None:
+        self._written = recorded.written
         if self._fresh or self._start:
             if rig != self._rig:
                 self._begin(rig, self._start)

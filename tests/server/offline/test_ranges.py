@@ -23,8 +23,9 @@ def test_a_recording_is_learned_anew_without_what_is_left_out(kalpha, tmp_path):
     flags = "--since", iso(START + 100), "--leave-out", frost, "--require", "verified"
     result = kalpha("replay", folder, *flags)
     assert (result.code, "of 8,000 frames" in result.out) == (0, True)
-    origin = modelfile.read(tmp_path / "model.json").source["learned_from"]
-    assert origin["start"] == iso(START + 100)
+    model = modelfile.read(tmp_path / "model.json")
+    assert model.source["learned_from"]["start"] == iso(START + 100)
+    assert model.written["evaporator.min_mass_flow"] == "2 g/s"
 
 
 def test_signals_whose_nodes_were_mixed_up_are_taken_by_their_nodes(kalpha, tmp_path):
