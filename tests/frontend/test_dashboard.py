@@ -140,9 +140,11 @@ def test_trends_keep_their_history_and_can_be_paused_zoomed_and_downloaded(page,
     page.mouse.up()
     plotted(page, "#trends", f"{span}[1] - {span}[0] < 5 && named('Map').x.length > 100")
     zoomed = plotted(page, "#trends", span)
-    assert len(pd.read_parquet(downloaded(page, "Parquet"))) == pytest.approx(
-        100 * (zoomed[1] - zoomed[0]), rel=0.3
-    )
+    rows = pd.read_parquet(downloaded(page, "Parquet"))
+    seconds = (rows["time"].max() - rows["time"].min()).total_seconds()
+    assert seconds == pytest.approx(zoomed[1] - zoomed[0], rel=0.3)
+    # By rig time, since a busy machine makes the simulated PLC fall behind the clock.
+    assert len(rows) == round(100 * (rows["rig_time"].max() - rows["rig_time"].min())) + 1
     press(page, "Earlier")
     plotted(page, "#trends", f"{span}[0] < {zoomed[0] - 1}")
     press(page, "Resume")
