@@ -135,7 +135,7 @@ class _Problem:
                 kept = np.append(np.full(weights, math.exp(-age / 2)), np.ones(len(TERMS)))
                 cov = kept[:, None] * cov * kept + np.diag(1 - kept**2)
             # Its triangular factor says the same as the table, in no more rows than it has columns.
-            short = np.linalg.qr(white[rows], mode="r")
+            short = np.asarray(np.linalg.qr(white[rows], mode="r"))
             design, observed = short[:, :-1], short[:, -1]
             spread = design @ cov
             # Rounding must not make the innovations' covariance singular, whatever the blocks hold.
