@@ -253,7 +253,7 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, start, module):
     ("content", "kind"),
     [
         (b"%PDF-1.7\n1 0 obj\n", "a PDF document"),
-        (gzip.compress(b"t,p\n0,1\n"), "packed with gzip"),
+        (gzip.compress(b"t,p\n0,1\n", mtime=0), "packed with gzip"),
         (b"SQLite format 3\0", "an SQLite database"),
         (b'[{"t": 0, "p": 1},\n{"t": 1, "p": 2}]', "a JSON file"),
         (b"\n<!DOCTYPE html>\n<html>", "a web page"),
