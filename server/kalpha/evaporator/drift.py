@@ -25,34 +25,39 @@ _SAMPLE_INTERVAL = 0.5
 _HEAVY_TAILS = 1.5
 # An alarm lasts until the evidence has fallen to this share of what raised it.
 _RELEASE = 0.6
-# A swing is a departure from the mean of so many seconds. Their squares are averaged over the
-# second time, each up to the third in σ², so that the onset of frost does not pass for them.
-_SWING_ABOUT, _SWING_MEMORY, _LARGEST_SWING = 120.0, 3600.0, 4.0
+# A swing is a departure from the mean of so many seconds. Swings are remembered for the second.
+_SWING_ABOUT, _SWING_MEMORY = 120.0, 3600.0
 # The mean square of the swings of a rig that the error model fits, in σ². It is under 1, since σ
 # also holds errors that do not swing. Before there are data, it counts for so many seconds.
-_USUAL_SWING, _USUAL_FOR = 1 / 3, 180.0
+_USUAL_SWING, _USUAL_FOR = 0.25, 180.0
+# However wild the swings, σ at most doubles. A rig must not grow blind to frost.
+_MOST_EXCESS = 4.0
 
 
 class _Swings:
-    """How far the departure moves to and fro, against its σ. A change of the rig goes one way."""
+    """How far the departure moves to and fro, against its σ."""
 
     def __init__(self) -> None:
         self._precision = self._weighted = 0.0  # faded sums, for the mean departure
-        self._seconds, self._squares = _USUAL_FOR, _USUAL_FOR * _USUAL_SWING
+        self._seconds = _USUAL_FOR
+        self._up = self._down = _USUAL_FOR * _USUAL_SWING / 2  # faded sums of squares
 
     def add(self, seconds: float, departure: float, precision: float) -> None:
         share = seconds / _SWING_ABOUT
         self._precision += share * (precision - self._precision)
         self._weighted += share * (precision * departure - self._weighted)
-        squared = precision * (departure - self._weighted / self._precision) ** 2
+        swing = departure - self._weighted / self._precision
         kept = 1 - seconds / _SWING_MEMORY
         self._seconds = kept * self._seconds + seconds
-        self._squares = kept * self._squares + seconds * min(squared, _LARGEST_SWING)
+        self._up = kept * self._up + seconds * precision * max(swing, 0) ** 2
+        self._down = kept * self._down + seconds * precision * min(swing, 0) ** 2
 
     @property
     def excess(self) -> float:
-        """The factor by which the variances are too small, or 1."""
-        return max(self._squares / self._seconds / _USUAL_SWING, 1.0)
+        """The factor by which the variances are too small, or 1. Frost goes only one way, so the
+        lesser side counts for both."""
+        mean_square = 2 * min(self._up, self._down) / self._seconds
+        return min(max(mean_square / _USUAL_SWING, 1.0), _MOST_EXCESS)
 
 
 class Drift:
