@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from benchmarks.coil_cases import Case, matrix
+from kalpha.config.loading import parse
 from kalpha.evaporator.pipeline import Pipeline
 from kalpha.frames import Frames
 from kalpha.recording.recorder import Batch, Recorder
@@ -42,7 +43,8 @@ def frames():
 
 def record(data_dir, text):
     """As a worker with this configuration would have. Returns the recording, and its map."""
-    rig, folder, log = rig_of(text), folder_of(data_dir, "demo"), frames()
+    rig = parse(text, data_dir / "rig.toml").rigs["demo"]
+    folder, log = folder_of(data_dir, "demo"), frames()
     pipeline, recorder = Pipeline(rig, learning=True), Recorder(folder, "demo", rig)
     recorder.mark(START * 10**6 - 1, 0, "start", pipeline.learned())
     batch = Batch(

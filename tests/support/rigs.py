@@ -22,7 +22,7 @@ DEMO = re.sub(
 PAPER = (
     DEMO.replace('area = "2.5', 'volume = "40 L"\nsensor_lag = "2 s"\narea = "2.5')
     .replace("prior_std = 0.3", 'length_scale = 2.0\nresidual_std = "auto"\nprior_std = 0.3')
-    .replace('"85 J/kg"', '"45 J/kg"')  # behind the sensor's lag, the liquid's noise is smoothed
+    .replace('"70 J/kg"', '"45 J/kg"')  # behind the sensor's lag, the liquid's noise is smoothed
     .replace("measurement_std", 'method = "paper"\nprocess_std = "100 J/kg"\nmeasurement_std')
 )
 
