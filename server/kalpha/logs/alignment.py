@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
@@ -26,6 +27,13 @@ _SAME = 1e-6
 class Aligned:
     times: Array
     columns: dict[str, Array]
+
+    def rows(self, indices: NDArray[np.int_]) -> dict[str, Array]:
+        found = {}
+        for name, column in self.columns.items():
+            found[name] = column[indices]
+            release(column)  # rows all over a file bring all of it into memory
+        return found
 
     def chunks(self, size: int = 5000) -> Iterator[Frames]:
         for first in range(0, len(self.times), size):

@@ -82,8 +82,7 @@ class Source:
             times = self._aligned.times
             spread = np.arange(0, len(times), len(times) // rows + 1)
             kept = spread[self._selection.keeps(np.rint(times[spread] * 1e6))]
-            at = kept if len(kept) else spread
-            return {name: column[at] for name, column in self._aligned.columns.items()}
+            return self._aligned.rows(kept if len(kept) else spread)
         found = [p.frames.only(slice(None, None, 100)).columns for p in self.pieces() if p.frames]
         if not found:
             raise self._request.error("has no frames.")
