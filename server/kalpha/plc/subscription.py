@@ -212,6 +212,8 @@ class Subscription:
         if not 1 <= handle <= len(self._tags):
             return []
         tag = self._tags[handle - 1]
+        if values.is_missing(data):  # a program download, which is no cycle's value
+            tag.check(data)
         if tag.layout and values.has_new_structure(data):
             raise SubscriptionLost(f"the structure that holds {tag.name} has changed.")
         return values.notifications(tag.numbers(data), data)

@@ -34,6 +34,9 @@ class Tag:
     def name(self) -> str:
         return self.members[0].name
 
+    def check(self, data: ua.DataValue) -> None:
+        check_node(self.name, self.members[0].place.node or "", data)
+
     def numbers(self, data: ua.DataValue) -> dict[int, float]:
         """By item. They are NaN unless the status is Good: Bad values can carry numbers too."""
         if not values.is_good(data):
@@ -83,7 +86,7 @@ class Tags:
         """Each item's number, from a read of `nodes`."""
         numbers: dict[int, float] = {}
         for tag, data in zip(self.tags, contents, strict=True):
-            check_node(tag.name, tag.members[0].place.node or "", data)
+            tag.check(data)
             numbers |= tag.numbers(data)
         return [numbers[item] for item in range(len(self.names))]
 

@@ -197,6 +197,15 @@ def test_it_recovers_from_a_program_download(plc, ring):
     assert link.missing == link.timeline.lost.total() > 0
 
 
+def test_the_notice_that_a_node_is_gone_is_no_value(plc):
+    """Without a counter, any value would start a frame, at whatever moment of a cycle it came."""
+    with linked(plc, counter=None) as link:
+        link.more(30)
+        plc("unload")
+        until(lambda: "has no node" in link.report()[1].detail)
+    assert link.mixed == []
+
+
 @pytest.mark.parametrize("muted", [None, "b"], ids=["all", "one tag"])
 def test_notifications_that_stop_are_noticed_and_subscribed_anew(plc, muted):
     with linked(plc) as link:
