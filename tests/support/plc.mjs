@@ -15,7 +15,7 @@ const defaults = {
   stamps: "source", // or "server", "none", "1601"
   clock: 0, // how far the PLC's clock is ahead, in ms
   spread: 0, // between the timestamps of one cycle's first and last tag, in ms
-  split: 0, // how much later half of the tags are written, in ms
+  split: 0, // how many cycles later half of the tags are written
   counter: { type: "UInt32", start: 0, modulus: 2 ** 32 },
   slots: 400,
   // A tag's value in cycle n is base + step × (n mod period, or n) rounded down to `every`.
@@ -73,6 +73,7 @@ let folder;
 let blocks = {};
 let requests = [];
 let cycles = 0;
+let lateWrites = [];
 let count = settings.counter.start;
 let running = true;
 let inForce = [];
@@ -178,11 +179,12 @@ function cycle(time) {
   count = ((count + 1 - low) % modulus) + low;
   const names = Object.keys(settings.tags);
   const values = names.map((name) => valueAt(name, time));
+  while (lateWrites[0]?.due <= cycles) lateWrites.shift().put();
   write("Counter", type, count, time);
   for (const [i, name] of names.entries()) {
     const stamp = time + (settings.spread * (i + 1)) / names.length;
     const put = () => write(name, settings.tags[name].type ?? "Double", values[i], stamp);
-    if (settings.split && i % 2) setTimeout(put, settings.split);
+    if (settings.split && i % 2) lateWrites.push({ due: cycles + settings.split, put });
     else put();
   }
   if (settings.array) {
@@ -253,7 +255,7 @@ const commands = {
     unload();
     settings = { ...defaults, ...changes };
     [cycles, count, running] = [0, settings.counter.start, true];
-    requests = [];
+    [requests, lateWrites] = [[], []];
     const limits = { maxNodesPerRead: 0, maxNodesPerBrowse: 0, maxMonitoredItemsPerCall: 0 };
     Object.assign(server.engine.serverCapabilities.operationLimits, limits, settings.limits);
     server.engine.serverCapabilities.maxBrowseContinuationPoints = settings.continuations ?? 0;

@@ -102,7 +102,8 @@ class Assembler:
         patience = 1.25 * self._lateness if self._frames < self._lateness_until else 0.0
         if self._frames < _FIRST_FRAMES:
             patience = max(patience, _FIRST_PATIENCE)
-        return self._frames_until(self.watermark - patience)
+        # A server that was held up publishes late, yet is no further with a cycle's late tags.
+        return self._frames_until(self._newest - patience if patience else self.watermark)
 
     def flush(self) -> list[Frame]:
         """All frames: the server has said that it has nothing more."""
@@ -197,9 +198,9 @@ class Assembler:
         if same(sample.value, self._held[sample.item]) and not self._pending[sample.item]:
             return
         # A whole cycle may come late without harm. What counts is the rest of one that has begun.
-        if sample.time < min(self.watermark, self._begun):
+        if (behind := min(self.watermark, self._begun) - sample.time) > 0:
             known = self._lateness if self._frames < self._lateness_until else 0.0
-            lateness = min(self.watermark - sample.time, _MAX_LATENESS)
+            lateness = min(behind, _MAX_LATENESS)
             if lateness > known / 2:
                 self._lateness = max(known, lateness)
                 self._lateness_until = self._frames + _PATIENCE_FRAMES

@@ -171,6 +171,21 @@ def test_a_tag_that_starts_to_come_late_is_noticed_and_then_waited_for():
     assert 0 < len(wrong) <= assembler.mixed <= 4
 
 
+@pytest.mark.parametrize("at", [5, 60], ids=["at first", "later"])
+def test_a_late_tag_is_still_waited_for_when_the_server_is_held_up(at):
+    assembler, frames, held_up = subscribed()[0], [], 0.0
+    for cycle in range(1, 100):
+        time, late = EPOCH + cycle / 100, cycle - 2
+        batch = [Notification(COUNTER, cycle, time, time + held_up)]
+        if late > 0:
+            batch.append(Notification(0, late, EPOCH + late / 100, time + held_up))
+        held_up = 0.3 if cycle == at else max(held_up - 0.01, 0.0)  # it then catches up
+        assembler.add(batch, cycle / 100 + held_up)
+        frames += assembler.release(time + held_up + 0.005)
+    assert [frame.values["a"] for frame in frames] == list(range(1, len(frames) + 1))
+    assert (len(frames) > 90, assembler.mixed) == (True, 0)
+
+
 def test_nothing_piles_up_while_the_counter_stands_still():
     assembler, _ = subscribed()
     for step in range(1, 2000):

@@ -99,7 +99,7 @@ def test_a_rig_whose_tags_all_stand_still_raises_no_alarm(plc):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"spread": 3}, {"split": 15}, {"perPublish": 3, "publishing": 30}],
+    [{"spread": 3}, {"split": 2}, {"perPublish": 3, "publishing": 30}],
     ids=["3 ms apart", "in two publishes", "in many messages"],
 )
 @pytest.mark.parametrize("counter", [{}, {"counter": None}], ids=["counted", "uncounted"])
