@@ -14,6 +14,7 @@ from kalpha import cli
 from tests.support.postgres import Postgres
 from tests.support.running import Service
 
+pytest.register_assert_rewrite("tests.support.linked")  # so that its failures show their values
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -1,5 +1,6 @@
 """kalpha as its users run it: a process of its own."""
 
+import itertools
 import os
 import re
 import signal
@@ -14,6 +15,11 @@ from pathlib import Path
 import httpx
 import psutil
 import pytest
+
+# Systems choose ports for themselves from 32768 up. Below that, each process has a block.
+_PORTS_EACH = 100
+_FIRST_PORT = 12_000 + os.getpid() % 200 * _PORTS_EACH
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + _PORTS_EACH))
 
 
 def missing(tool):
@@ -30,8 +36,11 @@ def until(condition, timeout=60.0):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """One that stays free, since neither the system nor another test process gives it out."""
+    for port in itertools.islice(_PORTS, _PORTS_EACH):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise OSError("all of this process's ports are in use")
 
 
 def alive(process):
