@@ -8,12 +8,12 @@ import numpy as np
 from numba import njit
 
 from kalpha.config.schema import RigConfig
-from kalpha.fluids.refrigerant import Refrigerant
+from kalpha.fluids.refrigerant import ZERO_CELSIUS, Refrigerant
 from kalpha.frames import Frame
 from kalpha.maps.learned import Array
 from kalpha.simulator import coil
 from kalpha.simulator.coil import Coil, Design, advance
-from kalpha.simulator.hardware import REFRIGERANT, ZERO_CELSIUS, Surroundings
+from kalpha.simulator.hardware import REFRIGERANT, Surroundings
 
 AROUND = Surroundings(
     source_temperature=ZERO_CELSIUS + 20,

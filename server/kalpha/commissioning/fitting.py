@@ -13,10 +13,11 @@ import numpy as np
 
 from kalpha.commissioning import names, plausibility
 from kalpha.commissioning.draft import Choice
-from kalpha.commissioning.plausibility import ALONE, SAME, ZERO_CELSIUS, Rows
+from kalpha.commissioning.plausibility import ALONE, SAME, Rows
 from kalpha.commissioning.survey import Survey, Tag
 from kalpha.config import units
 from kalpha.config.signals import SignalConfig
+from kalpha.fluids.refrigerant import ZERO_CELSIUS
 from kalpha.maps.learned import Array
 
 _AMBIENT = 101325.0

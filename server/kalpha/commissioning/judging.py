@@ -8,12 +8,13 @@ import numpy as np
 
 from kalpha.commissioning import plausibility
 from kalpha.commissioning.diagnosis import Finding, diagnose
-from kalpha.commissioning.plausibility import ALONE, SAME, ZERO_CELSIUS, Rows
+from kalpha.commissioning.plausibility import ALONE, SAME, Rows
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import FLOWS
 from kalpha.evaporator.conditions import Conditions, FrameReader
 from kalpha.evaporator.pauses import Pause, Reason
+from kalpha.fluids.refrigerant import ZERO_CELSIUS
 from kalpha.maps.learned import Array
 
 _ROWS = 400

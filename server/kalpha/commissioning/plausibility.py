@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kalpha.fluids.refrigerant import Refrigerant
+from kalpha.fluids.refrigerant import ZERO_CELSIUS, Refrigerant
 from kalpha.maps.learned import Array
 
-ZERO_CELSIUS = 273.15
 _FURTHEST = 12.0  # which costs 5
 # A fluid with a critical point below this, in °C, is usually run above it.
 _TRANSCRITICAL = 45.0

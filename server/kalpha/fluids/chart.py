@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # which loads `optimize` when it is first used
 
-from kalpha.fluids.refrigerant import Refrigerant, Saturation
-
-ZERO_CELSIUS = 273.15
+from kalpha.fluids.refrigerant import ZERO_CELSIUS, Refrigerant, Saturation
 
 _LOWEST_PRESSURE = 0.1e5
 # Of the critical pressure. A CO₂ gas cooler runs at up to 1.8 times that.

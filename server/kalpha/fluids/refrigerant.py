@@ -14,6 +14,8 @@ import numpy as np
 from kalpha.errors import suggest
 from kalpha.fluids.boundary import Boundary, Point
 
+ZERO_CELSIUS = 273.15
+
 # The saturation curve is held in this many pieces for each factor e of the pressure.
 _PIECES = 32
 _TOLERANCE = 1e-8

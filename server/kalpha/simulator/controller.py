@@ -4,10 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from kalpha.fluids.refrigerant import Refrigerant
+from kalpha.fluids.refrigerant import ZERO_CELSIUS, Refrigerant
 from kalpha.maps import coefficients
 from kalpha.simulator import hardware, lumped
-from kalpha.simulator.hardware import ZERO_CELSIUS
 
 _SMOOTHING = 0.3  # s
 # The integrator waits while the valve is this many dead bands behind its target.

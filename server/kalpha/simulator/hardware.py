@@ -3,14 +3,13 @@
 import math
 from typing import NamedTuple, Protocol
 
-from kalpha.fluids.refrigerant import Refrigerant
+from kalpha.fluids.refrigerant import ZERO_CELSIUS, Refrigerant
 
 REFRIGERANT = "R134a"
 CONDUCTANCE = 250.0  # the nominal α A in W/K
 DISPLACEMENT = 55e-6  # m³ a turn
 VALVE_STEPS = 2000
 SENSOR_LAG = 2.0  # s
-ZERO_CELSIUS = 273.15
 _VALVE_SPEED = 200.0  # steps a second
 _VALVE_AREA = 2.2e-6  # m², fully open
 _LIQUID_DENSITY = 1190.0  # kg/m³

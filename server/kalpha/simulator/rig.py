@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from kalpha.fluids.refrigerant import ZERO_CELSIUS
 from kalpha.frames import Frame
 from kalpha.simulator.controller import Controller
 from kalpha.simulator.faults import Fault, Faults
-from kalpha.simulator.hardware import ZERO_CELSIUS, Truth
+from kalpha.simulator.hardware import Truth
 from kalpha.simulator.plants import LUMPED, Bench
 
 if TYPE_CHECKING:
