@@ -61,6 +61,15 @@ class Linked:
         """The connection's report, once the link is in this state."""
         return until(lambda: (report := self.report())[0] == state and report[1], timeout)
 
+    def at_rate(self, expected):
+        """The report, once its rate is near `expected()`. One delay can move it for seconds."""
+
+        def near():
+            report = self.when("connected")
+            return abs(report.rate / expected() - 1) <= 0.3 and report
+
+        return until(near, timeout=20)
+
     def more(self, count, timeout=30):
         goal = len(self.frames) + count
         until(lambda: len(self.frames) >= goal or not self._thread.is_alive(), timeout)

@@ -54,12 +54,11 @@ def test_a_healthy_link_delivers_every_cycle_and_reports_its_rates(plc):
 def test_a_slow_server_runs_at_the_true_step_and_says_so(plc, granted, frames):
     with linked(plc, {"sampling": granted, "publishing": granted, "queue": 10}) as link:
         link.more(frames)
-        report = link.when("connected")
+        report = link.at_rate(lambda: 1000 / granted)
     assert statistics.mean(link.steps) == pytest.approx(granted, rel=0.25)
     assert len(link.mixed) <= link.link.source.mixed
     elapsed = 10 * (link.frames[-1].values["a"] - link.frames[0].values["a"])
     assert sum(link.steps) == pytest.approx(elapsed, abs=granted if link.mixed else 0)
-    assert report.rate == pytest.approx(1000 / granted, rel=0.3)
     assert f"every {granted} ms" in report.warnings[0]
     assert "ring buffer" in report.warnings[0]
     assert link.timeline.lost == {"slow_sampling": round(sum(link.steps) / 10) - len(link.steps)}
@@ -69,10 +68,10 @@ def test_a_slow_server_runs_at_the_true_step_and_says_so(plc, granted, frames):
 def test_overflow_is_counted_exactly_and_mixes_no_frame(plc, queue):
     with linked(plc, {"publishing": 250, "queue": queue}) as link:
         link.more(5 * queue)
+        until(lambda: link.missing > 20)
         report = link.when("connected")
     assert link.mixed == []
     assert link.timeline.lost == {"overflow": link.missing}
-    assert link.missing > 20
     assert f"queues only {queue}" in report.warnings[0]
 
 
@@ -118,7 +117,7 @@ def test_the_tags_of_one_cycle_make_one_frame(plc, settings, counter):
 @pytest.mark.parametrize("counter", [{}, {"counter": None}], ids=["counted", "uncounted"])
 def test_rig_time_is_sane_whatever_the_timestamps(plc, settings, counter):
     with linked(plc, settings, **counter) as link:
-        link.more(100)
+        link.more(300 if counter else 100)  # without one, a delay at either end counts as time
     cycles = link.frames[-1].values["a"] - link.frames[0].values["a"]
     assert min(link.steps) > 0
     assert sum(link.steps) == pytest.approx(10 * cycles, rel=0.2 if counter else 1e-9)

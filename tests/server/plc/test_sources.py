@@ -2,6 +2,7 @@
 
 import math
 import re
+import statistics
 import tomllib
 from contextlib import contextmanager
 
@@ -82,9 +83,9 @@ def test_one_node_needs_no_timestamps_and_counts_its_overflow(plc):
     settings = {"array": True, "stamps": "none", "publishing": 100, "queue": 4}
     with linked(plc, settings, places=IN_ARRAY, counter=ARRAY_COUNTER) as link:
         link.more(12)
+        until(lambda: link.missing > 5)
     assert link.mixed == []
     assert link.timeline.lost == {"overflow": link.missing}
-    assert link.missing > 5
 
 
 def test_a_bad_array_makes_its_signals_nan(plc):
@@ -254,9 +255,8 @@ def test_slow_polling_shows_its_real_rate_and_counts_reads_that_straddle_cycles(
         limited = {"limits": {"maxNodesPerRead": 5}}
         with linked(plc, limited, proxy.port, mode="poll", places=places) as link:
             link.more(20)
-            report = link.when("connected")
+            report = link.at_rate(lambda: 1000 / statistics.mean(link.steps))
     assert report.mode == "poll"
-    assert report.rate == pytest.approx(1000 * len(link.steps) / sum(link.steps), rel=0.3)
     assert "Polling is slower than the cycle" in report.warnings[0]
     counts = [frame.values["count"] for frame in link.frames]
     assert link.timeline.lost == {"slow_sampling": counts[-1] - counts[0] + 1 - len(counts)}
