@@ -76,20 +76,23 @@ def test_an_engineer_watches_freezes_and_downloads_a_map(page, demo):
     expect(page.locator("#learning")).to_have_text("Learning")
 
 
-def test_a_drag_of_the_3d_view_holds_through_updates(page, demo):
+def test_a_drag_of_the_3d_view_holds_through_updates_and_a_change_of_size(page, demo):
     page.goto(demo.url)
     eye = "layout.scene._scene.getCamera().eye"
     before = plotted(page, "#surface", f"layout.scene?._scene && {eye}")
+    width = plotted(page, "#surface", "layout.width")
     page.mouse.move(500, 400)
     page.mouse.down()
-    for x in (540, 580, 620):
-        page.mouse.move(x, 400, steps=2)
-        demo.after_frames(40)
-    page.mouse.up()
     heights = plotted(page, "#surface", "named('Kα').z.flat().join()")
+    page.mouse.move(620, 400, steps=6)
+    page.set_viewport_size({"width": 1400, "height": 900})
+    demo.after_frames(150)
+    assert plotted(page, "#surface", "named('Kα').z.flat().join()") == heights
+    page.mouse.up()
+    plotted(page, "#surface", f"layout.width < {width}")
     plotted(page, "#surface", f"named('Kα').z.flat().join() !== '{heights}'")
-    after = plotted(page, "#surface", eye)
-    assert abs(after["x"] - before["x"]) + abs(after["y"] - before["y"]) > 0.5
+    # Drawn slowly, the view spins on between moves to any angle. One that is put back is exact.
+    assert plotted(page, "#surface", eye) != pytest.approx(before, abs=1e-6)
 
 
 def test_flat_views_slices_and_the_truth(page, demo):

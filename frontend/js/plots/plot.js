@@ -77,8 +77,7 @@ export function lineWithBand(x, mean, std) {
  * @param {Record<string, (event: PlotEvent) => void>} [listeners] Those of the first call stay.
  */
 export function draw(node, traces, layout, listeners = {}) {
-  // plotly.js puts a 3-D camera back if data arrive during a drag or a zoom.
-  if (performance.now() < (heldUntil.get(node) ?? 0) || !node.offsetParent) return;
+  if (isHeld(node) || !node.offsetParent) return;
   const key = JSON.stringify([traces, layout, token("card")]);
   if (drawn.get(node) === key) return;
   drawn.set(node, key);
@@ -150,9 +149,19 @@ function watch(node) {
   for (const type of ["pointerup", "pointercancel", "blur"]) {
     addEventListener(type, () => heldUntil.get(node) === Infinity && settle(), true);
   }
-  new ResizeObserver(() => {
-    if (node.offsetParent) Plotly.Plots.resize(node).catch(() => {}); // it may be hidden by then
-  }).observe(node);
+  const fit = () => {
+    if (isHeld(node)) setTimeout(fit, 200);
+    else if (node.offsetParent) Plotly.Plots.resize(node).catch(() => {}); // hidden by then
+  };
+  new ResizeObserver(fit).observe(node);
+}
+
+/**
+ * plotly.js puts a 3-D camera back if it draws or resizes during a drag or a zoom.
+ * @param {HTMLElement} node
+ */
+function isHeld(node) {
+  return performance.now() < (heldUntil.get(node) ?? 0);
 }
 
 /**
