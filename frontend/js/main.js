@@ -16,6 +16,8 @@ import { signalsView } from "./views/signals.js";
 import { trendsView } from "./views/trends.js";
 
 const DRAW_MS = 500;
+// A tab that was hidden, or a computer that slept, must not pass for a slow drawing.
+const LONGEST_REST_MS = 5000;
 
 const names = (await enter()).map(({ name }) => name);
 const rig =
@@ -64,7 +66,8 @@ function redraw() {
     } finally {
       // Without a graphics card the 3-D view is slow, which shows only in the next frames.
       const rest = () => {
-        timer = setTimeout(redraw, Math.max(DRAW_MS, 3 * (performance.now() - began)));
+        const wanted = Math.max(DRAW_MS, 3 * (performance.now() - began));
+        timer = setTimeout(redraw, Math.min(wanted, LONGEST_REST_MS));
       };
       frame = requestAnimationFrame(() => {
         frame = requestAnimationFrame(rest);

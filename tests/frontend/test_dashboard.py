@@ -86,7 +86,9 @@ def test_a_drag_of_the_3d_view_holds_through_updates_and_a_change_of_size(page, 
     heights = plotted(page, "#surface", "named('Kα').z.flat().join()")
     page.mouse.move(620, 400, steps=6)
     page.set_viewport_size({"width": 1400, "height": 900})
-    demo.after_frames(150)
+    demo.after_frames(100)
+    end = plotted(page, "#glance", "layout.xaxis.range[1]")
+    plotted(page, "#glance", f"layout.xaxis.range[1] > '{end}'")  # the rest of the page is drawn
     assert plotted(page, "#surface", "named('Kα').z.flat().join()") == heights
     page.mouse.up()
     plotted(page, "#surface", f"layout.width < {width}")
@@ -289,6 +291,15 @@ def test_a_hidden_tab_draws_nothing_and_comes_back_with_the_newest(page, demo):
     demo.after_frames(300)
     assert page.evaluate("() => waiting.length") <= 2
     assert plotted(page, "#glance", "layout.xaxis.range[1]") == end
+    # It is hidden for an hour before each frame, so also while a drawing is being timed.
+    for _ in range(4):
+        until(lambda: page.evaluate("() => waiting.length"), timeout=30)
+        page.evaluate("""() => {
+          const now = performance.now.bind(performance);
+          performance.now = () => now() + 3600e3;
+          for (const callback of waiting.splice(0)) callback();
+        }""")
+    end = plotted(page, "#glance", "layout.xaxis.range[1]")
     page.evaluate("() => waiting.forEach((window.requestAnimationFrame = original))")
     plotted(page, "#glance", f"layout.xaxis.range[1] > '{end}'")
 
