@@ -49,8 +49,8 @@ class Feed:
         async with self._lock:
             learned, began = self.rig.worker.progress.learned, time.monotonic()
             if not self._evaluated or (began > self._due and not self._evaluated.same_as(learned)):
-                self._surface = await asyncio.to_thread(self._evaluate)
-                self._evaluated, took = learned, time.monotonic() - began
+                self._surface, took = await asyncio.to_thread(self._evaluate_timed)
+                self._evaluated = learned
                 self._due = began + max(_SURFACE_INTERVAL, took / _SURFACE_LOAD)
         return self._surface
 
@@ -60,6 +60,11 @@ class Feed:
         table = np.concatenate([trends.none(len(names)), *buckets])
         merged = trends.merge(table, _UPDATE_INTERVAL)
         return trends.trend(merged, names, _UPDATE_INTERVAL, signals).model_dump_json()
+
+    def _evaluate_timed(self) -> tuple[str, float]:
+        """In the processor's time: a wait for a busy machine must not freeze the surface after."""
+        used = time.thread_time()
+        return self._evaluate(), time.thread_time() - used
 
     def _evaluate(self) -> str:
         surface = maps.surface(maps.Known.of_rig(self.rig))

@@ -49,7 +49,7 @@ from kalpha.worker.messages import (
 from kalpha.worker.status import Frames, Pause, WorkerStatus
 
 _REPORT_INTERVAL = 0.1
-# The verdict is renewed this often, or less often if it takes over a fiftieth of the time.
+# The verdict is renewed this often, or less often if it takes over a fiftieth of a core.
 _VERDICT_INTERVAL = 1.0
 # Regular reports are dropped while this many wait to be sent.
 _BACKLOG = 10
@@ -153,9 +153,9 @@ class Worker:
         self._fresh.append((moment, frame, self._pipeline.process([frame])))
 
     def _judge(self, learned: Learned) -> None:
-        began = time.monotonic()
+        began, used = time.monotonic(), time.thread_time()
         self._verdict, self._systematic = learned.verdict(self._rig.gp), learned.systematic
-        self._verdict_due = began + max(_VERDICT_INTERVAL, 50 * (time.monotonic() - began))
+        self._verdict_due = began + max(_VERDICT_INTERVAL, 50 * (time.thread_time() - used))
 
     def _gather(self) -> None:
         """Pass on the frames since the last call. As a batch they take far less time each."""

@@ -5,6 +5,7 @@ import itertools
 import queue
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -106,3 +107,10 @@ def test_a_service_that_does_not_read_costs_reports_and_no_frames(bench):
     before = len(bench.reports)
     bench.after_frames(200)
     assert bench.command(Capture()) - before < 20
+
+
+def test_being_held_up_while_judging_does_not_put_off_the_next_verdict(tmp_path):
+    rig = rig_of(DEMO)
+    worker = process.Worker("demo", rig, tmp_path, Progress.at_start(rig))
+    worker._judge(SimpleNamespace(verdict=lambda _: time.sleep(0.1), systematic=None))
+    assert worker._verdict_due <= time.monotonic() + process._VERDICT_INTERVAL
