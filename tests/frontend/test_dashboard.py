@@ -139,9 +139,11 @@ def test_trends_keep_their_history_and_can_be_paused_zoomed_and_downloaded(page,
     paused = plotted(page, "#trends", span)
     demo.after_frames(150)
     assert plotted(page, "#trends", span) == paused
-    page.mouse.move(950, 330)
+    box = page.locator("#trends .nsewdrag").first.bounding_box()
+    middle = box["y"] + box["height"] / 2
+    page.mouse.move(box["x"] + 0.88 * box["width"], middle)
     page.mouse.down()
-    page.mouse.move(1000, 330, steps=3)
+    page.mouse.move(box["x"] + 0.94 * box["width"], middle, steps=3)
     page.mouse.up()
     plotted(page, "#trends", f"{span}[1] - {span}[0] < 5 && named('Map').x.length > 100")
     zoomed = plotted(page, "#trends", span)
