@@ -200,15 +200,21 @@ def capability(name: str) -> ua.NodeId:
 
 
 async def together(*jobs: Coroutine[Any, Any, None]) -> None:
-    """Run jobs until one fails, and raise its error alone."""
+    """Run jobs until one fails, and raise its error alone.
+
+    A `TaskGroup` would raise that error in place of a cancellation that comes at the same moment.
+    """
+    tasks = [asyncio.create_task(job) for job in jobs]
     try:
-        async with asyncio.TaskGroup() as tasks:
-            for job in jobs:
-                tasks.create_task(job)
-    except ExceptionGroup as errors:
-        if errors.split(FAILURES)[1]:  # a fault of ours is never hidden behind one of the link
-            raise
-        raise errors.exceptions[0] from None
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)
+    finally:
+        for task in tasks:
+            task.cancel()
+        outcomes = await asyncio.gather(*tasks, return_exceptions=True)
+    errors = [outcome for outcome in outcomes if isinstance(outcome, Exception)]
+    ours = [error for error in errors if not isinstance(error, FAILURES)]
+    if errors:  # a fault of ours is never hidden behind one of the link
+        raise (ours or errors)[0]
 
 
 def resolve(text: str, namespaces: Sequence[str]) -> ua.NodeId:
