@@ -44,6 +44,7 @@ RigName = Annotated[str, AfterValidator(check_rig_name)]
 class RigConfig(Table):
     cycle: Annotated[float, Quantity("s", "10 ms")] = 0.01
     learning: Flag = True
+    steady_rows: Flag = False
     ambient_pressure: Annotated[float, Quantity("Pa", "1.01325 bar")] = 101325.0
     opcua: OpcUaConfig | None = None
     signals: dict[str, SignalConfig]
