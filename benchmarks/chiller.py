@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from benchmarks.trust import learn
 from kalpha.config.loading import load
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator.drift import Drift
-from kalpha.evaporator.pipeline import Pipeline
 from kalpha.evaporator.records import named
 from kalpha.frames import Frame
+from kalpha.learning.drift import Drift
+from kalpha.learning.pipeline import Pipeline
 from kalpha.logs.channels import Request
 from kalpha.maps import modelfile
 from kalpha.maps.learned import Array, Learned, predict

@@ -1,27 +1,25 @@
 """The map, its band, its verdict and the drift alarm on simulated coils that store heat.
 
-The method was developed on seeds below 2430 of `coil_cases.draw`. These are others.
-Usage: python -m benchmarks.coil [first seed] [cases]
+The method was developed on seeds below 2430 of `coil_cases`. These are others.
+Usage: python -m benchmarks.coil [staged|hard] [first seed] [cases]
 """
 
 import math
 import sys
-from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.coil_cases import AROUND, GRID, Case, draw, matrix, steps
-from kalpha.evaporator.drift import Drift
-from kalpha.evaporator.pipeline import Pipeline
-from kalpha.evaporator.records import Records, named
+from benchmarks.coil_cases import GRID, TROUBLES, Case, draw, draw_hard, matrix, steps
+from kalpha.evaporator.records import Records, balance, named
+from kalpha.learning.drift import Drift
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.learned import Array
-from kalpha.offline.trials import balance_of
-from kalpha.simulator import coil
 
 EARLY = (60, 300, 900)  # s
+# A map is good if its RMSE over the whole grid is no more than this.
+_GOOD = 0.02
 
 
 class Score(NamedTuple):
@@ -44,12 +42,15 @@ class Result(NamedTuple):
     windows: float
 
 
+class Judged(NamedTuple):
+    status: str
+    region_rmse: float
+    rmse: float
+    inside: float
+
+
 def conditions_of(case: Case) -> Records:
-    frames, pipeline = case.frames(), Pipeline(case.rig(), learning=True)
-    parts = []
-    while chunk := list(islice(frames, 20_000)):
-        parts.append(pipeline.read(chunk))
-    return np.concatenate(parts)
+    return Pipeline(case.rig(), learning=True).read(case.frames())
 
 
 def scores(case: Case, method: str, conditions: Records, truth: Array) -> list[Score]:
@@ -70,7 +71,7 @@ def by_steady_windows(conditions: Records, truth: Array) -> float:
     """As in a spreadsheet: a quadratic through the minutes in which the rig had settled."""
     rows = conditions[conditions["pause"] == 0]
     halves = np.floor(rows["time"] / 30).astype(int)
-    table = np.column_stack([rows["point"][:, :2], balance_of(rows)])
+    table = np.column_stack([rows["point"][:, :2], balance(rows)])
     with np.errstate(invalid="ignore"):
         means = np.array(
             [np.bincount(halves, column) / np.bincount(halves) for column in table.T]
@@ -116,44 +117,49 @@ def frost(seed: int) -> tuple[int, float]:
     return sum(t <= 0 for t in alarms), min((t for t in alarms if t > 0), default=math.inf)
 
 
-def verdicts(seed: int) -> list[tuple[str, float, float]]:
-    """Status, RMSE over the verified part and over the grid: of each method, at each tenth of two
-    passes through the case's plan."""
-    case = draw(seed)
-    stages = case.stages[:9] if case.plan == "night" else case.stages
-    case = case._replace(stages=np.vstack([stages, stages]), row=max(case.row, 1.0))
-    conditions = conditions_of(case)
-    found: list[tuple[str, float, float]] = []
-    for method in ("paper", "adaptive"):
+def verdicts(case: Case, methods: tuple[str, ...] = ("adaptive",)) -> list[Judged]:
+    """Of each method, at each tenth of the log."""
+    conditions, truth, found = conditions_of(case), case.truth, []
+    for method in methods:
         rig = case.rig(method)
-        pipeline, points = Pipeline(rig, learning=True), rig.gp.build().points
-        truth = coil.true_kalpha(case.design, AROUND, points)
+        pipeline = Pipeline(rig, learning=True)
         for part in np.array_split(conditions, 10):
             pipeline.advance(part)
             learned = pipeline.learned()
-            verdict = learned.verdict(rig.gp)
-            squares = (learned.map(rig.gp).evaluate(points)[0] - truth) ** 2
-            part_rmse = (
-                math.sqrt(squares[verdict.verified_points].mean())
-                if verdict.verified_share
-                else 0.0
+            verdict, (mean, std) = learned.verdict(rig.gp), learned.map(rig.gp).evaluate(GRID)
+            squares, inside = (mean - truth) ** 2, verdict.covers(GRID, std)
+            found.append(
+                Judged(
+                    status=verdict.status,
+                    region_rmse=math.sqrt(squares[inside].mean()) if inside.any() else 0.0,
+                    rmse=math.sqrt(squares.mean()),
+                    inside=float(np.mean(squares < 4 * std**2)),
+                )
             )
-            found.append((verdict.status, part_rmse, math.sqrt(squares.mean())))
     return found
 
 
-def summarise_verdicts(seeds: range, runs: list[list[tuple[str, float, float]]]) -> None:
-    verified = [rmse for run in runs for status, rmse, _ in run if status == "verified"]
-    complete = [
-        run[-1] for seed, run in zip(seeds, runs, strict=True) if draw(seed).plan != "one point"
-    ]
-    accused = sum(any(status == "contradicted" for status, _, _ in run[10:]) for run in runs)
+def twice(seed: int) -> list[Judged]:
+    """Two passes through the case's plan."""
+    case = draw(seed)
+    stages = case.stages[:9] if case.plan == "night" else case.stages
+    case = case._replace(stages=np.vstack([stages, stages]), row=max(case.row, 1.0))
+    return verdicts(case, ("paper", "adaptive"))
+
+
+def summarise_verdicts(name: str, runs: list[list[Judged]]) -> None:
+    """The last ten of each run are the default method's."""
+    verified = [each.region_rmse for run in runs for each in run if each.status == "verified"]
+    last = [run[-1] for run in runs]
+    good = [each for each in last if each.rmse <= _GOOD]
+    accused = sum(any(each.status == "contradicted" for each in run[-10:]) for run in runs)
     print(
-        f"Of {20 * len(runs)} maps, {len(verified)} were verified; the worst RMSE over a verified "
-        f"part was {max(verified):.4f}. After two passes: "
-        f"{dict(Counter(status for status, _, _ in complete))}, with RMSEs up to "
-        f"{max(rmse for _, _, rmse in complete):.4f}. In {accused} cases the default method's map "
-        "was contradicted at some time."
+        f"{name:10} {len(runs):3} runs, median RMSE {np.median([each.rmse for each in last]):.4f}, "
+        f"band held in {sum(each.inside >= 0.9 for each in last)}. Verified at the end: "
+        f"{sum(each.status == 'verified' for each in last)}, and "
+        f"{sum(each.status == 'verified' for each in good)} of the {len(good)} good ones. Of "
+        f"{len(verified)} verified maps of all ages, the worst RMSE in its region was "
+        f"{max(verified, default=0):.4f}. Ever contradicted: {accused}."
     )
 
 
@@ -175,18 +181,31 @@ def summarise(results: list[Result]) -> None:
     )
 
 
-if __name__ == "__main__":
-    first, count = map(int, [*sys.argv[1:], *["3600", "30"][len(sys.argv) - 1 :]])
-    seeds = range(first, first + count)
+def staged_tests(seeds: range) -> None:
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(one_case, seeds))
-        judged = list(pool.map(verdicts, seeds))
+        judged = list(pool.map(twice, [seed for seed in seeds if draw(seed).plan != "one point"]))
         frosts = list(pool.map(frost, seeds))
     print(f"{'':76}{'adaptive':26}{'paper':26}windows")
     print(f"{'':73}{'   RMSE  ±2σ  worst     σ ' * 2}")
     for seed, result in zip(seeds, results, strict=True):
         print(f"{draw(seed)!s:73}{result.adaptive[-1]}{result.paper[-1]}{result.windows:10.4f}")
     summarise(results)
-    summarise_verdicts(seeds, judged)
+    summarise_verdicts("two passes", judged)
     print(f"False alarms in ten hours of steps, on {len(frosts)} coils: {[n for n, _ in frosts]}")
     print(f"Seconds until frost was flagged: {[round(t, 0) for _, t in frosts]}")
+
+
+def hard_cases(seeds: range) -> None:
+    cases = [draw_hard(seed) for seed in seeds]
+    with ProcessPoolExecutor() as pool:
+        runs = list(pool.map(verdicts, cases))
+    for trouble in TROUBLES:
+        chosen = [run for case, run in zip(cases, runs, strict=True) if case.plan == trouble]
+        summarise_verdicts(trouble, chosen)
+    summarise_verdicts("all", runs)
+
+
+if __name__ == "__main__":
+    which, first, count = [*sys.argv[1:], *["staged", "3600", "30"][len(sys.argv) - 1 :]]
+    {"staged": staged_tests, "hard": hard_cases}[which](range(int(first), int(first) + int(count)))

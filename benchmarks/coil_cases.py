@@ -1,7 +1,6 @@
 """Logs of simulated coils, each with its own sizes, valve, sensors, test plan and configuration."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +8,11 @@ from numba import njit
 
 from kalpha.config.schema import RigConfig
 from kalpha.fluids.refrigerant import ZERO_CELSIUS, Refrigerant
-from kalpha.frames import Frame
+from kalpha.frames import Frames
 from kalpha.maps.learned import Array
 from kalpha.simulator import coil
 from kalpha.simulator.coil import Coil, Design, advance
-from kalpha.simulator.hardware import REFRIGERANT, Surroundings
+from kalpha.simulator.hardware import CONDUCTANCE, REFRIGERANT, Surroundings
 
 AROUND = Surroundings(
     source_temperature=ZERO_CELSIUS + 20,
@@ -23,6 +22,7 @@ AROUND = Surroundings(
 )
 GRID = np.array([(speed, heat) for speed in range(30, 71, 5) for heat in range(4, 13, 2)], float)
 PLANS = ("matrix", "steps", "matrix", "steps", "night", "one point")
+TROUBLES = ("noisy", "coarse", "stops", "table", "pinched", "speeds", "still")
 
 # Each signal's unit, and the standard deviation of its noise.
 _SENSORS = {
@@ -34,6 +34,8 @@ _SENSORS = {
     "liquid_temperature": ("degC", 0.05),
     "source_temperature": ("degC", 0.05),
 }
+# In a stop, the coil warms within so many seconds to the pressure in Pa. It starts at so many Hz.
+_WARMING, _STANDING_PRESSURE, _STARTING_SPEED = 90.0, 5.5e5, 20.0
 
 
 class Valve(NamedTuple):
@@ -51,7 +53,7 @@ class Valve(NamedTuple):
 
 class Case(NamedTuple):
     stages: Array
-    """Rows of seconds, speed in Hz and superheat set point in K."""
+    """Rows of seconds, speed in Hz and superheat set point in K. A speed of 0 is a stop."""
     design: Design = Design()
     valve: Valve = Valve()
     ramp: float = 2.0
@@ -65,18 +67,28 @@ class Case(NamedTuple):
     lag_given: bool = True
     frost: tuple[float, float] = (math.inf, 1.0)
     """From this time on, the air side keeps this share of its heat transfer."""
+    pressure_noise: float = _SENSORS["evaporator_pressure"][1]
+    pressure_step: float = 0.001
+    """The evaporator's pressure is logged in steps of this many bar."""
+    conductance: float = CONDUCTANCE
+    """The α A that the rig is configured with, in W/K."""
+    is_table: bool = False
+    """Whether the log has one settled row for each stage."""
     seed: int = 0
     plan: str = ""
 
     @property
     def truth(self) -> Array:
-        return coil.true_kalpha(self.design, AROUND, GRID)
+        return self.truth_at(GRID)
+
+    def truth_at(self, points: Array) -> Array:
+        return coil.true_kalpha(self.design, AROUND, points) * (CONDUCTANCE / self.conductance)
 
     def rig(self, method: str | None = None) -> RigConfig:
         evaporator = {
             "refrigerant": REFRIGERANT,
             "volume": f"{self.design.volume * self.volume_error} m^3",
-            "area": "2.5 m^2",
+            "area": f"{self.conductance / 100} m^2",
             "alpha": "100 W/m^2/K",
         }
         if self.lag_given:
@@ -88,6 +100,7 @@ class Case(NamedTuple):
         return RigConfig.model_validate(
             {
                 "cycle": f"{self.row} s",
+                "steady_rows": self.is_table,
                 "signals": {name: {"unit": unit} for name, (unit, _) in _SENSORS.items()},
                 "evaporator": evaporator,
                 "gp": {"inputs": inputs, "prior_std": 0.3, "length_scale": 2.0}
@@ -98,10 +111,15 @@ class Case(NamedTuple):
 
     def columns(self) -> dict[str, Array]:
         """The log, with "time" in seconds and the signals in the units of `rig`."""
-        start = coil.settled(self.design, AROUND, *self.stages[0, 1:])
-        speed, valve_flow, compressor_flow, pressure, outlet, source = _simulate(
-            start, self.stages, self.valve, self.ramp, self.source_swing, self.frost, self.row
-        ).T
+        noise = np.random.default_rng(self.seed)
+        if self.is_table:
+            log = np.array([self._test_point(*stage[1:], rng=noise) for stage in self.stages])
+        else:
+            start = coil.settled(self.design, AROUND, *self.stages[0, 1:])
+            log = _simulate(
+                start, self.stages, self.valve, self.ramp, self.source_swing, self.frost, self.row
+            )
+        speed, valve_flow, compressor_flow, pressure, outlet, source = log.T
         flows = {"valve": valve_flow, "compressor": compressor_flow}
         clean = {
             "compressor": speed,
@@ -112,16 +130,26 @@ class Case(NamedTuple):
             "liquid_temperature": AROUND.liquid_temperature - ZERO_CELSIUS,
             "source_temperature": source - ZERO_CELSIUS,
         }
-        noise = np.random.default_rng(self.seed)
-        return {"time": np.arange(len(speed), dtype=np.float64) * self.row} | {
-            name: noise.normal(clean[name], std, len(speed)).round(3)
-            for name, (_, std) in _SENSORS.items()
-        }
+        stds = {name: std for name, (_, std) in _SENSORS.items()}
+        stds["evaporator_pressure"] = self.pressure_noise
+        read = {name: noise.normal(clean[name], std, len(speed)) for name, std in stds.items()}
+        step = self.pressure_step
+        read["evaporator_pressure"] = np.rint(read["evaporator_pressure"] / step) * step
+        times = np.arange(len(speed), dtype=np.float64) * self.row
+        return {"time": times} | {name: values.round(3) for name, values in read.items()}
 
-    def frames(self) -> Iterator[Frame]:
-        for row in np.column_stack(list(self.columns().values())):
-            time, *values = row.tolist()
-            yield Frame(time, dict(zip(_SENSORS, values, strict=True)))
+    def _test_point(
+        self, speed: float, superheat: float, *, rng: np.random.Generator
+    ) -> list[float]:
+        """No two tests are quite alike: the air side differs by about 1 %."""
+        state = coil.settled(self.design, AROUND, speed, superheat, rng.normal(1, 0.01)).state[0]
+        flow, outlet = state["compressor_flow"], state["saturation_temperature"] + superheat
+        return [speed, flow, flow, state["pressure"], outlet, AROUND.source_temperature]
+
+    def frames(self) -> Frames:
+        columns = self.columns()
+        times = columns.pop("time")
+        return Frames(times, columns, np.zeros(len(times), bool))
 
     def __str__(self) -> str:
         return (
@@ -186,6 +214,37 @@ def draw(seed: int) -> Case:
     )
 
 
+def draw_hard(seed: int) -> Case:
+    """One of `TROUBLES` in turn, on a coil of `draw`. All but the still rigs are complete tests."""
+    rng, trouble = np.random.default_rng([seed, 1]), TROUBLES[seed % len(TROUBLES)]
+    case = draw(seed)._replace(
+        plan=trouble, row=rng.choice([1.0, 2.0, 10.0, 30.0]), source_swing=0.0
+    )
+    dwell = round(rng.uniform(400, 900))
+    passes = [rng.permutation(matrix(dwell)) for _ in range(2)]
+    stages = np.vstack(passes) if rng.random() < 0.5 else steps(rng, count=24, dwell=dwell)
+    case = case._replace(stages=stages)
+    if trouble == "noisy":
+        return case._replace(pressure_noise=rng.choice([0.02, 0.05, 0.1]))
+    if trouble == "coarse":
+        return case._replace(pressure_step=rng.choice([0.02, 0.05, 0.1]))
+    if trouble == "stops":
+        stops = np.column_stack([rng.uniform(200, 1200, len(stages)), 0 * stages[:, 1:]])
+        return case._replace(stages=np.stack([stages, stops], axis=1).reshape(-1, 3))
+    if trouble == "table":
+        return case._replace(is_table=True)
+    if trouble == "pinched":  # so generous that the outlet comes close to the air
+        larger = {name: 4 * getattr(case.design, name) for name in ("air", "boiling", "vapour")}
+        return case._replace(design=case.design._replace(**larger), conductance=3.2 * CONDUCTANCE)
+    if trouble == "speeds":
+        stages = steps(rng, count=30, dwell=round(rng.uniform(100, 400)))
+        stages[:, 2] = rng.uniform(5, 10)
+        return case._replace(stages=stages)
+    stages = steps(rng, count=1, dwell=4 * 3600)
+    noise, step = [(0.1, 0.001), (0.02, 0.001), (0.01, 0.1)][rng.integers(3)]
+    return case._replace(stages=stages, pressure_noise=noise, pressure_step=step, source_swing=0.5)
+
+
 @njit  # type: ignore[untyped-decorator]
 def _simulate(
     plant: Coil,
@@ -202,6 +261,16 @@ def _simulate(
     for step in range(len(log) * round(row / dt)):
         time = step * dt
         _, goal, set_point = stages[np.searchsorted(ends, time, side="right")]
+        if not goal:  # all comes to the air's temperature, and the valve's controller is reset
+            speed = integral = 0.0
+            state.wall[:] += dt / _WARMING * (AROUND.source_temperature - state.wall)
+            state.sensor += dt / _WARMING * (AROUND.source_temperature - state.sensor)
+            state.pressure += dt / _WARMING * (_STANDING_PRESSURE - state.pressure)
+            if step % round(row / dt) == 0:
+                values = 0.0, 0.0, 0.0, state.pressure, state.sensor, AROUND.source_temperature
+                log[step // round(row / dt)] = values
+            continue
+        speed = max(speed, _STARTING_SPEED)
         speed = min(max(goal, speed - ramp * dt), speed + ramp * dt)
         error = state.sensor - state.saturation_temperature - set_point
         integral += dt * error / valve.reset_time

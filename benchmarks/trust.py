@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator.drift import Drift
-from kalpha.evaporator.pipeline import Pipeline
 from kalpha.evaporator.records import named
 from kalpha.frames import Frame
+from kalpha.learning.drift import Drift
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.learned import Array, Learned
 from kalpha.simulator.faults import Fault
 from kalpha.simulator.hardware import Truth

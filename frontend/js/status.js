@@ -2,9 +2,9 @@
 
 import { call, rigPath } from "./api.js";
 import { byId, element, field, fill, setText } from "./dom.js";
-import { count, duration, percent, pointText, sentence, signed, words } from "./format.js";
+import { count, duration, pointText, sentence, signed, words } from "./format.js";
 import { ask, attempt, notice } from "./notices.js";
-import { isCheckedAt, TONES } from "./verdict.js";
+import { isVerifiedAt, TONES } from "./verdict.js";
 
 const LINK_TONES = { connected: "good", connecting: "idle", stale: "warn", disconnected: "bad" };
 const toggle = field("learning-switch");
@@ -80,7 +80,7 @@ function trust({ inputs, verdict, drift, alarms }, estimate) {
     const change = `${signed(100 * drift.change, 0)} % against snapshot ${drift.snapshot}`;
     return ["warn", headline, `But the rig has changed: ${change}`];
   }
-  const checked = `${percent(verdict.verified_share)} of the grid checked`;
+  const checked = verdict.region ? `For ${verdict.region.words}` : "Not yet checked enough";
   if (!estimate) return [tone, headline, checked];
   const beyond = inputs.some(
     ({ range: [lower, upper], points }, i) =>
@@ -89,8 +89,9 @@ function trust({ inputs, verdict, drift, alarms }, estimate) {
   );
   if (beyond) return ["warn", headline, "The rig is off the grid"];
   if (verdict.status === "unverified") return [tone, headline, checked];
-  const here = isCheckedAt(verdict, inputs, estimate.point) ? "here too" : "but not here";
-  return [tone, headline, `${checked}, ${here}`];
+  return isVerifiedAt(verdict, estimate.point, estimate.kalpha_std)
+    ? [tone, headline, "Also where the rig runs now"]
+    : ["warn", headline, "But not where the rig runs now"];
 }
 
 /**

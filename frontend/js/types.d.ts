@@ -47,6 +47,14 @@ interface Verdict {
   reasons: string[];
   verified_share: number;
   verified_points: number[];
+  region?: Region | null;
+}
+interface Region {
+  words: string;
+  ranges: [number, number][];
+  places: number[][];
+  reach: number[];
+  most_std: number;
 }
 interface Systematic {
   share: number;
@@ -65,6 +73,7 @@ interface SteadyPoint extends Measured {
   subcooling: number | null;
   map: number;
   map_std: number;
+  held_out?: number | null;
   systematic: number | null;
 }
 interface SteadyPoints {
@@ -143,6 +152,8 @@ interface Surface {
   axes: (MeshAxis & { grid: number[] })[];
   mean: Nested;
   std: Nested;
+  /** 1 where the map is verified. */
+  verified: Nested;
   seconds: Nested;
   prior_mean: number;
   prior_std: number;

@@ -25,19 +25,21 @@ export function showVerdict(node, { status, reasons }, systematic) {
 }
 
 /**
- * Whether the verdict vouches for the grid point nearest to this point.
+ * Whether a point is in the region that is verified.
  * @param {Verdict} verdict
- * @param {Input[]} inputs
  * @param {number[]} point
+ * @param {number} std The map's σ there.
  */
-export function isCheckedAt(verdict, inputs, point) {
-  let [index, stride] = [0, 1];
-  for (const [axis, { range, points }] of inputs.entries()) {
-    const place = ((point[axis] - range[0]) / (range[1] - range[0])) * (points - 1);
-    index += stride * Math.min(Math.max(Math.round(place), 0), points - 1);
-    stride *= points;
-  }
-  return verdict.verified_points.includes(index);
+export function isVerifiedAt({ region }, point, std) {
+  if (!region || std > region.most_std) return false;
+  const isNear = (/** @type {number[]} */ place) =>
+    place.every((value, i) => Math.abs(point[i] - value) <= region.reach[i]);
+  return (
+    region.ranges.every(([lower, upper], i) => {
+      const hair = (upper - lower) / 50; // held at a range's end, the rig is often just beyond it
+      return lower - hair <= point[i] && point[i] <= upper + hair;
+    }) && region.places.some(isNear)
+  );
 }
 
 /** @param {Systematic} systematic */

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from benchmarks.coil import conditions_of
 from benchmarks.coil_cases import Case, matrix
-from kalpha.evaporator.pipeline import Pipeline
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.modelfile import ModelFile
 from tests.support.browser import plotted, watched
 from tests.support.rigs import DEMO, write

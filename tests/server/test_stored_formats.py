@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from kalpha.evaporator.pipeline import Pipeline
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps import modelfile
 from kalpha.recording import segments
 
@@ -35,9 +35,9 @@ def test_a_recording_replays_to_its_map(kalpha, tmp_path, version):
         modelfile.read(tmp_path / "model.json"),
         modelfile.read(STORED / f"model-{version}.json"),
     )
-    np.testing.assert_allclose(
-        replayed.grid_values.mean, stored.grid_values.mean, rtol=0, atol=1e-6
-    )
+    apart = np.abs(np.subtract(replayed.grid_values.mean, stored.grid_values.mean))
+    # The paper's method is exact for good. The default one may change within the map's own σ.
+    assert (apart < (1e-6 if version == 1 else stored.grid_values.std)).all()
     assert replayed.data.frames == stored.data.frames
 
 

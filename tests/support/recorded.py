@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.coil_cases import Case, matrix
 from kalpha.config.loading import parse
-from kalpha.evaporator.pipeline import Pipeline
 from kalpha.frames import Frames
+from kalpha.learning.pipeline import Pipeline
 from kalpha.recording.recorder import Batch, Recorder
 from kalpha.recording.segments import folder_of
 from tests.support.plc import Plc, node

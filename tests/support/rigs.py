@@ -8,7 +8,7 @@ from functools import cache
 from CoolProp.CoolProp import PropsSI
 
 from kalpha.config.schema import Config
-from kalpha.evaporator.pipeline import Pipeline
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.modelfile import ModelFile
 from kalpha.resources import TEMPLATE
 from kalpha.simulator import rig as simulated

@@ -67,7 +67,10 @@ export function drawFlat(node, surface, mode, cut, marks, onPick) {
         colorscale: KALPHA_COLORS,
         colorbar: colorbar("Kα", ".2f"),
         customdata: std.map((row) => row.map((value) => 2 * value)),
-        hovertemplate: "Kα %{z:.3f} ± %{customdata:.3f}<extra></extra>",
+        text: section(surface, surface.verified, cut).map((row) =>
+          row.map((share) => (share > 0.5 ? "verified" : "not verified")),
+        ),
+        hovertemplate: "Kα %{z:.3f} ± %{customdata:.3f}, %{text}<extra></extra>",
       },
       contour(z, "#ffffff"),
       {
@@ -116,6 +119,17 @@ export function drawFlat(node, surface, mode, cut, marks, onPick) {
       ygap: 2,
     });
   }
+  const verified = section(surface, surface.verified, cut);
+  if (mode !== "data" && verified.flat().some((share) => share > 0.5))
+    traces.push({
+      ...mesh,
+      name: "Verified",
+      type: "contour",
+      z: verified,
+      contours: { coloring: "none", start: 0.5, end: 0.5, size: 1 },
+      line: { color: token("text"), width: 2.5, dash: "dash" },
+      hoverinfo: "skip",
+    });
   const at = (/** @type {(number[] | undefined)[]} */ points) => {
     const [x, y] = cut.plane.map((index) =>
       points.flatMap((point) => (point ? [point[index]] : [])),

@@ -73,8 +73,17 @@ export function drawSlice(node, surface, index, through, marks) {
     hoverinfo: "skip",
   };
   const measured = measuredNear(surface, through, [index]);
+  const verified = along(surface.verified);
   const traces = [
     ...lineWithBand(input.values, along(surface.mean), along(surface.std)),
+    {
+      name: "Verified",
+      x: input.values,
+      y: along(surface.mean).map((mean, i) => (verified[i] > 0.5 ? mean : null)),
+      mode: "lines",
+      line: { color: token("accent"), width: 5 },
+      hovertemplate: "verified<extra></extra>",
+    },
     ...(marks.truth ? [thin(along(marks.truth), token("text"), "Truth")] : []),
     ...(marks.other
       ? [thin(along(marks.other.mean, marks.other), token("marker"), "The other")]

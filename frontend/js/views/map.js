@@ -2,13 +2,13 @@
 
 import { byId, element, field, fill, markCurrent, setText } from "../dom.js";
 import { inputValue, pointText, words } from "../format.js";
-import { busiestPoint, trail, withinSight } from "../mesh.js";
+import { busiestPoint, interpolate, trail, withinSight } from "../mesh.js";
 import { drawFlat } from "../plots/flat.js";
 import { KALPHA } from "../plots/lanes.js";
 import { drawSlices } from "../plots/slices.js";
 import { drawSurface, hasWebGl } from "../plots/surface.js";
 import { drawTimeline } from "../plots/timeline.js";
-import { showVerdict } from "../verdict.js";
+import { isVerifiedAt, showVerdict } from "../verdict.js";
 import { planOf, showPlan } from "./plan.js";
 
 const TRAIL_SECONDS = 45;
@@ -83,10 +83,23 @@ export function mapView(redraw) {
       : CAPTIONS[mode];
     const clickable = mode === "surface" || single ? [] : ["Click to slice there."];
     const dots = surface.steady_points.length ? ["Small dots are steady points."] : [];
+    if (status.verdict.region && !single && ["mean", "std"].includes(mode))
+      dots.push("A dashed line borders the verified region.");
     if (now && !single) dots.push("Orange is the rig.");
     if (marks.next && !single) dots.push("◆ is the next run.");
     setText(byId("map-caption"), [caption, ...dots, ...clickable, ...held].join(" "));
-    setText(byId("slices-caption"), picked ? pointText(picked, surface.axes) : "with ±2σ");
+    const there = isVerifiedAt(
+      status.verdict,
+      cut.through,
+      interpolate(surface, surface.std, cut.through),
+    );
+    const bold = status.verdict.region ? "; bold where verified" : "";
+    setText(
+      byId("slices-caption"),
+      picked
+        ? `${pointText(picked, surface.axes)}: ${there ? "verified" : "not verified"}`
+        : `with ±2σ${bold}`,
+    );
 
     const oldest = live.trend.time[0] ?? live.time;
     const seconds = Math.min(GLANCE_SECONDS, 60 * Math.ceil((live.time - oldest + 1) / 60));

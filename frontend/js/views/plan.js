@@ -44,11 +44,14 @@ export const planOf = (surface, status) =>
 function advice(plan, { verdict, learning }) {
   if (verdict.status === "contradicted")
     return "More runs will not mend a contradicted map. Do what the verdict says first.";
-  if (!plan.length) return "The whole grid is checked. Take a snapshot.";
+  if (!plan.length)
+    return verdict.status === "verified"
+      ? "Nothing is left to check. Take a snapshot."
+      : "Run the rig at the operating points that matter to you, each for a few minutes.";
   const total = plan.reduce((sum, { seconds, held }) => sum + Math.max(seconds - held, 0), 0);
   const steps = plan.length === 1 ? "One step" : `${plan.length} steps`;
   const first =
     !learning && plan.some(({ purpose }) => purpose === "learn") ? "Switch learning on. " : "";
-  const half = verdict.status === "verified" ? "" : " Half of it is enough to verify the map.";
-  return `${first}${steps} in ${duration(total)} to check the whole grid.${half}`;
+  const goal = verdict.status === "verified" ? "widen the verified region" : "check the map";
+  return `${first}${steps} in ${duration(total)} to ${goal}.`;
 }

@@ -52,6 +52,7 @@ function tableOf({ inputs, items }) {
     ["Its scatter", (row) => `± ${fixed(row.scatter, 3)}`],
     ["Kα of the map", (row) => `${fixed(row.map, 3)} ± ${fixed(2 * row.map_std, 3)}`],
     ["Measured less map", (row) => `${signed(100 * (row.kalpha / row.map - 1), 1)} %`],
+    ["Predicted without it", (row) => fixed(row.held_out ?? null, 3)],
     ["Capacity (kW)", (row) => fixed(row.capacity / 1000, 2)],
     ["Superheat (K)", (row) => fixed(row.superheat, 1)],
     ["Subcooling (K)", (row) => fixed(row.subcooling, 1)],

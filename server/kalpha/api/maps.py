@@ -11,9 +11,10 @@ from kalpha.api.dependencies import Body
 from kalpha.config.estimator import GPConfig
 from kalpha.errors import KalphaError
 from kalpha.maps import learned
-from kalpha.maps.evidence import Observations, points_of
 from kalpha.maps.learned import Array, Learned
-from kalpha.maps.modelfile import ModelFile
+from kalpha.maps.modelfile import VERSION, ModelFile
+from kalpha.maps.verdict import NO_EVIDENCE_KEPT, Verdict
+from kalpha.observations.table import Table
 from kalpha.service.rig import Rig
 from rgpdkf import GPMap
 
@@ -30,19 +31,21 @@ class Known(NamedTuple):
     gp: GPConfig
     map: GPMap
     seconds: Array
-    steady: Observations
+    table: Table
+    verdict: Verdict
 
     @classmethod
     def of_rig(cls, rig: Rig) -> Self:
-        return cls.of_learned(rig.config.gp, rig.worker.progress.learned)
+        return cls.of_learned(rig.config.gp, rig.worker.progress.learned, rig.worker.status.verdict)
 
     @classmethod
-    def of_learned(cls, gp: GPConfig, now: Learned) -> Self:
-        return cls(gp, now.map(gp), now.seconds, now.evidence.steady)
+    def of_learned(cls, gp: GPConfig, now: Learned, verdict: Verdict = NO_EVIDENCE_KEPT) -> Self:
+        return cls(gp, now.map(gp), now.seconds, now.table, verdict)
 
     @classmethod
     def of_model(cls, model: ModelFile) -> Self:
-        return cls(model.gp, model.map, model.learned.seconds, model.learned.evidence.steady)
+        verdict = (model if model.version == VERSION else model.judged_anew()).verdict
+        return cls(model.gp, model.map, model.learned.seconds, model.learned.table, verdict)
 
 
 class MeshAxis(BaseModel):
@@ -68,6 +71,7 @@ class Surface(BaseModel):
     axes: list[SurfaceAxis]
     mean: list[Any]
     std: list[Any]
+    verified: list[Any] = Field(description="1 where the map is verified, and 0 elsewhere.")
     prior_mean: float
     prior_std: float
     residual_std: float
@@ -101,6 +105,7 @@ class Prediction(BaseModel):
     mean: list[float]
     std: list[float]
     clamped: list[bool] = Field(description="Whether the point was outside, and moved to the grid.")
+    verified: list[bool] = Field(description="Whether it is in the verified region.")
 
 
 def surface(known: Known, resolution: int | None = None) -> Surface:
@@ -110,6 +115,12 @@ def surface(known: Known, resolution: int | None = None) -> Surface:
     # How much one measurement at each grid point would take from the variance at all of them.
     cov = known.map.grid_cov
     gains = (cov**2).sum(axis=0) / (cov.diagonal() + max(gp.residual_std, 1e-6 * gp.prior_std) ** 2)
+    mesh = np.stack(np.meshgrid(*values, indexing="ij"), axis=-1).reshape(-1, len(inputs))
+    verified = known.verdict.covers(mesh, std.ravel()).reshape(mean.shape)
+    table = known.table
+    steady = zip(
+        table.points(table.steady, known.gp), table.kalpha(table.steady), table.steady, strict=True
+    )
     return Surface(
         axes=[
             SurfaceAxis(
@@ -119,17 +130,15 @@ def surface(known: Known, resolution: int | None = None) -> Surface:
         ],
         mean=mean.tolist(),
         std=std.tolist(),
+        verified=np.atleast_1d(verified).astype(int).tolist(),
         prior_mean=gp.prior_mean,
         prior_std=gp.prior_std,
         residual_std=gp.residual_std,
         seconds=known.seconds.reshape([axis.points for axis in inputs], order="F").tolist(),
         steady_points=[
-            Measured(
-                point=points_of(row, known.gp).tolist(),
-                kalpha=row["kalpha"],
-                scatter=row["scatter"],
-            )
-            for row in known.steady
+            Measured(point=point.tolist(), kalpha=kalpha, scatter=kalpha * row["scatter"])
+            for point, kalpha, row in steady
+            if np.isfinite(point).all()
         ],
         next_point=gp.points[gains.argmax()].tolist(),
     )
@@ -165,7 +174,13 @@ def predict(known: Known, body: Points) -> Prediction:
             wanted = ", ".join(f"{axis.signal} in {axis.unit or '1'}" for axis in known.gp.inputs)
             raise KalphaError(f"points[{index}]: has {len(point)} values, and needs [{wanted}].")
     mean, std, clamped = learned.predict(known.map, body.points)
-    return Prediction(mean=mean.tolist(), std=std.tolist(), clamped=clamped.tolist())
+    points = np.reshape(body.points, (-1, len(known.gp.inputs)))
+    return Prediction(
+        mean=mean.tolist(),
+        std=std.tolist(),
+        clamped=clamped.tolist(),
+        verified=known.verdict.covers(points, std).tolist(),
+    )
 
 
 def _mesh(ranges: Sequence[tuple[float, float]], resolution: int | None) -> list[Array]:

@@ -3,17 +3,16 @@
 from fastapi import APIRouter
 
 from kalpha.api.dependencies import TheRig
-from kalpha.maps.plan import Step
-from kalpha.maps.verdict import next_runs
+from kalpha.maps.plan import Step, steps
 
 router = APIRouter(tags=["rigs"])
 
 
 @router.get("/rigs/{rig}/plan")
 def read_plan(rig: TheRig) -> list[Step]:
-    """Where to run next, in order, until the whole grid is verified. More runs do not mend a
-    contradicted map, so that has no plan."""
+    """Where to run next, in order, until the map is verified over the grid, or with `plan =
+    "nearby"` where the rig has run. More runs do not mend a contradicted map, so it has no plan."""
     if rig.worker.status.verdict.status == "contradicted":
         return []
-    learned, gp = rig.worker.progress.learned, rig.config.gp
-    return next_runs(gp, learned.by_data(gp), learned.evidence)
+    standing = rig.worker.progress.learned.assessment(rig.config.gp).standing
+    return steps(standing, nearby=rig.config.plan == "nearby")

@@ -21,7 +21,7 @@ def rig_points(rig: TheRig, form: Form = "json") -> SteadyPoints | Response:
     """The intervals in which the rig had settled, each beside the live map."""
     learned, config = rig.worker.progress.learned, rig.config
     table = points.table(
-        stored.steady_points(learned.evidence, len(config.gp.inputs)),
+        stored.steady_points(learned, config.gp),
         learned.map(config.gp),
         inputs=config.gp.inputs,
         units={name: signal.unit for name, signal in config.measured.items()},

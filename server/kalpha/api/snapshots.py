@@ -26,10 +26,9 @@ from kalpha.errors import KalphaError
 from kalpha.export import FORMATS, format_named
 from kalpha.files import decode
 from kalpha.maps import modelfile
-from kalpha.maps.evidence import Systematic
-from kalpha.maps.learned import Learned
+from kalpha.maps.learned import Learned, Systematic
 from kalpha.maps.meaning import DEFINITION
-from kalpha.maps.modelfile import ModelFile, Origin
+from kalpha.maps.modelfile import VERSION, ModelFile, Origin
 from kalpha.service import commands
 from kalpha.service.offloading import is_large_text
 from kalpha.store import snapshots
@@ -204,7 +203,9 @@ def _predict(points: maps.Points, model: ModelFile) -> maps.Prediction:
 
 
 def _export(format_name: str, model: ModelFile) -> bytes:
-    return format_named(format_name).render(model)
+    return format_named(format_name).render(
+        model if model.version == VERSION else model.judged_anew()
+    )
 
 
 def _compare_snapshots(

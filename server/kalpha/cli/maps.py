@@ -19,7 +19,10 @@ def predict(
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
 ) -> None:
-    """Print the points with the map's mean and std added. Inputs are clamped to the grid."""
+    """Print the points with the map's mean and std, and whether it is verified there.
+
+    Inputs are clamped to the grid.
+    """
     from kalpha.logs.channels import Request
     from kalpha.logs.points import read_points
     from kalpha.maps import learned, modelfile
@@ -28,16 +31,19 @@ def predict(
     request = Request(points, [axis.signal for axis in stored.gp.inputs], encoding, None, decimal)
     table = read_points(request, stored.gp.inputs)
     mean, std, clamped = learned.predict(stored.map, table.values)
+    verified = stored.judged_anew().verdict.covers(table.values, std)
+    added = ["mean", "std", "verified"]
     # An earlier prediction's columns are replaced, so that no heading stands twice.
     kept = [
         column
         for column, heading in enumerate(table.headings)
-        if request.wants(heading) or heading not in ("mean", "std")
+        if request.wants(heading) or heading not in added
     ]
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([table.headings[column] for column in kept] + ["mean", "std"])
+    writer.writerow([table.headings[column] for column in kept] + added)
     for row, (_, cells) in enumerate(table.rows):
-        writer.writerow([cells[column] for column in kept] + [float(mean[row]), float(std[row])])
+        found = [float(mean[row]), float(std[row]), int(verified[row])]
+        writer.writerow([cells[column] for column in kept] + found)
     if clamped.any():
         lines = [str(line) for (line, _), moved in zip(table.rows, clamped, strict=True) if moved]
         shown = ", ".join(lines[:10])
@@ -77,6 +83,7 @@ def export(
             _, stored = snapshots.get(database, int(model))
     else:
         stored = modelfile.read(Path(model))
+    stored = stored.judged_anew()
     if out:
         write_bytes(out, form.render(stored))
     elif not form.is_text and sys.stdout.isatty():

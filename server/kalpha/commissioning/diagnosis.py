@@ -13,6 +13,7 @@ from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.conditions import Conditions, FrameReader
 from kalpha.evaporator.pauses import Pause, Reason
+from kalpha.maps.contradictions import OUTLET_ADVICE, OUTLET_SLACK
 
 UNITS = {
     "pressure": ("bar", "barg", "MPa", "MPag", "kPa", "kPag", "Pa", "psi", "psig"),
@@ -25,8 +26,6 @@ REFRIGERANTS = ("R134a", "R290", "R32", "R410A", "R407C", "R1234ze(E)", "R600a",
 _USUAL_SUPERHEAT = 15.0
 _USUAL_SUBCOOLING = 25.0
 _USUAL_DIFFERENCE = 40.0
-# The outlet may seem this much warmer than its heat source by the sensors' errors, in K.
-_SENSOR_SLACK = 1.0
 
 
 class Finding(NamedTuple):
@@ -64,13 +63,11 @@ def diagnose(rig: RigConfig, raw: Mapping[str, float]) -> list[Finding]:
 def _warm_outlet(state: Conditions | Pause) -> list[Finding]:
     if isinstance(state, Pause):
         return []
-    outlet = state.saturation.dew_temperature + state.superheat
-    if (above := outlet - state.signals["source_temperature"]) <= _SENSOR_SLACK:
+    if (above := state.outlet_above_source) <= OUTLET_SLACK:
         return []
     message = (
         f"the outlet is {above:.1f} K above its heat source, so a sensor or the pressure is wrong. "
-        "source_temperature is the air or water going in, and outlet_temperature is taken before "
-        "any heat exchanger or warm pipe"
+        f"{OUTLET_ADVICE}"
     )
     return [Finding("signals", message)]
 

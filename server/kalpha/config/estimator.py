@@ -51,6 +51,11 @@ class EvaporatorConfig(Table):
     discretization: Literal["exact", "euler"] = "exact"
     derived_flow: DerivedFlow | None = None
 
+    @property
+    def conductance(self) -> float:
+        """α A, in W/K."""
+        return float(self.area * self.alpha)
+
 
 class InputConfig(Table):
     signal: str

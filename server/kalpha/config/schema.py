@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -41,10 +42,22 @@ def check_rig_name(name: str) -> str:
 RigName = Annotated[str, AfterValidator(check_rig_name)]
 
 
+def to_axis(
+    axis: InputConfig, signals: Mapping[str, SignalConfig], ambient_pressure: float
+) -> units.Conversion:
+    """From SI to a GP input's unit."""
+    if axis.signal in DERIVED:
+        si, difference = DERIVED[axis.signal]
+    else:
+        si, difference = units.si_unit(signals[axis.signal].unit), False
+    return units.to_si(axis.unit, si, difference=difference, ambient=ambient_pressure).inverse()
+
+
 class RigConfig(Table):
     cycle: Annotated[float, Quantity("s", "10 ms")] = 0.01
     learning: Flag = True
     steady_rows: Flag = False
+    plan: Literal["ranges", "nearby"] = "ranges"
     ambient_pressure: Annotated[float, Quantity("Pa", "1.01325 bar")] = 101325.0
     opcua: OpcUaConfig | None = None
     signals: dict[str, SignalConfig]
@@ -61,14 +74,7 @@ class RigConfig(Table):
         return {name: signal for name, signal in self.signals.items() if name != "time"}
 
     def to_axis(self, axis: InputConfig) -> units.Conversion:
-        """From SI to a GP input's unit."""
-        if axis.signal in DERIVED:
-            si, difference = DERIVED[axis.signal]
-        else:
-            si, difference = units.si_unit(self.signals[axis.signal].unit), False
-        return units.to_si(
-            axis.unit, si, difference=difference, ambient=self.ambient_pressure
-        ).inverse()
+        return to_axis(axis, self.signals, self.ambient_pressure)
 
     @model_validator(mode="before")
     @classmethod

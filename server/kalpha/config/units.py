@@ -4,12 +4,15 @@ import math
 import re
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pint
 import pint.util
 
 from kalpha import caches
+from kalpha.arrays import Array
+
+Value = TypeVar("Value", float, Array)
 
 _NUMBER_THEN_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d.,].*?)\s*")
 _PRESSURE = re.compile(r"(m?bar|psi|[hkM]?Pa)[ _]?(?:\(?([ag])\)?|\(?(abs|gauge)\)?)")
@@ -29,7 +32,7 @@ class Conversion(NamedTuple):
     factor: float = 1.0
     offset: float = 0.0
 
-    def __call__(self, value: float) -> float:
+    def __call__(self, value: Value) -> Value:
         return value * self.factor + self.offset
 
     def inverse(self) -> "Conversion":

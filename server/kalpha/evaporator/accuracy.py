@@ -9,15 +9,16 @@ from functools import lru_cache
 
 import numpy as np
 
+from kalpha.arrays import Array, Records
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.conditions import FrameReader
 from kalpha.evaporator.pauses import Pause
-from kalpha.maps.arrays import Array
-from kalpha.maps.evidence import Evidence, Observations, Systematic, points_of
+from kalpha.maps.learned import Systematic
+from kalpha.observations.table import Table
 from rgpdkf import GPMap
 
-# A rig that never settles is judged at this many of its latest visits.
-_VISITS = 10
+# A rig that never settles is judged at this many of its latest rows.
+_ROWS = 10
 # Slopes are taken over this share of the accuracy, which keeps the state a possible one.
 _STEP = 0.05
 
@@ -28,39 +29,40 @@ class Accuracies:
         self._stated = [name for name, signal in rig.measured.items() if signal.accuracy]
         self._shifts = lru_cache(1000)(self._shifts_at)
 
-    def of(self, evidence: Evidence, gp_map: GPMap) -> Systematic | None:
+    def of(self, table: Table, gp_map: GPMap) -> Systematic | None:
         """None unless an accuracy is stated, and there are data."""
-        rows = evidence.steady if len(evidence.steady) else evidence.visits[-_VISITS:]
-        if not (self._stated and len(rows)):
+        if not (self._stated and len(table.rows)):
             return None
-        errors = self._errors(rows, gp_map)
+        rows = table.steady if len(table.steady) else table.rows[-_ROWS:]
+        errors = self._errors(table, rows, gp_map)
         totals = np.sqrt((errors**2).sum(axis=1))
         known = np.isfinite(totals)
         if not known.any():
             return None
-        shares = np.sqrt(np.mean((errors[known] / rows["kalpha"][known, None]) ** 2, axis=0))
+        shares = np.sqrt(np.mean((errors[known] / table.kalpha(rows)[known, None]) ** 2, axis=0))
         return Systematic(
             share=round(float(np.linalg.norm(shares)), 5),
             by_signal=dict(zip(self._stated, shares.round(5).tolist(), strict=True)),
             at_steady_points=[
                 round(total, 5) if ok else None
                 for total, ok in zip(totals.tolist(), known, strict=True)
-            ][: len(evidence.steady)],
+            ][: len(table.steady)],
         )
 
-    def _errors(self, rows: Observations, gp_map: GPMap) -> Array:
+    def _errors(self, table: Table, rows: Records, gp_map: GPMap) -> Array:
         """Of the map, for each observation and each signal with an accuracy."""
-        shifts = np.array([self._shifts(tuple(readings)) for readings in rows["signals"].tolist()])
-        points = points_of(rows, self._rig.gp)[:, None]
+        shifts = np.array([self._shifts(tuple(raw)) for raw in rows["signals"].tolist()])
+        points = np.nan_to_num(table.points(rows, self._rig.gp))[:, None]
         both = np.concatenate([points, points + np.nan_to_num(shifts[..., 1:])], axis=1)
         means = (gp_map.gp.features(both.reshape(-1, both.shape[2])) @ gp_map.weights).reshape(
             len(rows), -1
         )
         return np.asarray(shifts[..., 0] - (means[:, 1:] - means[:, :1])) / _STEP
 
-    def _shifts_at(self, readings: tuple[float, ...]) -> Array:
+    def _shifts_at(self, raw: tuple[float, ...]) -> Array:
         """For each signal: how a step of it moves the balance and the GP's inputs."""
-        as_read = dict(zip(self._rig.measured, readings, strict=True))
+        signals = zip(self._rig.measured.items(), raw, strict=True)
+        as_read = {name: signal.reading(value) for (name, signal), value in signals}
         base = self._balance_and_point(as_read)
         moved = []
         for name in self._stated:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalpha.arrays import Array
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import FLOWS
 from kalpha.evaporator import states
@@ -14,7 +15,6 @@ from kalpha.evaporator.records import STATES, Records, conditions_with, example,
 from kalpha.evaporator.states import ABSENT, FAULTS, NOTE, WORKED_OUT
 from kalpha.fluids.refrigerant import Saturation
 from kalpha.fluids.tables import properties_of
-from kalpha.maps.arrays import Array
 from rgpdkf.jit import entry_point
 
 # A steady balance this many σ_K above the prior mean is a wrong number, not a good evaporator.
@@ -34,6 +34,7 @@ class Conditions(NamedTuple):
     heat_capacity: float
     evaporation_temperature: float
     temperature_difference: float
+    outlet_above_source: float
     nominal_heat: float
     """α A (T_source - T_evap): the heat flow at Kα = 1."""
 

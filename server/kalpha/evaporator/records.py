@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kalpha.arrays import Array, record
+from kalpha.arrays import Records as Records
 from kalpha.config.estimator import MAX_INPUTS
 from kalpha.evaporator.pauses import Reason
-from kalpha.maps.arrays import Array, record
 
-Records = NDArray[np.void]
 Record = Any
 """One of `Records`. Compiled code reads its fields as attributes."""
 
@@ -40,8 +39,18 @@ CONDITIONS = record(
 )
 
 
-# And what only the evidence needs. Subcooling may be NaN.
-STATES = np.dtype([*CONDITIONS.descr, *record("subcooling").descr])
+# And what only the table of observations needs. Subcooling may be NaN.
+STATES = np.dtype([*CONDITIONS.descr, *record("subcooling", "outlet_above_source").descr])
+
+
+def capacity(conditions: Any) -> Any:
+    """The heat that the refrigerant takes in, in W: ṁ (h_out - h_in). Of one frame, or of many."""
+    return conditions["mass_flow"] * (conditions["outlet_enthalpy"] - conditions["inlet_enthalpy"])
+
+
+def balance(conditions: Any) -> Any:
+    """The Kα that would hold a frame in a steady state: capacity / (α A (T_source - T_evap))."""
+    return capacity(conditions) / conditions["nominal_heat"]
 
 
 def conditions_with(signals: int) -> np.dtype[np.void]:
@@ -72,8 +81,7 @@ ESTIMATES = (
     "superheat_estimate",
     "recent_kalpha_std",
 )
-# `afresh` is 1 where the state started from this frame.
-ESTIMATE = np.dtype([*record("pause", *ESTIMATES, point=MAX_INPUTS).descr, *record("afresh").descr])
+ESTIMATE = record("pause", *ESTIMATES, point=MAX_INPUTS)
 FIRST_INPUT = 1 + len(ESTIMATES)
 
 

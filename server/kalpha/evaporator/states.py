@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kalpha.arrays import Array, record
 from kalpha.evaporator.pauses import Reason
 from kalpha.evaporator.records import REASONS, Record, Records
 from kalpha.fluids.tables import (
@@ -23,7 +24,6 @@ from kalpha.fluids.tables import (
     by_temperature,
     is_waiting,
 )
-from kalpha.maps.arrays import Array, record
 from rgpdkf.jit import compiled, inlined
 
 # Sensor error that is put up with before a state counts as impossible, in K.
@@ -231,7 +231,8 @@ def _states(setup: Setup, tables: Tables, si: Array, now: Record) -> Fault:
     now.nominal_heat = setup.conductance * difference
     if difference < setup.min_temperature_difference:
         return _LOW_DIFFERENCE, 0, difference
-    if dew + now.superheat > source + _OUTLET_SLACK:
+    now.outlet_above_source = dew + now.superheat - source
+    if now.outlet_above_source > _OUTLET_SLACK:
         return _ABOVE_SOURCE, 0, now.superheat
     balance = now.mass_flow * (now.outlet_enthalpy - now.inlet_enthalpy) / now.nominal_heat
     if not balance < setup.highest_balance:

@@ -7,9 +7,9 @@ import numpy as np
 from kalpha.config.estimator import InputConfig
 from kalpha.export import page, points, quantities
 from kalpha.maps import wording
-from kalpha.maps.evidence import in_spacings, points_of
 from kalpha.maps.learned import Array
 from kalpha.maps.modelfile import ModelFile
+from kalpha.observations.grid import in_spacings
 
 _RESOLUTION = 41  # points along each input
 _DOTS = {
@@ -96,6 +96,7 @@ def _steady_points(model: ModelFile) -> str:
             f"{row.kalpha:.3f}",
             f"{row.map:.3f} ± {2 * row.map_std:.3f}",
             f"{100 * (row.kalpha / row.map - 1):+.1f} %" if row.map else "",
+            f"{row.held_out:.3f} ± {2 * (row.held_out_std or 0):.3f}" if row.held_out else "",
         ]
         for row in table.items
     ]
@@ -103,9 +104,10 @@ def _steady_points(model: ModelFile) -> str:
         "Steady points",
         page.caption(
             "Means over each interval in which the rig had settled. Their Kα is the plain energy "
-            "balance, so they show how near the map is to what was measured."
+            "balance, so they show how near the map is to what was measured. Held out is the "
+            "map's prediction when that visit is left out of its data."
         ),
-        page.table([[*headings, "Kα of the map", "Measured less map"], *rows]),
+        page.table([[*headings, "Kα of the map", "Measured less map", "Held out"], *rows]),
         page.download(
             "Download as CSV, with every signal", "steady-points.csv", points.as_csv(table)
         ),
@@ -114,14 +116,14 @@ def _steady_points(model: ModelFile) -> str:
 
 def _measured(model: ModelFile, through: Array, free: list[int]) -> tuple[Array, Array]:
     """The steady points within half a spacing of `through` along the other inputs, and their Kα."""
-    steady = model.learned.evidence.steady
-    at = points_of(steady, model.gp)
+    at = np.reshape([each.point for each in model.steady_points], (-1, len(model.gp.inputs)))
+    kalpha = np.array([each.kalpha for each in model.steady_points])
     apart = np.delete(in_spacings(at, model.gp) - in_spacings(through, model.gp), free, axis=1)
     near = (np.abs(apart) <= 0.5).all(axis=1)
     # A plot leaves out what is a hair beyond its range, as half of a test matrix's edge is.
     edge = np.clip(at, *np.array([axis.range for axis in model.gp.inputs]).T)
     on_edge = np.abs(in_spacings(at, model.gp) - in_spacings(edge, model.gp)) <= 0.5
-    return np.where(on_edge, edge, at)[near], steady["kalpha"][near]
+    return np.where(on_edge, edge, at)[near], kalpha[near]
 
 
 def _surfaces(model: ModelFile, through: Array) -> tuple[str, str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kalpha.maps.arrays import with_nulls
+from kalpha.arrays import with_nulls
 from kalpha.maps.learned import Array
 from kalpha.maps.verdict import Verdict
 from kalpha.resources import folder, plotly_script

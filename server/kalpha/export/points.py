@@ -10,8 +10,7 @@ from pydantic import BaseModel, Field
 from kalpha.config.estimator import InputConfig
 from kalpha.export.about import axis_label, harmless
 from kalpha.maps import wording
-from kalpha.maps.evidence import Systematic
-from kalpha.maps.learned import predict
+from kalpha.maps.learned import Systematic, predict
 from kalpha.maps.modelfile import ModelFile
 from kalpha.maps.stored import SteadyPoint
 from rgpdkf import GPMap
@@ -65,6 +64,7 @@ def _cells(points: SteadyPoints) -> list[list[str]]:
     headings = ["start", "seconds", *map(axis_label, points.inputs), "kalpha", "scatter"]
     headings += "map", "map std", "systematic", "capacity (W)", "superheat (K)", "subcooling (K)"
     headings += (f"mean {name} ({points.units.get(name) or 1})" for name in names)
+    headings += "held out", "held out std"
     rows = [
         [
             _start(row),
@@ -77,6 +77,7 @@ def _cells(points: SteadyPoints) -> list[list[str]]:
             f"{row.capacity:.0f}",
             *(_shown(value, ".2f") for value in (row.superheat, row.subcooling)),
             *(_shown(row.signals.get(name), ".6g") for name in names),
+            *(_shown(value, ".4f") for value in (row.held_out, row.held_out_std)),
         ]
         for row in points.items
     ]

@@ -6,27 +6,31 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import BaseModel, ConfigDict, Field
 
-from kalpha.config.estimator import MAX_INPUTS, GPConfig
-from kalpha.maps.arrays import Array as Array
-from kalpha.maps.arrays import record
-from kalpha.maps.errormodel import TERMS, ErrorModel
-from kalpha.maps.evidence import Evidence, Systematic
-from kalpha.maps.verdict import NO_EVIDENCE_KEPT, Verdict, judge
+from kalpha.arrays import Array as Array
+from kalpha.config.estimator import GPConfig
+from kalpha.maps.first_guess import FirstGuess
+from kalpha.maps.verdict import NO_EVIDENCE_KEPT, Assessment, Verdict, assess
+from kalpha.observations.errormodel import ErrorModel, untried
+from kalpha.observations.table import STEADY, Table
 from rgpdkf import GPMap, monotonic
 
-# Means over some seconds of frames that the map learned from, weighted by the driving difference.
-BLOCK = record(
-    "end",  # in seconds of a clock that never goes back
-    "seconds",
-    "weight",  # the driving difference's integral, in K s
-    "balance",  # Kα by the paper's dynamics
-    "activity",  # how fast the temperatures moved; see `ErrorModel`
-    "unseen",  # how fast they may have moved before the data began
-    "travel",  # how far the inputs moved, in grid spacings
-    point=MAX_INPUTS,
-    rates=len(TERMS),
-)
+
+class Systematic(BaseModel):
+    """What the signals' stated accuracies allow the map to be off by. It is not in the band."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    share: float = Field(description="Of Kα: the RMS over the points measured.")
+    by_signal: dict[str, float] = Field(description="Each one's part; their squares add up.")
+    at_steady_points: list[float | None] = Field(description="In Kα, for each of them.")
+
+    def __str__(self) -> str:
+        largest = max(self.by_signal, key=self.by_signal.__getitem__, default="none")
+        return (
+            f"±{100 * self.share:.1f} % of Kα by the sensors' accuracies, most of it from {largest}"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +47,13 @@ class Learned:
     """The one that the weights belong to, if it may not be the configured one."""
     errors: ErrorModel | None = None
     """None until the adaptive method has learned from a frame."""
-    blocks: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, BLOCK))
-    """What the adaptive method weighs anew when its error model changes."""
-    first_guess: Array | None = None
-    """Kα at the grid points by the paper's method, where the adaptive one went on from that."""
-    evidence: Evidence = field(default_factory=Evidence)
+    table: Table = field(default_factory=Table)
+    first_guess: FirstGuess | None = None
+    """What the map holds beyond its table."""
     systematic: Systematic | None = None
     memory: Mapping[str, Array] = field(default_factory=dict)
     """The rest of the pipeline's state, with which it goes on as if it had never stopped."""
+    _assessments: dict[GPConfig, Assessment] = field(default_factory=dict, init=False, repr=False)
     _maps: dict[GPConfig, GPMap] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -61,6 +64,10 @@ class Learned:
     def is_by_the_paper(self) -> bool:
         """Whether its band takes the paper's dynamics as exact."""
         return self.frames > 0 and self.errors is None
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without what it has cached."""
+        return vars(self) | {"_assessments": {}, "_maps": {}}
 
     def basis(self, gp: GPConfig) -> GPConfig:
         """The rig's GP, with the length scale of these weights."""
@@ -76,14 +83,20 @@ class Learned:
             self._maps[gp] = monotonic(self.by_data(gp), [axis.monotonic for axis in gp.inputs])
         return self._maps[gp]
 
+    def assessment(self, gp: GPConfig) -> Assessment:
+        if gp not in self._assessments:
+            sizes = (self.errors or untried(gp)).sizes
+            self._assessments[gp] = assess(self.table, self.basis(gp), self.map(gp), sizes)
+        return self._assessments[gp]
+
     def verdict(self, gp: GPConfig) -> Verdict:
-        if self.is_by_the_paper and not self.evidence.seconds:
+        if self.seconds.sum() > STEADY and not len(self.table.rows):
             return NO_EVIDENCE_KEPT
-        return judge(gp, self.by_data(gp), self.evidence, float(self.seconds.sum()))
+        return self.assessment(gp).verdict
 
     def same_as(self, other: Self) -> bool:
-        """Whether the map and its evidence are. With learning off, only the evidence grows."""
-        minutes = [each.evidence.seconds // 60 for each in (self, other)]
+        """Whether the map and its table are. With learning off, only the table grows."""
+        minutes = [each.table.rows["clock"].max(initial=0) // 60 for each in (self, other)]
         same_map = self.frames == other.frames and np.array_equal(self.weights, other.weights)
         return same_map and minutes[0] == minutes[1]
 

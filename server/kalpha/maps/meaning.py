@@ -5,14 +5,24 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from kalpha.config.estimator import EvaporatorConfig, GPConfig
-from kalpha.config.signals import ROLES, SignalConfig
+from kalpha.config.signals import FLOWS, ROLES, SignalConfig
 from kalpha.fluids.refrigerant import same_fluid
 
 # The settings that say what Kα is: by its definition, and by how the raw numbers were read.
 DEFINITION = ("refrigerant", "area", "alpha", "derived_flow", "signals")
 MEANING = (*DEFINITION, "readings")
+# Those of them that a table of observations depends on.
+RAW_MEANING = ("refrigerant", "derived_flow", "readings")
 # And those that say what a map's weights are.
 BASIS = ("grid", "prior_mean", "prior_std", "length_scale")
+# The roles from which each part of the energy balance may come. With others, it is another number.
+_SOURCES = {
+    "the mass flow": FLOWS,
+    "the evaporation temperature": ("evaporator_pressure", "evaporation_temperature"),
+    "the outlet's state": ("outlet_temperature", "outlet_enthalpy"),
+    "the inlet's state": ("liquid_temperature", "inlet_enthalpy"),
+    "the condenser's water flow": ("condenser_water_mass_flow", "condenser_water_volume_flow"),
+}
 
 
 class Side(NamedTuple):
@@ -83,10 +93,12 @@ def _readings(ours: Side, theirs: Side) -> list[tuple[str, object, object]]:
         for name in ours.signals
         if name in used and name in theirs.signals and not _read_alike(ours, theirs, name)
     ]
-    given = ["evaporation_temperature" in side.signals for side in (ours, theirs)]
-    if ours.signals and theirs.signals and given[0] != given[1]:
-        ways = ["a signal" if is_given else "from the pressure" for is_given in given]
-        found.append(("evaporation_temperature", ways[0], ways[1]))
+    if ours.signals and theirs.signals:
+        for what, roles in _SOURCES.items():
+            old, new = ([role for role in roles if role in side.signals] for side in (ours, theirs))
+            if old != new:
+                ways = [f"from {' and '.join(each) or 'no signal'}" for each in (old, new)]
+                found.append((what, ways[0], ways[1]))
     return found
 
 

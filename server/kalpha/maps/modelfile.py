@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -19,6 +20,7 @@ from pydantic import (
 )
 from pydantic_core import from_json
 
+from kalpha.arrays import with_nulls
 from kalpha.config.estimator import EvaporatorConfig, FilterConfig, GPConfig
 from kalpha.config.fields import KeyMistake, Quantity
 from kalpha.config.messages import explain
@@ -26,18 +28,36 @@ from kalpha.config.schema import RigConfig, RigName
 from kalpha.config.signals import SignalConfig
 from kalpha.errors import KalphaError
 from kalpha.files import read_text
-from kalpha.maps import meaning, stored, version1
-from kalpha.maps.arrays import with_nulls
-from kalpha.maps.errormodel import ErrorModel
-from kalpha.maps.evidence import Evidence, Systematic, observation
-from kalpha.maps.learned import BLOCK, Learned
+from kalpha.maps import meaning, stored, version1, version2
+from kalpha.maps.first_guess import FirstGuess
+from kalpha.maps.learned import Learned, Systematic
 from kalpha.maps.meaning import BASIS, DEFINITION, MEANING, Side
-from kalpha.maps.stored import Columns, SteadyPoint
+from kalpha.maps.stored import Columns, Errors, Observations, SteadyPoint
 from kalpha.maps.verdict import NO_EVIDENCE_KEPT, Verdict
+from kalpha.observations.errormodel import untried
+from kalpha.observations.table import INHERITED, Table
 from rgpdkf import GPMap
 
 FORMAT = "kalpha-model"
-VERSION = 2
+VERSION = 3
+
+# For each version, the keys that it lacks. In a list, each entry lacks them.
+_ADDED_IN_3 = {
+    "observations": True,
+    "verdict": {"region"},
+    "errors": {"lasting_life", "lasting_reach"},
+    "steady_points": {"held_out", "held_out_std"},
+    "resume": {"first_guess_information", "first_guess_residual"},
+}
+_LACKS: dict[int, dict[str, Any]] = {
+    1: _ADDED_IN_3
+    | dict.fromkeys(("errors", "systematic", "steady_points", "checks", "written"), True)
+    | {"filter": {"method"}, "resume": {"blocks", "first_guess", *_ADDED_IN_3["resume"]}},  # type: ignore[misc]
+    2: _ADDED_IN_3,
+    3: {"checks": True, "resume": {"blocks"}},
+}
+
+_Size = Annotated[float, Field(ge=0, le=1e15)]
 
 
 class _Part(BaseModel):
@@ -72,21 +92,16 @@ class Resume(_Part):
         default=None, description="Of the weights by the data alone, where the map is monotonic."
     )
     memory: Columns = Field(default={}, description="The filter's state after its last frame.")
-    blocks: Columns = Field(default={}, description="Means over the data that were learned from.")
+    blocks: Columns = Field(default={}, description="Of version 2 only.")
     first_guess: list[float] | None = Field(
-        default=None, description="Kα at the grid points, of a map by the paper's method."
+        default=None, description="Kα at the grid points, of a map that learning went on from."
     )
-
-
-class Checks(_Part):
-    """What the verdict rests on, besides the steady points."""
-
-    signals: list[str] = []
-    seconds: float = Field(default=0.0, ge=0, description="Looked at, with learning on or off.")
-    outlet_above_source: tuple[float, float] = Field(
-        default=(0.0, 0.0), description="For how many of them, and by how much in K s."
+    first_guess_information: list[list[Annotated[float, Field(ge=-1e30, le=1e30)]]] = Field(
+        default=[], description="What that map knew, as measurements with a variance of 1."
     )
-    visits: Columns = Field(default={}, description="Stays near a grid point, with its forecast.")
+    first_guess_residual: tuple[_Size, _Size] = Field(
+        default=(0.0, 0.0), description="Its σ_r, and the seconds that it had learned from."
+    )
 
 
 class Origin(_Part):
@@ -104,7 +119,7 @@ class ModelFile(_Part):
     """A Kα map. In every flat list over the grid, the first input varies fastest."""
 
     format: Literal["kalpha-model"]
-    version: Literal[1, 2]
+    version: Literal[1, 2, 3]
     rig: RigName = Field(description="That it was learned on.")
     verdict: Verdict = NO_EVIDENCE_KEPT
     systematic: Systematic | None = Field(default=None, description="Where accuracies are stated.")
@@ -120,25 +135,26 @@ class ModelFile(_Part):
         default={}, description="Quantities as the configuration spelt them, for display only."
     )
     residual_std: float = Field(ge=0, description="σ_r of this map, configured or learned.")
-    errors: ErrorModel | None = Field(
+    errors: Errors | None = Field(
         default=None, description="Null for a map by the paper's method, and for the prior."
     )
     data: Data
     grid_values: GridValues
     steady_points: list[SteadyPoint] = Field(default=[], max_length=10_000)
-    checks: Checks = Checks()
+    observations: Observations = Observations()
+    checks: version2.Checks = version2.Checks()
     weights: Weights
     resume: Resume = Resume()
 
     @classmethod
     def of(cls, name: str, rig: RigConfig, learned: Learned) -> Self:
-        gp_map, evidence = learned.map(rig.gp), learned.evidence
+        gp_map, guess = learned.map(rig.gp), learned.first_guess
         mean, std = gp_map.evaluate(gp_map.gp.points)
         held = any(axis.monotonic for axis in rig.gp.inputs)
         source = {"cycle": True, "ambient_pressure": True, "signals": True, "opcua": {"endpoint"}}
         return cls(
             format="kalpha-model",
-            version=2,
+            version=3,
             rig=name,
             verdict=learned.verdict(rig.gp),
             systematic=learned.systematic,
@@ -148,22 +164,18 @@ class ModelFile(_Part):
             gp=learned.basis(rig.gp),
             written=rig.evaporator.written("evaporator") | rig.filter.written("filter"),
             residual_std=gp_map.gp.residual_std,
-            errors=learned.errors,
+            errors=Errors.of(learned.errors) if learned.errors else None,
             data=Data(frames=learned.frames, seconds=learned.seconds.tolist()),
             grid_values=GridValues(mean=mean.tolist(), std=std.tolist()),
-            steady_points=stored.steady_points(evidence, len(rig.gp.inputs)),
-            checks=Checks(
-                signals=list(evidence.signals),
-                seconds=evidence.seconds,
-                outlet_above_source=evidence.outlet_above_source,
-                visits=stored.columns(evidence.visits),
-            ),
+            steady_points=stored.steady_points(learned, rig.gp),
+            observations=Observations.of(learned.table),
             weights=Weights(mean=gp_map.weights.tolist(), covariance=gp_map.weight_cov.tolist()),
             resume=Resume(
                 mean=learned.weights.tolist() if held else None,
                 memory={key: with_nulls(array.ravel()) for key, array in learned.memory.items()},
-                blocks=stored.columns(learned.blocks),
-                first_guess=None if learned.first_guess is None else learned.first_guess.tolist(),
+                first_guess=guess.values.tolist() if guess else None,
+                first_guess_information=guess.information.tolist() if guess else [],
+                first_guess_residual=(guess.residual_std, guess.seconds) if guess else (0.0, 0.0),
             ),
         )
 
@@ -174,9 +186,21 @@ class ModelFile(_Part):
 
     @cached_property
     def learned(self) -> Learned:
-        resume, memory, checks = self.resume, self.resume.memory, self.checks
+        """To evaluate and to judge. To go on from, see `learned_for`."""
+        resume, memory = self.resume, self.resume.memory
         if self.version == 1:
             memory = version1.memory(memory, len(self.gp.inputs))
+        errors, guess = self.errors.model() if self.errors else None, None
+        if self.version == 2:
+            sizes = (errors or untried(self.gp)).sizes
+            table = version2.table(self.steady_points, self.checks, self.side, sizes)
+        else:
+            table = self.observations.table(self.side)
+        if resume.first_guess:
+            information = np.reshape(resume.first_guess_information, (-1, self.gp.size))
+            guess = FirstGuess(
+                np.array(resume.first_guess), information, *resume.first_guess_residual
+            )
         return Learned(
             weights=np.array(resume.mean or self.weights.mean),
             weight_cov=self.map.weight_cov,
@@ -184,21 +208,18 @@ class ModelFile(_Part):
             frames=self.data.frames,
             residual_std=self.residual_std,
             length_scale=self.gp.length_scale,
-            errors=self.errors,
-            blocks=stored.records(resume.blocks, BLOCK, "resume.blocks"),
-            first_guess=np.array(resume.first_guess) if resume.first_guess else None,
-            evidence=Evidence(
-                signals=tuple(checks.signals),
-                steady=stored.observations(self.steady_points, checks.signals),
-                visits=stored.records(
-                    checks.visits, observation(len(checks.signals)), "checks.visits"
-                ),
-                seconds=checks.seconds,
-                outlet_above_source=checks.outlet_above_source,
-            ),
+            errors=errors,
+            table=table,
+            first_guess=guess,
             systematic=self.systematic,
             memory={key: np.array(values, dtype=np.float64) for key, values in memory.items()},
         )
+
+    def judged_anew(self) -> Self:
+        """With the verdict that its own map and observations give, whatever the file says."""
+        gp = self.gp.replace(inputs=tuple(axis.replace(monotonic=None) for axis in self.gp.inputs))
+        as_exported = replace(self.learned, weights=self.map.weights)
+        return self.model_copy(update={"verdict": as_exported.verdict(gp)})
 
     @cached_property
     def side(self) -> Side:
@@ -223,9 +244,25 @@ class ModelFile(_Part):
 
     def learned_for(self, name: str) -> Learned:
         """For this rig to go on from. Another rig's measurements vouch for nothing here."""
-        if name == self.rig:
-            return self.learned
-        return replace(self.learned, evidence=Evidence(), systematic=None, memory={})
+        learned = self.learned
+        if name != self.rig:
+            learned = replace(learned, table=Table(), systematic=None, memory={})
+        if not self.data.frames or (name == self.rig and self._has_its_observations):
+            return learned
+        rows, seconds = learned.table.rows.copy(), sum(self.data.seconds)
+        rows["kind"] = INHERITED
+        guess = FirstGuess.of(learned.by_data(self.gp), seconds, trusted=self.errors is not None)
+        return replace(learned, table=replace(learned.table, rows=rows), first_guess=guess)
+
+    @property
+    def is_made_of_its_table(self) -> bool:
+        return self._has_its_observations and not self.resume.first_guess
+
+    @property
+    def _has_its_observations(self) -> bool:
+        """Whether its table and its first guess are all that the map was made of."""
+        is_whole = self.resume.memory and self.observations.noise
+        return self.version >= 3 and bool(is_whole)
 
     def notes_on_going_on(self, name: str, rig: RigConfig) -> list[str]:
         """What is worth saying when this rig goes on from the map."""
@@ -234,7 +271,8 @@ class ModelFile(_Part):
         notes = self.other_sources(rig)
         if name != self.rig:
             notes.append(f"The map was learned on the rig {self.rig!r}, and must be checked anew.")
-        if self.errors is None and rig.filter.method == "adaptive":
+        has_table = name == self.rig and self.is_made_of_its_table
+        if self.errors is None and rig.filter.method == "adaptive" and not has_table:
             notes.append(
                 "The map was learned by the paper's method, whose band is too narrow where an "
                 "evaporator stores heat. Once learning goes on, it serves only as a first guess, "
@@ -249,18 +287,18 @@ class ModelFile(_Part):
         return version1.with_its_method(data) if old else data
 
     @model_serializer(mode="wrap")
-    def _write_version_1(self, write: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+    def _write_its_version(self, write: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
         """As it was read, so that the release that made it can read it too.
 
         With a return type, pydantic would put that in the place of the model's schema.
         """
         data = write(self)
-        if self.version == 1:
-            for key in ("errors", "systematic", "steady_points", "checks", "written"):
+        for key, lacking in _LACKS[self.version].items():
+            if lacking is True:
                 data.pop(key, None)
-            data.get("filter", {}).pop("method", None)
-            for key in ("blocks", "first_guess"):
-                data.get("resume", {}).pop(key, None)
+            elif part := data.get(key):
+                for entry, name in product(part if isinstance(part, list) else [part], lacking):
+                    entry.pop(name, None)
         return data
 
     @model_validator(mode="after")
@@ -282,6 +320,8 @@ class ModelFile(_Part):
         }.items():
             if values is not None and len(values) != self.gp.size:
                 raise KeyMistake(key, f"must have {self.gp.size} entries, one for each grid point")
+        if any(len(row) != self.gp.size for row in self.resume.first_guess_information):
+            raise KeyMistake("resume.first_guess_information", "does not fit the grid")
         self.learned  # noqa: B018
         return self
 

@@ -1,33 +1,32 @@
 """Where to run the rig, in what order and for how long, until its map is verified.
 
-The plan is a test matrix: both ends and the middle of each input. Each point is run once to learn
-it and once more to check it. The order is fixed, so the plan holds still while it is followed.
+Over stated ranges the plan is a test matrix: both ends and the middle of each input. Otherwise it
+keeps to where the rig has been. Each point is run once to learn it and once more to check it. The
+order is fixed, so the plan holds still while it is followed.
 """
 
 import math
-from collections.abc import Callable
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
+from kalpha.arrays import Array, Indices, Mask, Records
 from kalpha.config.estimator import GPConfig
-from kalpha.maps.arrays import Array
-from kalpha.maps.evidence import Evidence, Observations, in_spacings, points_of
+from kalpha.maps import wording
+from kalpha.maps.checks import points_of
+from kalpha.observations import grid
+from kalpha.observations.table import STEADY, Table, merged
+from rgpdkf import GPMap
 
-Mask = NDArray[np.bool_]
-
-# A visit this many spacings from a point of the plan was a visit to it.
-_NEAR = 0.45
-# A hunting valve may take the rig this many spacings away, and for this many seconds unseen.
-_SWING, _BREAK = 0.9, 60.0
 # In seconds: the dwell before the rig has ever settled, what it needs once settled, and its limits.
 _FIRST_DWELL, _SETTLED_FOR, _SHORTEST_DWELL, _LONGEST_DWELL = 240.0, 120.0, 180.0, 1800.0
-# A shorter visit is the rig passing through. One of this share of the dwell is a whole one.
-_ARRIVED, _WHOLE = 15.0, 0.75
+# A shorter time is the rig passing through. A visit of this share of the dwell is a whole one.
+_ARRIVED, _WHOLE = 15.0, 0.5
 # How many points are added at a time where the matrix leaves gaps.
 _GAPS = 4
+# A rig that has been at fewer places than this is asked to go so many places' sizes further.
+_FEW_PLACES, _FURTHER = 3, 1.25
 
 
 class Step(BaseModel):
@@ -39,47 +38,56 @@ class Step(BaseModel):
     held: float = Field(default=0.0, description="For how many seconds the rig has been there.")
 
 
-def steps(
-    gp: GPConfig,
-    evidence: Evidence,
-    *,
-    hits: Observations,
-    doubt: Array,
-    is_known: Callable[[Array], Mask],
-    more_hits: bool,
-) -> list[Step]:
-    """`hits` are the visits that the map predicted, and `more_hits` says that they are too few.
-    `doubt` is the map's σ at each grid point, and 0 at those that are verified."""
-    if not (doubt.any() or more_hits):
-        return []
-    dwell, places = _dwell(evidence), _matrix(gp)
-    visits = _stays(places, evidence.visits, gp)
-    last = visits[-1:]
-    staying = bool(len(last) and _ARRIVED <= last["seconds"][0] < dwell)
-    earlier_hits = hits[~_is_during(hits, last[0])] if staying else hits
-    wanted = np.asarray(~_visited(places, earlier_hits, gp).any(axis=1))
-    if not wanted.any() and more_hits:
-        wanted[:] = True
-    elif not wanted.any():
-        in_a_gap = staying and not _visited(places, last, gp).any()
-        gaps = _gaps(gp, doubt, last if in_a_gap else last[:0])
-        places, wanted = np.vstack([places, gaps]), np.append(wanted, np.ones(len(gaps), bool))
+class Standing(NamedTuple):
+    """How far a map has come."""
 
-    lower, upper = np.array([axis.range for axis in gp.inputs]).T
-    points = lower + places * (upper - lower) / [axis.points - 1 for axis in gp.inputs]
-    whole = _visited(places, visits[visits["seconds"] >= _WHOLE * dwell], gp).sum(axis=1)
-    order = [int(i) for i in np.argsort(whole, kind="stable") if wanted[i]]
-    to_learn = ~is_known(points) & (whole == 0)
-    here = next(iter(np.flatnonzero(_visited(places, last, gp).any(axis=1)).tolist()), None)
+    gp: GPConfig
+    map: GPMap
+    table: Table
+    visits: Records
+    is_hit: Mask
+    place: Array
+    """The size of a place along each input."""
+    most_std: float
+    """The largest σ that is of use."""
+    checked_points: Indices
+    is_enough: bool
+    """Whether it is verified."""
+
+
+def steps(standing: Standing, *, nearby: bool) -> list[Step]:
+    gp, visits = standing.gp, standing.visits
+    points, dwell = _nearby(standing) if nearby else _matrix(gp), _dwell(standing.table)
+    visited = points_of(visits, gp)
+    here, held = _present(standing, points)
+    staying = here is not None and _ARRIVED <= held < dwell
+    # The visit under way counts once it has lasted its time.
+    at = grid.near(points, visited, standing.place)
+    under_way = np.zeros(len(visits), bool)
+    under_way[-1:] = at[here, -1:] if staying else False
+    wanted = (at & standing.is_hit & ~under_way).sum(axis=1) == 0
+    if not wanted.any() and not standing.is_enough:
+        wanted[:] = True
+    elif not (wanted.any() or nearby):
+        points = np.vstack([points, _gaps(standing)])
+        wanted, at = (
+            np.arange(len(points)) >= len(wanted),
+            grid.near(points, visited, standing.place),
+        )
+        here, held = _present(standing, points)
+        staying = here is not None and _ARRIVED <= held < dwell
+
+    whole = (at & (visits["seconds"] >= _WHOLE * dwell) & ~under_way).sum(axis=1)
+    order = [int(index) for index in np.argsort(whole, kind="stable") if wanted[index]]
+    to_learn = (standing.map.evaluate(points)[1] > standing.most_std) & (whole == 0)
 
     def step(index: int, purpose: Literal["learn", "check", "leave"], held: float = 0.0) -> Step:
         return Step(point=points[index].tolist(), seconds=dwell, purpose=purpose, held=held)
 
     plan = []
-    if staying and here in order:
-        assert here is not None
-        is_check = len(earlier_hits) < len(hits)
-        plan.append(step(here, "check" if is_check else "learn", float(last["seconds"][0])))
+    if staying and here is not None and here in order:
+        is_check = bool((standing.is_hit & under_way).any())
+        plan.append(step(here, "check" if is_check else "learn", held))
         to_learn[here] = False
         if is_check:
             order.remove(here)
@@ -88,39 +96,57 @@ def steps(
     before = learning[-1] if learning else here
     if order and order[0] == before:
         order = [*order[1:], order[0]]
-    if order and order[0] == before:
-        apart = np.abs(places - places[order[0]]).max(axis=1)
-        plan.append(step(int(np.where(apart >= 1, apart, np.inf).argmin()), "leave"))
+    apart = (
+        (np.abs(points - points[order[:1] or [0]]) / standing.place).max(axis=1) if order else []
+    )
+    if order and order[0] == before and np.max(apart) > 1:
+        plan.append(step(int(np.where(np.greater(apart, 1), apart, np.inf).argmin()), "leave"))
     return plan + [step(index, "check") for index in order]
 
 
-def _stays(places: Array, visits: Observations, gp: GPConfig) -> Observations:
-    """The visits, with those that swing about one place as one. A hunting valve cuts them up."""
-    apart = np.abs(in_spacings(points_of(visits, gp), gp)[:, None] - places).max(axis=2)
-    about = np.where(apart.min(axis=1) < _SWING, apart.argmin(axis=1), -1)
-    stays, count = visits.copy(), 0
-    for index, visit in enumerate(visits):
-        stay = stays[count - 1]
-        same = index and about[index] == about[index - 1] >= 0
-        if same and abs(visit["start"] - stay["end"]) <= _BREAK:
-            share = visit["seconds"] / (stay["seconds"] + visit["seconds"])
-            stay["point"] += share * (visit["point"] - stay["point"])
-            stay["seconds"] += visit["end"] - stay["end"]
-            stay["end"] = visit["end"]
-        else:
-            stays[count], count = visit, count + 1
-    return stays[:count]
+def operating_points(standing: Standing) -> Array:
+    """Where the rig has stayed for a minute, or for as long as it usually stays anywhere."""
+    gp, visits = standing.gp, standing.visits
+    if len(visits):
+        visits = visits[visits["seconds"] >= min(STEADY - 1e-3, np.median(visits["seconds"]))]
+    return grid.distinct(points_of(visits, gp), standing.place).clip(*grid.bounds(gp.inputs))
 
 
-def _is_during(visits: Observations, stay: np.void) -> Mask:
-    return np.asarray((stay["start"] <= visits["start"]) & (visits["start"] <= stay["end"]))
+def advice(standing: Standing) -> str:
+    """The first step among points where the rig has been, as a sentence."""
+    for step in steps(standing, nearby=True)[:1]:
+        then = {
+            "learn": "leave, and come back to it",
+            "check": "to check it",
+            "leave": "and go back",
+        }
+        where = wording.place(standing.gp, np.array(step.point))
+        return f"Hold {where} for {wording.duration(step.seconds)}, {then[step.purpose]}."
+    return ""
 
 
-def _dwell(evidence: Evidence) -> float:
+def _present(standing: Standing, points: Array) -> tuple[int | None, float]:
+    """The point that the rig is at, and for how long it has been there on average."""
+    table, gp, visits = standing.table, standing.gp, standing.visits
+    if not (len(table.rows) and len(points)):
+        return None, 0.0
+    elsewhere = ~grid.near(points, points_of(visits, gp), standing.place)
+    latest = table.points(table.rows[-1:], gp)
+    for index in np.argsort((np.abs(points - latest) / standing.place).max(axis=1))[:2].tolist():
+        left = np.flatnonzero(table.rows["stay"] == visits["number"][elsewhere[index]][-1:].sum())
+        rows = table.rows[left[-1] + 1 if len(left) else 0 :]
+        rows = rows[rows["start"] >= visits["end"][elsewhere[index]][-1:].sum() - 1e-3]
+        mean = table.points(merged(rows, np.zeros(len(rows))), gp)
+        if grid.near(mean, points[index : index + 1], standing.place).any():
+            return index, float(rows["seconds"].sum())
+    return None, 0.0
+
+
+def _dwell(table: Table) -> float:
     """In whole minutes, by how long this rig has taken to settle."""
-    starts = evidence.steady["start"][:, None]
-    since_arrival = starts - evidence.visits["start"]
-    settling = since_arrival[(since_arrival >= 0) & (starts < evidence.visits["end"])]
+    steady = table.steady
+    between = steady["start"][1:] - steady["end"][:-1]
+    settling = between[(between >= 0) & (between < _LONGEST_DWELL)]
     if not len(settling):
         return _FIRST_DWELL
     minutes = math.ceil((float(np.median(settling)) + _SETTLED_FOR) / 60)
@@ -128,10 +154,10 @@ def _dwell(evidence: Evidence) -> float:
 
 
 def _matrix(gp: GPConfig) -> Array:
-    """In spacings, as a snake: one input changes from each point to the next, mostly the first."""
+    """As a snake: one input changes from each point to the next, mostly the first."""
     rows: list[list[float]] = [[]]
     for axis in gp.inputs:
-        levels = np.linspace(0, axis.points - 1, min(axis.points, 3)).tolist()
+        levels = np.linspace(*axis.range, min(axis.points, 3)).tolist()
         rows = [
             [*row, level]
             for turn, level in enumerate(levels)
@@ -140,20 +166,19 @@ def _matrix(gp: GPConfig) -> Array:
     return np.array(rows)
 
 
-def _gaps(gp: GPConfig, doubt: Array, under_way: Observations) -> Array:
-    """In spacings: the least known grid points, no two of them neighbours."""
-    shape = [axis.points for axis in gp.inputs]
-    grid = np.column_stack(np.unravel_index(np.arange(gp.size), shape, order="F")).astype(float)
-    chosen = list(np.rint(in_spacings(points_of(under_way, gp), gp)))
-    for index in np.argsort(-doubt, kind="stable")[: np.count_nonzero(doubt)]:
-        if all(np.abs(grid[index] - other).max() > 1 for other in chosen):
-            chosen.append(grid[index])
-        if len(chosen) == _GAPS:
-            break
-    return np.array(chosen)
+def _nearby(standing: Standing) -> Array:
+    """Where the rig has stayed. If that is too few places, also a little to each side of the
+    first, along the first input."""
+    gp, visited = standing.gp, operating_points(standing)
+    if not 0 < len(visited) < _FEW_PLACES:
+        return visited
+    sideways = np.outer([1, -1, 2, -2], _FURTHER * standing.place * np.eye(len(gp.inputs))[0])
+    more = (visited[0] + sideways).clip(*grid.bounds(gp.inputs))
+    return grid.distinct(np.vstack([visited, more]), standing.place)[:_FEW_PLACES]
 
 
-def _visited(places: Array, visits: Observations, gp: GPConfig) -> Mask:
-    """A row for each place, and a column for each visit."""
-    apart = places[:, None] - in_spacings(points_of(visits, gp), gp)
-    return np.asarray(np.abs(apart).max(axis=2) <= _NEAR)
+def _gaps(standing: Standing) -> Array:
+    """The least known of the grid points that are not checked."""
+    points = np.delete(standing.map.gp.points, standing.checked_points, axis=0)
+    by_doubt = points[np.argsort(-standing.map.evaluate(points)[1], kind="stable")]
+    return grid.distinct(by_doubt, 2 * standing.place)[:_GAPS]

@@ -1,30 +1,26 @@
-"""Whether a map can be trusted, in an engineer's words, from its evidence alone."""
+"""Whether a map can be trusted, and where, from its observations alone."""
 
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
+from kalpha.arrays import Array, Mask, Records
 from kalpha.config.estimator import GPConfig
-from kalpha.maps import plan, wording
-from kalpha.maps.arrays import Array
-from kalpha.maps.evidence import Evidence, Observations, in_spacings, on_the_grid, points_of
-from kalpha.maps.suspects import hidden_input, impossible_outlet
+from kalpha.maps import contradictions, plan, region, remarks, wording
+from kalpha.maps.checks import SURE, points_of, stays_of, visits_of
+from kalpha.maps.region import USEFUL, Region
+from kalpha.observations import grid, noise
+from kalpha.observations.errormodel import ErrorSizes, usual_kalpha
+from kalpha.observations.table import Table
 from rgpdkf import GPMap
 
-# As shares of Kα. A σ beyond the first is of no use to a controller, and a measurement less sure
-# than the second checks nothing. A miss beyond the third is no hit, however wide the band.
-_USEFUL, _SURE, _HIT = 0.025, 0.015, 0.03
-# Measurements disagree if they differ by this share of Kα, and by this many σ.
-_DISAGREEMENT, _SIGMAS = 0.04, 4.0
-# Two steady points this many spacings apart are at one place.
-_SAME_PLACE = 0.5
-# A hit vouches for the grid points within a spacing, or within this share of the grid's range.
-_REACH = 0.25
-_LEAST_SHARE, _LEAST_PLACES, _LEAST_HITS = 0.5, 3, 0.8
-# So many gross misses among so many checks in a row are no accident.
-_GROSS, _IN_A_ROW = 3, 6
+# As shares of Kα. A miss beyond the first is no hit, however wide the band. A prediction with a σ
+# beyond the second would hit by luck alone.
+_HIT, _LUCK = 0.03, 0.06
+# A verified map has hits at so many places, and this share of its checks are hits. Its region
+# holds that share of the places where the rig has stayed.
+_LEAST_PLACES, _LEAST_HITS, _LEAST_COVERED = 3, 0.8, 0.5
 
 
 class Verdict(BaseModel):
@@ -40,9 +36,26 @@ class Verdict(BaseModel):
     verified_points: list[int] = Field(
         default=[], description="Their places in a list of the grid."
     )
+    region: Region | None = Field(default=None, description="Where it is verified, if it is.")
 
     def __str__(self) -> str:
         return " ".join([f"{self.status.capitalize()}.", *self.reasons])
+
+    def beyond_its_region(self) -> list[str]:
+        """A warning for whoever may use the whole grid."""
+        if not self.region or self.verified_share == 1:
+            return []
+        return [
+            f"It is verified only for {self.region.words}, near where the rig has run. "
+            f"{wording.percent(1 - self.verified_share)} of its grid points lie outside that, and "
+            "there it is a guess."
+        ]
+
+    def covers(self, points: Array, std: Array) -> Mask:
+        """Whether the map is verified at each point. `std` is its own there."""
+        if not self.region:
+            return np.zeros(len(points), bool)
+        return self.region.holds(points, std)
 
 
 NO_EVIDENCE_KEPT = Verdict(
@@ -54,233 +67,137 @@ NO_EVIDENCE_KEPT = Verdict(
 )
 
 
-def judge(gp: GPConfig, gp_map: GPMap, evidence: Evidence, seconds: float) -> Verdict:
-    """`seconds` is the rig time that the map has learned from."""
-    steady = _current(evidence.steady[on_the_grid(evidence.steady, gp)], gp)
-    checks = _checks(evidence.visits)
-    hints = hidden_input(gp, gp_map, evidence)
-    against = (
-        impossible_outlet(evidence)
-        or _changed(gp, gp_map, steady, explained=bool(hints))
-        or _off_the_map(gp, gp_map, steady)
-        or _missed_visits(gp, checks)
+class Assessment(NamedTuple):
+    verdict: Verdict
+    stays: Records
+    """Of `checks.STAY`."""
+    standing: plan.Standing
+
+
+def assess(table: Table, gp: GPConfig, gp_map: GPMap, sizes: ErrorSizes) -> Assessment:
+    """`gp_map` is the map as it is exported, and `gp` has its length scale."""
+    stays = stays_of(table, gp, gp_map, sizes)
+    visits, place = visits_of(stays), noise.place_sizes(table, gp)
+    most_std = USEFUL * (float(np.median(visits["kalpha"])) if len(visits) else usual_kalpha(gp))
+    is_check, is_hit = _scored(visits, most_std)
+    hits = points_of(visits[is_hit], gp)
+    checked = (
+        region.around(hits, gp, place, most_std)
+        if _count_places(hits, place) >= _LEAST_PLACES
+        else None
+    )
+    where = np.flatnonzero(checked.holds_on(gp_map, gp_map.gp.points) if checked else [])
+    standing = plan.Standing(
+        gp, gp_map, table, visits, is_hit, place, most_std, where, is_enough=False
+    )
+    hints = remarks.hidden_input(table, gp, stays)
+    notes = [*hints, *remarks.scatter(table, gp), *remarks.off_the_grid(table, gp)]
+
+    is_test_point = stays["start"] == stays["end"]
+    unseen = np.hypot(
+        noise.resolution_error(table) * stays["kalpha"], is_test_point * sizes.lasting
+    )
+    against = contradictions.impossible_outlet(table) or contradictions.disagreement(
+        stays, gp, unseen, explained=bool(hints)
     )
     if against:
-        return Verdict(status="contradicted", reasons=[*against, *hints])
-
-    checked = _checked(gp, gp_map, checks)
-    hits, verified = checked.hits, checked.verified
-    share, where = float(verified.mean()), np.flatnonzero(verified).tolist()
-    if share >= _LEAST_SHARE and checked.enough_places and checked.enough_hits:
-        worst = np.abs(hits["kalpha"] / hits["forecast"] - 1).max()
-        reasons = [
-            f"It predicted {len(hits)} of {len(checks)} visits to within {100 * worst:.1f} % "
-            f"before it learned from them. That covers {100 * share:.0f} % of the grid."
-        ]
-        if share < 1:
-            reasons.append(f"The rest is unchecked: {_next_run(gp, gp_map, evidence, checked)}")
-        return Verdict(
-            status="verified", reasons=reasons + hints, verified_share=share, verified_points=where
-        )
-
-    scatter = 2 * gp_map.gp.residual_std / max(abs(float(np.median(checked.mean))), 1e-100)
-    if not seconds:
-        reason = "It has learned nothing yet. Run the rig with learning on."
-    elif scatter > 2 * _USEFUL and len(evidence.visits) > _LEAST_PLACES:
-        remedy = (
-            "Move between the points more slowly, or look for a signal that changed and is no "
-            "input."
-            if gp.residual_std == "auto"
-            else 'Set residual_std = "auto", so that the data decide.'
-        )
-        reason = f"Its band is ±{100 * scatter:.0f} % at best, too wide for a check. {remedy}"
-    elif not checked.enough_hits:
-        reason = (
-            f"It predicted only {len(hits)} of {len(checks)} visits. Let the rig settle at each "
-            "point for a few minutes, and run the points again."
-        )
-    else:
-        so_far = f"only {100 * share:.0f} % of the grid" if share else "no point"
-        reason = (
-            f"After {wording.duration(seconds)} of data, {so_far} has been checked by a second "
-            f"visit, and half of the grid must be. Next, {_next_run(gp, gp_map, evidence, checked)}"
-        )
-    return Verdict(
-        status="unverified", reasons=[reason, *hints], verified_share=share, verified_points=where
+        return Assessment(Verdict(status="contradicted", reasons=against + notes), stays, standing)
+    visited = plan.operating_points(standing)
+    covered = checked.holds_on(gp_map, visited) if checked else np.zeros(len(visited), bool)
+    unmet = _unmet(standing, is_check, covered)
+    reasons = [unmet] if unmet else _grounds(checked, visits[is_check], is_hit[is_check], covered)
+    verdict = Verdict(
+        status="unverified" if unmet else "verified",
+        reasons=[*reasons, *remarks.held_out_points(stays), *notes],
+        verified_share=len(where) / gp.size,
+        verified_points=where.tolist(),
+        region=None if unmet else checked,
     )
+    return Assessment(verdict, stays, standing._replace(is_enough=not unmet))
 
 
-def next_runs(gp: GPConfig, gp_map: GPMap, evidence: Evidence) -> list[plan.Step]:
-    """What it takes to verify the whole grid. The verdict advises the first of these."""
-    return _steps(gp, gp_map, evidence, _checked(gp, gp_map, _checks(evidence.visits)))
+def _misses(visits: Records) -> Array:
+    """As shares of Kα: that of the held-out prediction or that of the map itself, whichever is
+    larger. The first shows that the data bear each other out, the second that the map is theirs."""
+    apart = [np.abs(visits[name] - visits["kalpha"]) for name in ("predicted", "mapped")]
+    return np.asarray(np.maximum(*apart) / np.abs(visits["kalpha"]))
 
 
-class _Checked(NamedTuple):
-    hits: Observations
-    mean: Array
-    """At the grid points, as the next two are."""
-    std: Array
-    verified: NDArray[np.bool_]
-    enough_hits: bool
-    enough_places: bool
+def _scored(visits: Records, most_std: float) -> tuple[Mask, Mask]:
+    """Which visits are checks, and which of those are hits. A miss counts where the map was sure
+    enough to be proved wrong."""
+    level, near = visits["kalpha"], _misses(visits) <= _HIT
+    measured = visits["error"] <= SURE * level
+    is_hit = near & (visits["predicted_std"] <= _LUCK * level) & (visits["mapped_std"] <= most_std)
+    is_miss = ~near & (visits["predicted_std"] <= most_std)
+    return measured & (is_hit | is_miss), measured & is_hit
 
 
-def _checked(gp: GPConfig, gp_map: GPMap, checks: Observations) -> _Checked:
-    hits = checks[_is_hit(checks)]
-    mean, std = (
-        a.ravel(order="F") for a in gp_map.evaluate_mesh([a.values for a in gp_map.gp.axes])
-    )
-    places = len(np.unique(np.rint(in_spacings(points_of(hits, gp), gp)), axis=0))
-    return _Checked(
-        hits=hits,
-        mean=mean,
-        std=std,
-        verified=_is_useful(mean, std) & _vouched_for(gp, gp_map, hits),
-        enough_hits=len(hits) >= _LEAST_HITS * len(checks),
-        enough_places=places >= min(_LEAST_PLACES, gp.size),
-    )
+def _count_places(points: Array, sizes: Array) -> int:
+    return len(grid.distinct(points, sizes))
 
 
-def _is_useful(mean: Array, std: Array) -> NDArray[np.bool_]:
-    return std <= _USEFUL * np.abs(mean)
-
-
-def _current(steady: Observations, gp: GPConfig) -> Observations:
-    """A point that the map did not learn from counts only until the rig is there again."""
-    places = in_spacings(points_of(steady, gp), gp)
-    again = np.triu(np.abs(places[:, None] - places).max(axis=2) <= _SAME_PLACE, 1).any(axis=1)
-    return steady[np.flatnonzero((steady["learned"] > 0) | ~again)]
-
-
-def _checks(visits: Observations) -> Observations:
-    """The visits at which the map was sure enough to be proved wrong."""
-    level = np.abs(visits["forecast"])
-    sure = (visits["forecast_std"] <= _USEFUL * level) & (visits["error"] <= _SURE * level)
-    return visits[np.flatnonzero(sure)]
-
-
-def _miss(checks: Observations) -> tuple[Array, Array]:
-    """As a share of Kα, and in σ."""
-    miss = checks["kalpha"] - checks["forecast"]
-    return miss / checks["forecast"], miss / np.hypot(checks["forecast_std"], checks["error"])
-
-
-def _is_hit(checks: Observations) -> NDArray[np.bool_]:
-    share, sigmas = _miss(checks)
-    return (np.abs(share) <= _HIT) & (np.abs(sigmas) <= 2)
-
-
-def _vouched_for(gp: GPConfig, gp_map: GPMap, hits: Observations) -> NDArray[np.bool_]:
-    reach = np.array([max(1.0, _REACH * (axis.points - 1)) for axis in gp.inputs]) + 0.1
-    apart = in_spacings(gp_map.gp.points, gp)[:, None] - in_spacings(points_of(hits, gp), gp)
-    return np.asarray(np.any(np.all(np.abs(apart) <= reach, axis=2), axis=1))
-
-
-def _steps(gp: GPConfig, gp_map: GPMap, evidence: Evidence, checked: _Checked) -> list[plan.Step]:
-    return plan.steps(
-        gp,
-        evidence,
-        hits=checked.hits,
-        doubt=np.where(checked.verified, 0.0, np.maximum(checked.std, 1e-100)),
-        is_known=lambda points: _is_useful(*gp_map.evaluate(points)),
-        more_hits=not (checked.enough_hits and checked.enough_places),
-    )
-
-
-def _next_run(gp: GPConfig, gp_map: GPMap, evidence: Evidence, checked: _Checked) -> str:
-    step = _steps(gp, gp_map, evidence, checked)[0]
-    then = {
-        "learn": "leave, and come back to it",
-        "check": "to check it",
-        "leave": "and go back",
-    }[step.purpose]
-    where, dwell = wording.place(gp, np.array(step.point)), wording.duration(step.seconds)
-    return f"hold {where} for {dwell}, {then}."
-
-
-def _changed(gp: GPConfig, gp_map: GPMap, steady: Observations, *, explained: bool) -> list[str]:
-    """Two steady points at one place that do not agree. A signal may have `explained` why."""
-    if len(steady) < 2:
-        return []
-    points = points_of(steady, gp)
-    places, offset = in_spacings(points, gp), steady["kalpha"] - gp_map.evaluate(points)[0]
-    apart = np.abs(places[:, None] - places).max(axis=2)
-    # Row: the earlier point; column: the later. The map's slope may explain part of a change.
-    change, measured = offset - offset[:, None], steady["kalpha"] - steady["kalpha"][:, None]
-    change = np.where(np.abs(change) < np.abs(measured), change, measured)
-    variance = steady["error"] ** 2 + steady["error"][:, None] ** 2
-    variance += gp.drift_std**2 * np.abs(steady["start"] - steady["start"][:, None])
-    allowed = np.maximum(_DISAGREEMENT * steady["kalpha"][:, None], _SIGMAS * np.sqrt(variance))
-    earlier, later = np.nonzero(np.triu((apart <= _SAME_PLACE) & (np.abs(change) > allowed), 1))
-    if not len(later):
-        return []
-    first = np.lexsort((-earlier, later))[0]
-    old, new = steady[earlier[first]], steady[later[first]]
-    share = change[earlier[first], later[first]] / old["kalpha"]
-    others = len(set(later)) - 1
-    more = (
-        f", and {others} more test point{'s' if others > 1 else ''} changed too" if others else ""
-    )
-    said = (
-        f"Kα at {wording.place(gp, points_of(new, gp))} was {wording.change(share)} "
-        f"{wording.after(new)} than {wording.before(old)}{more}."
-    )
-    return [said] if explained else [f"{said} {_cause(share)}", _start_again(steady[later])]
-
-
-def _off_the_map(gp: GPConfig, gp_map: GPMap, steady: Observations) -> list[str]:
-    """A steady point that lies far outside the band."""
-    if gp.drift_std:  # the map is meant to leave old points behind
-        steady = steady[-1:]
-    mean, std = gp_map.evaluate(points_of(steady, gp))
-    allowed = np.maximum(_DISAGREEMENT * steady["kalpha"], 3 * np.hypot(std, steady["error"]))
-    excess = np.abs(steady["kalpha"] - mean) / allowed
-    if not (excess > 1).any():
-        return []
-    worst, point = excess.argmax(), steady[excess.argmax()]
-    share = point["kalpha"] / mean[worst] - 1
-    said = (
-        f"At {wording.place(gp, points_of(point, gp))} the rig settled {wording.after(point)} at "
-        f"Kα = {point['kalpha']:.3f}, which is {wording.change(share)} than the map says."
-    )
-    if not point["learned"]:
-        return [f"{said} {_cause(share)}", _start_again(steady[excess > 1])]
+def _grounds(checked: Region | None, checks: Records, is_hit: Mask, covered: Mask) -> list[str]:
+    assert checked
     return [
-        said,
-        "The map cannot follow its own data. Give the grid more points there, and leave "
-        "filter.method and residual_std at their defaults.",
+        f"It is verified for {checked.words}, near where the rig has run.",
+        f"It predicted {is_hit.sum()} of {len(checks)} visits to within "
+        f"{100 * _misses(checks[is_hit]).max():.1f} % without having learned from them. That "
+        f"covers {covered.sum()} of the rig's {len(covered)} operating points.",
     ]
 
 
-def _missed_visits(gp: GPConfig, checks: Observations) -> list[str]:
-    """Visits in a row that came out far from what the map had said."""
-    recent = np.arange(len(checks)) >= len(checks) - _IN_A_ROW
-    checks = checks[recent | (checks["learned"] > 0)]
-    share, sigmas = _miss(checks)
-    gross = np.flatnonzero((np.abs(share) > _DISAGREEMENT) & (np.abs(sigmas) > _SIGMAS))
-    for index in range(len(gross) - _GROSS + 1):
-        run = gross[index : index + _GROSS]
-        if run[-1] - run[0] < _IN_A_ROW:
-            first, usual = checks[run[0]], float(np.median(share[run]))
-            return [
-                f"Kα was {wording.change(usual)} than the map had predicted, at several points "
-                f"{wording.after(first)}, the first at {wording.place(gp, points_of(first, gp))}. "
-                f"{_cause(usual)}",
-                _start_again(checks[run]),
-            ]
-    return []
-
-
-def _cause(share: float) -> str:
-    return (
-        "Frost, fouling, or less air or water?" if share < 0 else "A defrost, or more air or water?"
-    )
-
-
-def _start_again(disagreeing: Observations) -> str:
-    if disagreeing["learned"].any():
+def _unmet(standing: plan.Standing, is_check: Mask, covered: Mask) -> str:
+    """The first condition for a verified map that does not hold, and what to do; or nothing."""
+    gp, visits, is_hit, table = standing.gp, standing.visits, standing.is_hit, standing.table
+    seconds = table.rows["seconds"][table.rows["learned"] > 0].sum()
+    if not seconds and not len(visits):
+        return "It has learned nothing yet. Run the rig with learning on."
+    if len(covered) < _LEAST_PLACES:
+        so_far = wording.count(len(covered), "operating point")
         return (
-            "The map mixes both states. Find the cause, then restore a snapshot from before, or "
-            "reset the map and run the points again."
+            f"In {wording.duration(table.rows['seconds'].sum())} of data the rig has stayed at "
+            f"{so_far}, and a check needs {_LEAST_PLACES}. Run it at other values of "
+            f"{wording.either(gp)}."
         )
-    return "The map has not learned from this. Find the cause, and run those points again."
+    floor = USEFUL * standing.map.gp.residual_std / standing.most_std
+    if floor > USEFUL:
+        return (
+            f"Its band is ±{100 * 2 * floor:.1f} % at best, and a check needs "
+            f"±{100 * 2 * USEFUL:.1f} %. {_why_wide(table, gp)}"
+        )
+    sure = visits["error"] <= SURE * np.abs(visits["kalpha"])
+    if _count_places(points_of(visits[sure], gp), standing.place) < _LEAST_PLACES:
+        return (
+            f"Only {sure.sum()} of {len(visits)} visits measured Kα to {100 * SURE:.1f} %, and a "
+            f"check needs that at {_LEAST_PLACES} operating points. Hold each point for longer."
+        )
+    if is_hit.sum() < _LEAST_HITS * is_check.sum():
+        return (
+            f"It predicted only {is_hit.sum()} of {is_check.sum()} visits to within "
+            f"{wording.percent(_HIT)}, and {wording.percent(_LEAST_HITS)} must be. Look for a "
+            "signal that changed and is no input, or give the grid more points."
+        )
+    if covered.sum() >= max(_LEAST_COVERED * len(covered), 1):
+        return ""
+    places = _count_places(points_of(visits[is_hit], gp), standing.place)
+    if places < _LEAST_PLACES:
+        passed = wording.count(places, "operating point")
+        lacking = f"It has passed a check at {passed}, and needs {_LEAST_PLACES}."
+    else:
+        lacking = (
+            f"Its checks cover {covered.sum()} of the rig's {len(covered)} operating points, and "
+            f"{wording.percent(_LEAST_COVERED)} must be."
+        )
+    return f"{lacking} {plan.advice(standing)}".rstrip()
+
+
+def _why_wide(table: Table, gp: GPConfig) -> str:
+    if gp.residual_std != "auto":
+        return 'Set residual_std = "auto", so that the data decide.'
+    if noise.resolution_error(table) > USEFUL / 2:
+        return "Log the evaporator's pressure with more digits."
+    return (
+        "The operating points do not predict each other that well. Run more of them, or look for "
+        "a signal that changed and is no input."
+    )

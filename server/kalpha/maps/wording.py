@@ -1,25 +1,66 @@
 """Places, times and changes as an engineer would say them."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import numpy as np
 
+from kalpha.arrays import Array
 from kalpha.config.estimator import GPConfig
-from kalpha.maps.arrays import Array
+from kalpha.observations import grid
 
 # Times between these are seconds since 1970. Others count from the start of a log.
 _DATES = 1e8, 1e11
 
 
+def name(signal: str) -> str:
+    return signal.replace("_", " ")
+
+
+def unit(text: str) -> str:
+    return text.replace("degC", "°C").replace("degF", "°F")
+
+
+def number(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
+
+
 def place(gp: GPConfig, point: Array) -> str:
     return " and ".join(
-        f"{axis.signal.replace('_', ' ')} {float(f'{value:.3g}'):g} {axis.unit}".rstrip()
+        f"{name(axis.signal)} {number(value)} {unit(axis.unit)}".rstrip()
         for axis, value in zip(gp.inputs, point, strict=True)
     )
 
 
+def ranges(gp: GPConfig, ends: Sequence[tuple[float, float]]) -> str:
+    return ", ".join(
+        f"{name(axis.signal)} {lower:g} to {upper:g} {unit(axis.unit)}".rstrip()
+        for axis, (lower, upper) in zip(gp.inputs, ends, strict=True)
+    )
+
+
+def outside(gp: GPConfig, point: Array) -> str:
+    """Of the input that is furthest off the grid."""
+    furthest = int(grid.spacings_outside(point, gp).argmax())
+    axis = gp.inputs[furthest]
+    shown = f"{axis.signal} {point[furthest]:.4g} {axis.unit}".rstrip()
+    return f"{shown} is outside the grid's {axis.range[0]:g} to {axis.range[1]:g}"
+
+
+def either(gp: GPConfig) -> str:
+    return " or ".join(name(axis.signal) for axis in gp.inputs)
+
+
+def count(many: int, noun: str) -> str:
+    return f"{many or 'no'} {noun}{'s' if many > 1 else ''}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.0f} %"
+
+
 def change(share: float) -> str:
-    return f"{100 * abs(share):.0f} % {'lower' if share < 0 else 'higher'}"
+    return f"{percent(abs(share))} {'lower' if share < 0 else 'higher'}"
 
 
 def duration(seconds: float) -> str:

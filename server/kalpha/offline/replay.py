@@ -7,15 +7,16 @@ from collections.abc import Callable
 import numpy as np
 
 from kalpha.errors import KalphaError
-from kalpha.evaporator.drift import Drift, describe
-from kalpha.evaporator.health import HealthMeter
 from kalpha.evaporator.pauses import Reason
-from kalpha.evaporator.pipeline import Pipeline
 from kalpha.evaporator.records import named
 from kalpha.frames import Frames
+from kalpha.learning import continuation
+from kalpha.learning.drift import Drift, describe
+from kalpha.learning.health import HealthMeter
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.learned import Array
-from kalpha.maps.meaning import BASIS, MEANING
 from kalpha.maps.modelfile import ModelFile, comparable_by
+from kalpha.observations.table import STEADY
 from kalpha.offline.sources import Named, Source
 from kalpha.recording import trends
 
@@ -123,27 +124,27 @@ class Replay:
 
     def _begin(self, rig: Named, start: ModelFile | None) -> None:
         name, config = rig
-        checks: list[tuple[ModelFile | None, tuple[str, ...], str]] = [
-            (start, MEANING + BASIS, "--from")
-        ]
-        if self._against:
-            checks.append((self._against, comparable_by(name, self._against), "--against"))
-        for model, keys, flag in checks:
-            if model and (differences := model.differences(config, keys)):
+        against, learned = self._against, None
+        if against and (differences := against.differences(config, comparable_by(name, against))):
+            raise KalphaError(f"The map of --against does not fit the rig {name!r}: {differences}.")
+        if start:
+            learned, differences, notes = continuation.of(start, name, config)
+            if not learned:
                 raise KalphaError(
-                    f"The map of {flag} does not fit the rig {name!r}: {differences}."
+                    f"The map of --from does not fit the rig {name!r}: {differences}."
                 )
+            self.notes += [note for note in notes if note not in self.notes]
         if self._pipeline is None or rig != self._rig:
             self._meter = HealthMeter(rig[1], frames=math.inf)
             self._drift = self._against and Drift(self._against.map, rig[1].alarms.drift)
-        if start:
-            self.notes += [n for n in start.notes_on_going_on(name, config) if n not in self.notes]
-        learned = start.learned_for(name) if start else None
         self._rig, self._pipeline = rig, Pipeline(config, learned, learning=True)
-        self._pipeline.judge_by(self._against.errors if self._against else None)
+        self._pipeline.judge_by(against.learned.errors if against else None)
 
     def _restart(self, recorded: ModelFile, rig: Named) -> None:
         self._written = recorded.written
+        rig = rig[0], rig[1].replace(steady_rows=False)  # that is for logs
+        if self._rig and self._rig[1].steady_rows:
+            self._begin(rig, self._start)
         if self._fresh or self._start:
             if rig != self._rig:
                 self._begin(rig, self._start)
@@ -180,6 +181,8 @@ class Replay:
     def _clock(self, frames: Frames) -> Array:
         """Seconds from the first frame. Rig time may jump back where a PLC restarted."""
         times = np.append(self._last_time, frames.times)
+        if self._rig and self._rig[1].steady_rows:
+            times = STEADY * np.arange(len(times), dtype=np.float64)
         elapsed: Array = self._elapsed + np.fmax(np.diff(times), 0).cumsum()
         self._elapsed, self._last_time = float(elapsed[-1]), float(times[-1])
         return elapsed

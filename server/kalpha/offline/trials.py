@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator.pipeline import Pipeline
 from kalpha.evaporator.records import NO_PAUSE, Records, named
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.learned import Array, Learned, predict
 from rgpdkf import GPMap
 
@@ -47,11 +47,6 @@ class Trial(NamedTuple):
     def inside(self) -> float:
         spread = np.hypot(self.std, self.windows.std)
         return float(np.mean(np.abs(self.mean - self.windows.balance) < 2 * spread))
-
-
-def balance_of(conditions: Records) -> Array:
-    rise = conditions["outlet_enthalpy"] - conditions["inlet_enthalpy"]
-    return np.asarray(conditions["mass_flow"] * rise / conditions["nominal_heat"])
 
 
 def with_method(rig: RigConfig, method: str) -> RigConfig:

@@ -18,8 +18,8 @@ from kalpha.config.rewriting import Key
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
 from kalpha.evaporator.pauses import Reason
-from kalpha.evaporator.pipeline import Pipeline
-from kalpha.evaporator.records import NO_PAUSE, REASONS, Records
+from kalpha.evaporator.records import NO_PAUSE, REASONS, Records, balance
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.learned import Array
 from kalpha.offline import trials
 from kalpha.offline.sources import Source
@@ -82,7 +82,7 @@ def tune(
     learned, estimates = trials.learn(_ungated(trials.with_method(best, "adaptive")), conditions)
     if not learned.errors:
         raise KalphaError("\n".join([*summary, "No frame lies on the grid. Check its ranges."]))
-    if learned.errors.storage_time < _SHORT_STORAGE or rig.filter.method == "paper":
+    if learned.errors.sizes.storage_time < _SHORT_STORAGE or rig.filter.method == "paper":
         sample = _sample(conditions, rig)
         fitted = trials.windows(conditions, estimates, sample & (conditions["learning"] > 0))
         best = _search(
@@ -192,7 +192,7 @@ def _first_guess(rig: RigConfig, usable: Records, keep_ranges: bool) -> RigConfi
         step = 10.0**-digits
         ends = math.floor(lower / step) * step, math.ceil(upper / step) * step
         inputs.append(axis.replace(range=tuple(round(end, digits) for end in ends)))
-    low, middle, high = np.percentile(trials.balance_of(usable), [2.5, 50, 97.5])
+    low, middle, high = np.percentile(balance(usable), [2.5, 50, 97.5])
     jumps = np.abs(np.diff(usable["outlet_enthalpy"]))
     noise = max(float(np.sqrt(np.mean(np.minimum(jumps, np.percentile(jumps, 99)) ** 2) / 2)), 1.0)
     gp = rig.gp.replace(

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel, Field
 
+from kalpha.arrays import with_nulls
 from kalpha.config.schema import RigConfig
 from kalpha.config.units import Conversion
-from kalpha.maps.arrays import with_nulls
 from kalpha.maps.learned import Array
 
 

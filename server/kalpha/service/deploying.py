@@ -111,10 +111,11 @@ def _prepare(name: str, rig: RigConfig, model: ModelFile) -> tuple[list[float], 
     doubts = []
     if model.rig != name:
         doubts.append(f"It was learned on the rig {model.rig!r}, not on {name!r}.")
-    if model.verdict.status != "verified":
-        doubts.append(f"It is {model.verdict.status}: {model.verdict.reasons[0]}")
+    verdict = model.judged_anew().verdict
+    if verdict.status != "verified":
+        doubts.append(f"It is {verdict.status}: {verdict.reasons[0]}")
     cleared = Clearance(
-        warnings=doubts + model.other_sources(rig),
+        warnings=doubts + verdict.beyond_its_region() + model.other_sources(rig),
         needs_reason=bool(doubts) and rig.deploy.require == "verified",
     )
     return coefficients.pack(model.map), cleared

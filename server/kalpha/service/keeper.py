@@ -1,7 +1,6 @@
 """Keep a rig's map, switch and events in the database, also across the database's outages."""
 
 import asyncio
-import dataclasses
 import logging
 import threading
 import time
@@ -13,6 +12,7 @@ from sqlalchemy.orm import Session
 
 from kalpha.config.schema import RigConfig
 from kalpha.errors import Unavailable
+from kalpha.learning import continuation
 from kalpha.maps.learned import Learned
 from kalpha.maps.modelfile import ModelFile
 from kalpha.service.backlog import Backlog
@@ -62,15 +62,16 @@ class Keeper:
         return self._write_failure or self._map_failure
 
     def start(self, resume: bool) -> Progress:
-        """From the rig's checkpoint if its map still means the same, or else from the prior."""
+        """From the rig's checkpoint. If the configuration has changed, from a new map of its
+        observations, or else from the prior."""
         progress = Progress.at_start(self._rig)
         if not resume or not (checkpoint := self.hold.load()):
             return progress
         model, progress.learning, continued_from = checkpoint
-        if not (differences := model.differences(self._rig)):
-            progress.learned, progress.continued_from = model.learned, continued_from
-            self.notes = model.notes_on_going_on(self._name, self._rig)
-        elif model.data.frames:
+        learned, differences, self.notes = continuation.of(model, self._name, self._rig)
+        if learned:
+            progress.learned, progress.continued_from = learned, continued_from
+        if differences and model.data.frames:
             kept = snapshots.add(
                 self._database,
                 model,
@@ -80,11 +81,10 @@ class Keeper:
                 continued_from=continued_from,
             )
             self._save(progress, _pack(self._name, self._rig, progress.learned))
-            self.reset_because = differences
-            self.notes = [
-                f"It is starting from the prior, since {differences}. "
-                f"The old map is snapshot {kept.id}."
-            ]
+            if not learned:
+                self.reset_because = differences
+                self.notes = [f"It is starting from the prior, since {differences}."]
+            self.notes[0] += f" The old map is snapshot {kept.id}."
         for note in self.notes:
             log.warning("%s: %s", self._name, note)
         return progress
@@ -114,8 +114,7 @@ class Keeper:
             began, packed = time.monotonic(), None
             try:
                 if not self._has_map(progress):
-                    learned = dataclasses.replace(progress.learned)  # without what it has cached
-                    job = partial(_pack, self._name, self._rig, learned)
+                    job = partial(_pack, self._name, self._rig, progress.learned)
                     packed = await self._offloader.run(job, large=is_large_grid(self._rig.gp))
                     self._note_size(len(packed))
                 await asyncio.to_thread(self._save, progress, packed)

@@ -3,10 +3,12 @@
 import numpy as np
 from pydantic import BaseModel, Field
 
-from kalpha.config.estimator import GRID_MARGIN
+from kalpha.config.estimator import GPConfig
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator.drift import Drift, describe
+from kalpha.learning.drift import Drift, describe
+from kalpha.maps import wording
 from kalpha.maps.learned import Array
+from kalpha.observations import grid
 from kalpha.plc.timeline import Loss
 from kalpha.recording import trends
 from kalpha.recording.segments import series_of
@@ -46,7 +48,7 @@ class Monitor:
             if down
             else None,
             AlarmKind.LOST_FRAMES: self._newly_lost(status),
-            AlarmKind.OUTSIDE_GRID: _outside(status),
+            AlarmKind.OUTSIDE_GRID: _outside(status, self._rig.gp),
             AlarmKind.DISK: status.recording_failure,
             AlarmKind.DATABASE: database and f"The map is not being stored. {database}",
         }
@@ -76,14 +78,7 @@ class Monitor:
         return f"Frames were lost. Since the start: {listed}." if self._lost > before else None
 
 
-def _outside(status: WorkerStatus) -> str | None:
-    for axis, value in zip(
-        status.inputs, status.estimate.point if status.estimate else (), strict=False
-    ):
-        lower, upper = axis.range
-        if max(lower - value, value - upper) > GRID_MARGIN * (upper - lower) / (axis.points - 1):
-            shown = f"{axis.signal} is {value:.4g} {axis.unit}".rstrip()
-            return (
-                f"{shown}, outside the grid's {lower:g} to {upper:g}. The map knows nothing there."
-            )
-    return None
+def _outside(status: WorkerStatus, gp: GPConfig) -> str | None:
+    if not status.estimate or grid.on_the_grid(np.array(status.estimate.point), gp):
+        return None
+    return f"{wording.outside(gp, np.array(status.estimate.point))}. The map knows nothing there."

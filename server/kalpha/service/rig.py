@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError, Unavailable
-from kalpha.maps.errormodel import ErrorModel
 from kalpha.maps.modelfile import ModelFile, comparable_by
+from kalpha.observations.errormodel import ErrorModel
 from kalpha.recording.segments import folder_of, time_of
 from kalpha.service.alarms import Alarm, AlarmKind
 from kalpha.service.keeper import Keeper
@@ -193,4 +193,4 @@ class Rig:
 def _as_reference(name: str, rig: RigConfig, model: ModelFile) -> _Reference:
     if differences := model.differences(rig, comparable_by(name, model)):
         raise KalphaError(differences)
-    return _Reference(model.map, model.errors)
+    return _Reference(model.map, model.learned.errors)

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from kalpha.arrays import Array
 from kalpha.fluids.refrigerant import Refrigerant
-from kalpha.maps.arrays import Array
 from kalpha.simulator import coil
 from kalpha.simulator.controller import Gains
 from kalpha.simulator.hardware import REFRIGERANT, SENSOR_LAG, Truth, Valve, surroundings

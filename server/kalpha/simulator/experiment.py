@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator.pipeline import Pipeline
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps import coefficients
 from kalpha.maps.learned import Array, Learned
 from kalpha.simulator.plants import Bench

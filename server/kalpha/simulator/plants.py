@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from kalpha.maps.arrays import Array
+from kalpha.arrays import Array
 from kalpha.simulator import lumped
 from kalpha.simulator.controller import Gains
 from kalpha.simulator.hardware import Plant

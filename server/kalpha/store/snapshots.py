@@ -94,12 +94,13 @@ def add(
 def take_in(
     database: Database, model: ModelFile, actor: str, name: str = "", *, rig: str | None = None
 ) -> Snapshot:
-    """Store a model file. It keeps its labels, and remembers which snapshot and rig it was."""
+    """Store a model file. It keeps its labels, and remembers which snapshot and rig it was. Its
+    verdict is not taken on trust."""
     origin = model.snapshot or model.imported_from
     name = name or (origin.name if origin else "")
     name = name[:MAX_NAME].replace("\0", "")
     note = origin.note[:MAX_NOTE].replace("\0", "") if origin else ""
-    stored = model.model_copy(update={"snapshot": None, "imported_from": origin})
+    stored = model.judged_anew().model_copy(update={"snapshot": None, "imported_from": origin})
     return add(database, stored, actor, name, note, kind=Kind.IMPORT, rig=rig)
 
 

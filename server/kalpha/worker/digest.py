@@ -6,8 +6,8 @@ from collections import deque
 import numpy as np
 
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator.health import HealthMeter
 from kalpha.evaporator.records import named
+from kalpha.learning.health import HealthMeter
 from kalpha.maps.learned import Array
 from kalpha.recording import trends
 from kalpha.recording.recorder import Batch

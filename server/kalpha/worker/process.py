@@ -1,6 +1,7 @@
 """One rig's process: the link and the estimator, with nothing of the web in it.
 
 Frames and commands are handled on one thread, so a command always falls between two frames.
+Refits and verdicts are worked out on others, so a large grid stalls neither link nor status.
 The pipe to the service and the recording are written by other threads, so neither a slow service
 nor a slow disk can hold up a frame.
 """
@@ -13,18 +14,22 @@ import queue
 import threading
 import time
 import tomllib
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
 from kalpha.evaporator import compiling
-from kalpha.evaporator.health import HealthMeter
-from kalpha.evaporator.pipeline import Pipeline
 from kalpha.frames import Frame
-from kalpha.maps.learned import Array, Learned
+from kalpha.learning.health import HealthMeter
+from kalpha.learning.pipeline import Pipeline
+from kalpha.maps.learned import Array, Learned, Systematic
+from kalpha.maps.verdict import Verdict
 from kalpha.plc.deployer import Deployer
 from kalpha.plc.link import Link
 from kalpha.processes import Pipe, loading
@@ -49,8 +54,8 @@ from kalpha.worker.messages import (
 from kalpha.worker.status import Frames, Pause, WorkerStatus
 
 _REPORT_INTERVAL = 0.1
-# The verdict is renewed this often, or less often if it takes over a fiftieth of a core.
-_VERDICT_INTERVAL = 1.0
+# The verdict is renewed this often, or less often if it takes over this share of a core.
+_VERDICT_INTERVAL, _VERDICT_LOAD = 1.0, 0.03
 # Regular reports are dropped while this many wait to be sent.
 _BACKLOG = 10
 # Entries of the map's covariance that may be copied for each regular report, on average. A large
@@ -76,14 +81,34 @@ def _warm_up() -> None:
         Pipeline(RigConfig.model_validate(rig), learning=False)
 
 
+class _Judged(NamedTuple):
+    verdict: Verdict
+    systematic: Systematic | None
+    due: float
+    """When the next is, by the steady clock."""
+
+
+def _judge(learned: Learned, rig: RigConfig) -> _Judged:
+    began, used = time.monotonic(), time.thread_time()
+    verdict = learned.verdict(rig.gp)
+    pause = max(_VERDICT_INTERVAL, (time.thread_time() - used) / _VERDICT_LOAD)
+    return _Judged(verdict, learned.systematic, began + pause)
+
+
 class Worker:
     def __init__(self, name: str, rig: RigConfig, data_dir: Path, progress: Progress) -> None:
+        rig = rig.replace(steady_rows=False)  # that is for logs
         self._name, self._rig, self._start = name, rig, progress
-        self._pipeline = Pipeline(rig, progress.learned, learning=progress.learning)
+        self._threads = ThreadPoolExecutor(2)  # one for a refit, and one for a verdict
+        self._pipeline = Pipeline(
+            rig, progress.learned, learning=progress.learning, executor=self._threads
+        )
+        self._waiting: deque[Frame] = deque()
+        self._judging: Future[_Judged] | None = None
         self._pipeline.frames, self._pipeline.paused = progress.frames, progress.paused
         self._judge_by = progress.judge_by
         self._pipeline.judge_by(progress.judge_by.errors)
-        self._judge(progress.learned)
+        self._judged = _judge(progress.learned, rig)
         self._link = Link(rig, data_dir, progress.timeline, self._on_frame)
         self._deployer = rig.deploy and Deployer(rig.deploy, self._link.session)
         self._recorder = (
@@ -134,6 +159,7 @@ class Worker:
                 await self._deployer.deploy(command.version, command.block)
             except KalphaError as error:
                 refusal = error
+        self._take_frames(wait=isinstance(command, Stop))
         self._gather()
         if isinstance(command, SetLearning):
             pipeline.learning = command.enabled
@@ -141,21 +167,24 @@ class Worker:
             pipeline.load(command.learned)
             start, self._continued_from = pipeline.learned(), command.snapshot
             self._digest.meter = HealthMeter(self._rig)
-            self._judge(start)
         moment = self._clock.now()
         if self._recorder and not refusal:
             self._recorder.mark(moment, pipeline.frames, str(command), start)
+        if start:
+            self._judged = await asyncio.to_thread(_judge, start, self._rig)
+            self._judging = None
         return refusal
 
     def _on_frame(self, frame: Frame) -> None:
-        moment = self._clock.now()
-        self._pipeline.set_clock(frame.time, moment / 1e6)
-        self._fresh.append((moment, frame, self._pipeline.process([frame])))
+        self._waiting.append(frame)
+        self._take_frames()
 
-    def _judge(self, learned: Learned) -> None:
-        began, used = time.monotonic(), time.thread_time()
-        self._verdict, self._systematic = learned.verdict(self._rig.gp), learned.systematic
-        self._verdict_due = began + max(_VERDICT_INTERVAL, 50 * (time.thread_time() - used))
+    def _take_frames(self, wait: bool = False) -> None:
+        """Unless told to `wait`, those behind a refit that is late are left for later."""
+        while self._waiting and (wait or not self._pipeline.awaited):
+            frame, moment = self._waiting.popleft(), self._clock.now()
+            self._pipeline.set_clock(frame.time, moment / 1e6)
+            self._fresh.append((moment, frame, self._pipeline.process([frame])))
 
     def _gather(self) -> None:
         """Pass on the frames since the last call. As a batch they take far less time each."""
@@ -178,6 +207,7 @@ class Worker:
             self._recorder.add(batch)
 
     def _tick(self) -> None:
+        self._take_frames()
         self._gather()
         moment = self._clock.now()
         if self._recorder:
@@ -198,8 +228,10 @@ class Worker:
 
     def _progress(self) -> Progress:
         pipeline, learned = self._pipeline, self._pipeline.learned()
-        if time.monotonic() > self._verdict_due:
-            self._judge(learned)
+        if self._judging and self._judging.done():
+            self._judged, self._judging = self._judging.result(), None
+        if not self._judging and time.monotonic() > self._judged.due:
+            self._judging = self._threads.submit(_judge, learned, self._rig)
         return Progress(
             learned=learned,
             judge_by=self._judge_by,
@@ -236,8 +268,8 @@ class Worker:
             signals=self._digest.signals(connected, self._clock.last / 1e6),
             estimate=self._digest.estimate() if connected else None,
             health=self._digest.meter.health,
-            verdict=self._verdict,
-            systematic=self._systematic,
+            verdict=self._judged.verdict,
+            systematic=self._judged.systematic,
             learned_seconds=pipeline.learned_seconds,
             residual_std=pipeline.residual_std,
             continued_from=self._continued_from,

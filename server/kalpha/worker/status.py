@@ -5,9 +5,9 @@ from enum import StrEnum
 from pydantic import BaseModel, Field
 
 from kalpha.config.estimator import InputConfig
-from kalpha.evaporator.health import Health
 from kalpha.evaporator.pauses import Reason
-from kalpha.maps.evidence import Systematic
+from kalpha.learning.health import Health
+from kalpha.maps.learned import Systematic
 from kalpha.maps.verdict import Verdict
 from kalpha.plc.status import Connection, LinkState
 

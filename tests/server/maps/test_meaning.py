@@ -3,7 +3,7 @@
 import pytest
 
 from kalpha.maps.learned import Learned
-from kalpha.maps.modelfile import ModelFile
+from kalpha.maps.modelfile import ModelFile, comparable_by
 from tests.support.rigs import DEMO, PLAIN, learned_model, rig_of, steady, write, write_log
 
 GAUGE = PLAIN.replace('"pc", unit = "bar"', '"pc", unit = "barg"')
@@ -25,6 +25,12 @@ def differences(*change, text=GAUGE):
         ("inputs = [", "prior_mean = 1.1\ninputs = [", "prior_mean is"),
         ("inputs = [", "prior_std = 0.2\ninputs = [", "prior_std is"),
         (FLOW, f"{FLOW}, scale = 1.2", "mass_flow is kg/s in the map, kg/s with scale 1.2 in"),
+        ("mass_flow =", "valve_mass_flow =", "from mass_flow in the map, from valve_mass_flow in"),
+        (
+            'liquid_temperature = { column = "T_liquid", unit = "degC"',
+            'inlet_enthalpy = { unit = "J/kg"',
+            "from liquid_temperature in the map, from inlet_enthalpy in",
+        ),
         (FLOW, f"{FLOW}, offset = 0.001", "with offset 0.001"),
         (FLOW, '"flow", unit = "kg/h"', "mass_flow is kg/s in the map, kg/h"),
         ('"p0", unit = "bar"', '"p0", unit = "bar", gauge = true', "evaporator_pressure is bar in"),
@@ -33,7 +39,7 @@ def differences(*change, text=GAUGE):
         (
             "mass_flow =",
             'evaporation_temperature = { unit = "K" }\nmass_flow =',
-            "from the pressure",
+            "from evaporator_pressure and evaporation_temperature",
         ),
     ],
 )
@@ -81,3 +87,10 @@ def test_replay_does_not_go_on_from_a_map_of_a_wrong_scale(kalpha, tmp_path):
     assert kalpha("replay", "log.csv", "--config", "wrong.toml", "--out", "wrong.json").code == 0
     refused = kalpha("replay", "log.csv", "--config", "right.toml", "--from", "wrong.json")
     assert (refused.code, "with scale 1.2 in the map" in refused.err) == (1, True)
+
+
+def test_a_changed_scale_is_a_correction_on_the_same_rig_and_nothing_on_another():
+    rig, scaled = rig_of(PLAIN), rig_of(PLAIN, (FLOW, f"{FLOW}, scale = 1.2"))
+    model = ModelFile.of("lab", rig, Learned.nothing(rig.gp))
+    assert "scale 1.2" in model.differences(scaled, comparable_by("lab", model))
+    assert model.differences(scaled, comparable_by("other", model)) == ""

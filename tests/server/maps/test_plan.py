@@ -4,19 +4,18 @@ import numpy as np
 import pytest
 
 from benchmarks.coil import conditions_of
-from benchmarks.coil_cases import draw
-from kalpha.evaporator.pipeline import Pipeline
+from benchmarks.coil_cases import Case, draw
 from kalpha.frames import Frame
-from kalpha.maps import wording
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.learned import Learned
-from kalpha.maps.verdict import next_runs
+from kalpha.maps.plan import steps
 from tests.support.rigs import demo_with, rig_of
 
 pytestmark = pytest.mark.slow
 
 
-def plan_of(gp, learned):
-    return next_runs(gp, learned.by_data(gp), learned.evidence)
+def plan_of(gp, learned, nearby=False):
+    return steps(learned.assessment(gp).standing, nearby=nearby)
 
 
 def follow(seed, points=5):
@@ -40,15 +39,26 @@ def follow(seed, points=5):
 
 
 @pytest.mark.parametrize(("seed", "points"), [(200, 5), (201, 5), (202, 8)])
-def test_following_the_plan_verifies_the_whole_grid_and_the_verdict_advises_it(seed, points):
-    advised = 0
-    for gp, plan, verdict in follow(seed, points):
-        if "hold " in (said := " ".join(verdict.reasons)):
-            place = wording.place(gp, np.array(plan[0].point))
-            assert f"hold {place} for {wording.duration(plan[0].seconds)}" in said
-            advised += 1
+def test_following_the_plan_verifies_the_whole_grid(seed, points):
+    *_, (_, plan, verdict) = follow(seed, points)
     assert (verdict.status, verdict.verified_share, plan) == ("verified", 1.0, [])
-    assert advised >= 9
+
+
+def test_with_guessed_ranges_the_plan_keeps_near_the_rig():
+    case = Case(np.array([(400.0, 50, 8)]), row=2.0)
+    gp = case.rig().gp
+    assert plan_of(gp, Learned.nothing(gp), nearby=True) == []
+    for _ in range(12):
+        pipeline = Pipeline(case.rig(), learning=True)
+        pipeline.process(case.frames())
+        learned = pipeline.learned()
+        plan, verdict = plan_of(gp, learned, nearby=True), learned.verdict(gp)
+        if not plan:
+            break
+        assert np.all(np.abs([np.subtract(step.point, (50, 8)) for step in plan]) < (8, 1))
+        case = case._replace(stages=np.vstack([case.stages, (plan[0].seconds, *plan[0].point)]))
+    assert (verdict.status, plan) == ("verified", [])
+    assert 0 < verdict.verified_share < 0.3
 
 
 def test_the_plan_holds_still_while_its_first_step_is_run_although_the_valve_hunts():

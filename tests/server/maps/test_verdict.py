@@ -10,9 +10,9 @@ import pytest
 
 from benchmarks.coil import conditions_of
 from benchmarks.coil_cases import AROUND, Case, Valve, matrix, steps
-from kalpha.evaporator.pipeline import Pipeline
 from kalpha.export import FORMATS, points
 from kalpha.frames import Frame
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps import modelfile
 from kalpha.maps.modelfile import ModelFile
 from kalpha.simulator import coil
@@ -47,10 +47,10 @@ def of_rows(rig, rows, step=1.0):
 def test_two_passes_are_verified_and_twenty_seconds_are_not():
     verdict = verified().verdict
     assert (verdict.status, verdict.verified_share > 0.9) == ("verified", True)
-    assert f"{100 * verdict.verified_share:.0f} % of the grid" in verdict.reasons[0]
+    assert "compressor 30 to 70 Hz, superheat 4 to 12 K" in verdict.reasons[0]
     young = learn(TWICE.rig(), log()[:20]).verdict
     assert (young.status, young.verified_share) == ("unverified", 0)
-    assert "Next, hold compressor" in young.reasons[0]
+    assert "and a check needs 3" in young.reasons[0]
     assert "learned nothing" in learn(TWICE.rig(), log()[:0]).verdict.reasons[0]
 
 
@@ -68,9 +68,9 @@ def test_two_passes_that_differ_are_contradicted_with_place_time_and_size():
     pipeline.advance(conditions)
     verdict = pipeline.learned().verdict(TWICE.rig().gp)
     assert (verdict.status, verdict.verified_share) == ("contradicted", 0)
-    for words in ("compressor 30 Hz and superheat", "15 % lower after", " on 15 Jan", "Frost"):
+    for words in ("compressor 30 Hz and superheat", "15 % lower after", " on 15 Jan"):
         assert words in verdict.reasons[0]
-    assert "reset the map" in verdict.reasons[1]
+    assert ("Frost" in verdict.reasons[1], "reset the map" in verdict.reasons[1]) == (True, True)
 
 
 def test_a_frozen_map_is_contradicted_only_while_the_rig_disagrees():
@@ -99,7 +99,7 @@ def test_a_part_of_a_hunting_valves_cycle_is_no_settled_measurement():
         valve=Valve(hunting=0.05, hunting_period=80),
     )
     model = learn(case.rig(), conditions_of(case))
-    visits = model.learned.evidence.visits
+    visits = model.learned.assessment(model.gp).stays
     visits = visits[visits["end"] > model.steady_points[0].start]
     truth = coil.true_kalpha(case.design, AROUND, visits["point"][:, :2])
     assert len(visits) > 0
@@ -124,11 +124,11 @@ def test_a_point_has_its_capacity_subcooling_and_signals_and_their_number_is_bou
     assert (point.capacity, point.superheat) == pytest.approx((1.2 * 300 * 15, 6), rel=1e-4)
     assert point.subcooling == pytest.approx(46.31 - 30.67, abs=0.02)  # R134a at 12 and 3 bar
     assert point.signals == pytest.approx(steady(1.2), rel=1e-5)
-    rows = [steady(speed=speed) for _ in range(60) for speed in (30.0, 70.0) for _ in range(6)]
+    rows = [steady(speed=speed) for _ in range(300) for speed in (30.0, 70.0) for _ in range(6)]
     rig = rig_of(PLAIN + "[rigs.lab.filter]\ngate = 0", ('"1 s"', '"60 s"'))
     many = of_rows(rig, rows, step=60.0)
-    assert 100 <= len(many.steady_points) <= 107
-    assert many.steady_points[0].start < 200 < 42_000 < many.steady_points[-1].start
+    assert 100 <= len(many.steady_points) <= len(many.learned.table.rows) < 700
+    assert many.steady_points[-1].start > 215_000
 
 
 @pytest.mark.parametrize("effect", [0.0, 0.02])

@@ -32,7 +32,7 @@ def test_replay_says_what_it_used_and_predict_reads_the_map(kalpha, log):
     write(log.with_name("points.csv"), points)
     result = kalpha("predict", "model.json", "points.csv")
     a, b, c, d = csv.DictReader(result.out.splitlines())
-    assert list(a) == ["label", "Superheat Enthalpy", "compressor", "mean", "std"]
+    assert list(a) == ["label", "Superheat Enthalpy", "compressor", "mean", "std", "verified"]
     assert [float(a["mean"]), float(b["mean"])] == pytest.approx([0.9, 1.2], abs=0.005)
     assert float(c["std"]) > 3 * float(b["std"])
     assert float(d["mean"]) == pytest.approx(float(c["mean"]), abs=1e-12)

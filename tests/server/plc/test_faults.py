@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import pytest
 from asyncua import ua
 
-from kalpha.evaporator.pipeline import Pipeline
 from kalpha.frames import Frame
+from kalpha.learning.pipeline import Pipeline
 from tests.support.linked import Linked
 from tests.support.plc import TAGS, Plc
 from tests.support.proxy import Proxy

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from kalpha.config.units import Conversion
-from kalpha.evaporator.pipeline import Pipeline
+from kalpha.learning.pipeline import Pipeline
 from kalpha.recording import history, recorder, retention, segments
 from kalpha.recording.recorder import Batch, Recorder
 from tests.support.rigs import DEMO, profile, rig_of

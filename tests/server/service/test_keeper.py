@@ -8,10 +8,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from benchmarks.coil_cases import Case, steps
 from kalpha.errors import Unavailable
-from kalpha.evaporator import blocks
-from kalpha.evaporator.pipeline import Pipeline
-from kalpha.maps.learned import BLOCK
+from kalpha.learning.pipeline import Pipeline
 from kalpha.service import keeper as keeping
 from kalpha.service.keeper import Keeper
 from kalpha.service.offloading import Offloader
@@ -83,16 +82,19 @@ def test_a_crash_costs_the_default_grid_less_than_ten_seconds(kept):
     assert len(kept.written) <= 14
 
 
-def test_and_so_it_does_after_hours_of_learning_have_filled_its_blocks(kept):
+def test_and_so_it_does_after_hours_of_learning_have_filled_its_table(kept):
     kept.learn()
-    rig, chance = rig_of(DEMO), np.random.default_rng(0)
-    many = np.zeros(600, BLOCK)
-    for name in BLOCK.names:  # numbers that do not repeat, and so hardly compress
-        many[name] = chance.uniform(1, 9, many[name].shape)
-    many["point"][:, 2:] = 0
-    full = blocks._rounded(blocks.thinned(many, rig.gp.build()))
-    assert len(full) > 400
-    kept.progress.learned = dataclasses.replace(kept.progress.learned, blocks=full)
+    case = Case(steps(np.random.default_rng(73), count=120), row=2.0)
+    pipeline = Pipeline(case.rig(), learning=True)
+    pipeline.process(case.frames())
+    rig = rig_of(DEMO)
+    full = pipeline.learned().table.read_with(rig.measured, rig.ambient_pressure, 250.0)
+    assert len(full.rows) > 500
+    # Numbers that do not repeat, and so hardly compress.
+    full.rows["signals"] = (
+        np.random.default_rng(0).uniform(1, 9, full.rows["signals"].shape).round(6)
+    )
+    kept.progress.learned = dataclasses.replace(kept.progress.learned, table=full)
     kept.wait(1)
     assert keeping.checkpoint_interval(kept.database, kept.written[0][1]) < 9.5
 

@@ -9,8 +9,8 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from kalpha.evaporator.pipeline import Pipeline
 from kalpha.frames import Frame
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps import coefficients
 from kalpha.maps.modelfile import ModelFile
 from kalpha.recording import segments

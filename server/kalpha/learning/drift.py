@@ -73,8 +73,8 @@ class Drift:
         self._sums = np.zeros(3)  # faded: of 1, of 1 / σ², and of the departure / σ²
         self._total = np.zeros(3)
         self._swings = _Swings()
-        self._stays: dict[tuple[int, ...], Array] = {}  # the same, not faded, of a stay under way
-        self._stayed: dict[tuple[int, ...], Array] = {}  # and of finished ones, the latest last
+        self._filling: dict[tuple[int, ...], Array] = {}  # the same by grid point, not faded
+        self._cells: dict[tuple[int, ...], Array] = {}  # once they count for one, the latest last
 
     @property
     def overall(self) -> float | None:
@@ -103,24 +103,24 @@ class Drift:
                 self._sums += sample - weight * self._sums
                 self._total += sample
                 self._swings.add(weight * _SMOOTHING, departure, precision)
-                self._stay(tuple(map(int, cells[k])), sample)
-                self._judge()
+                self._pool(tuple(map(int, cells[k])), sample)
+                self._decide()
             if self.alarm != before:
                 turns.append((self._time, self.change if self.alarm else None))
         return turns
 
-    def _stay(self, cell: tuple[int, ...], sample: Array) -> None:
-        self._stays[cell] = self._stays.get(cell, 0.0) + sample
-        if self._stays[cell][0] >= 1:
-            self._stayed.pop(cell, None)
-            self._stayed[cell] = self._stays.pop(cell)
+    def _pool(self, cell: tuple[int, ...], sample: Array) -> None:
+        self._filling[cell] = self._filling.get(cell, 0.0) + sample
+        if self._filling[cell][0] >= 1:
+            self._cells.pop(cell, None)
+            self._cells[cell] = self._filling.pop(cell)
 
-    def _judge(self) -> None:
+    def _decide(self) -> None:
         if self._sums[0] < 0.6:
             return
-        # The present by itself, and then the last stay, the last two, and so on.
-        stays = np.array([self._sums, *reversed(self._stayed.values())])
-        pooled = stays / stays[:, :1]
+        # The present by itself, and then the last grid point, the last two, and so on.
+        sums = np.array([self._sums, *reversed(self._cells.values())])
+        pooled = sums / sums[:, :1]
         pooled[1:] = pooled[1:].cumsum(axis=0)
         count, precision, weighted = pooled.T
         changes = weighted / precision

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from kalpha.arrays import Array, record
 from kalpha.config.estimator import GRID_MARGIN, MAX_INPUTS
-from kalpha.evaporator.blocks import Collector, collect, pass_time
 from kalpha.evaporator.model import (
     Inputs,
     density,
@@ -15,10 +15,11 @@ from kalpha.evaporator.model import (
 )
 from kalpha.evaporator.pauses import Reason
 from kalpha.evaporator.records import NO_PAUSE, REASONS, Record, Records
-from kalpha.evaporator.screening import STARTING, Limits, Screen, judge, seconds_alone, step_length
-from kalpha.evaporator.storage import (
+from kalpha.learning import slices
+from kalpha.learning.jumps import STARTING, Limits, Screen, screen_frame, seconds_alone, step_length
+from kalpha.learning.slices import Slicer
+from kalpha.learning.storage import (
     Sizes,
-    Trust,
     bridge,
     follow,
     noise_density,
@@ -26,7 +27,7 @@ from kalpha.evaporator.storage import (
     released,
     unseen_after_a_pause,
 )
-from kalpha.maps.learned import Array
+from kalpha.observations.errormodel import ErrorModel
 from rgpdkf.jit import Core, advance, compiled, infer, inlined
 
 _IMPLAUSIBLE = REASONS.index(Reason.IMPLAUSIBLE)
@@ -34,9 +35,23 @@ _OUTSIDE_GRID = REASONS.index(Reason.OUTSIDE_GRID)
 _SWITCHED_OFF = REASONS.index(Reason.SWITCHED_OFF)
 _STEP_TOO_LONG = REASONS.index(Reason.STEP_TOO_LONG)
 
-# The most that the filter learns by itself before the blocks are weighed anew: whichever is longer.
-ALONE_SECONDS, ALONE_FRAMES = 300.0, 200
+# The most that the filter learns by itself before a refit: whichever is longer.
+_ALONE_SECONDS, _ALONE_FRAMES = 300.0, 200
 _STATE_MEMORY = 0.1  # s
+
+# When the loop must hand back, for the table to be compacted or the map to be refitted.
+NOTHING, COMPACT, BEGIN_REFIT, END_REFIT = range(4)
+SCHEDULE = record(
+    "due",  # one of those four
+    "most_rows",
+    "unfitted",  # seconds learned from since the last refit began
+    "refit_after",  # so many of them
+    "refitting",  # how many rows the refit under way has, or 0
+    "ready_after",  # the unfitted seconds after which its map takes over
+    # Whether frames leave the map to the refits: always, or unless the rig has settled.
+    "noisy",
+    "doubts_transients",
+)
 
 
 class Grid(NamedTuple):
@@ -55,9 +70,9 @@ class Settings(NamedTuple):
     sizes: Sizes
 
 
-class Trusts(NamedTuple):
-    learning: Trust
-    judging: Trust
+class Errors(NamedTuple):
+    learning: ErrorModel
+    reference: ErrorModel
     """For the short-memory Kα."""
 
 
@@ -66,49 +81,76 @@ class Memory(NamedTuple):
 
     screen: Screen
     storage: Records
-    collector: Collector
+    slicer: Slicer
+    schedule: Records
     seconds: Array
     """Learned from, by the nearest grid point."""
 
 
+class Batch(NamedTuple):
+    """Two views of the same frames, their raw values, and room for their estimates."""
+
+    conditions: Records
+    states: Records
+    raw: Array
+    estimates: Records
+
+
 @compiled
 def run(
-    core: Core, settings: Settings, trusts: Trusts, memory: Memory, frames: Records, out: Records
+    core: Core, settings: Settings, errors: Errors, memory: Memory, batch: Batch, first: int
 ) -> int:
-    """Take frames until one has filled a block, or all of them. Returns how many it took."""
-    screen, clock = memory.screen, memory.screen.clock[0]
-    for index in range(len(frames)):
-        now, estimate = frames[index], out[index]
+    """Take frames from `first` on, until the schedule has something due. Returns the next one."""
+    screen, clock, schedule = memory.screen, memory.screen.clock[0], memory.schedule[0]
+    for index in range(first, len(batch.conditions)):
+        now, estimate = batch.conditions[index], batch.estimates[index]
+        if now.learning and not now.pause and _is_ready(schedule, clock):
+            schedule.due = END_REFIT
+            return index
         alone = seconds_alone(screen, settings.limits, now) if settings.adaptive else 0.0
-        pause = judge(screen, settings.limits, now)
+        pause = screen_frame(screen, settings.limits, now)
         if pause != NO_PAUSE and pause != STARTING:
             estimate.pause = pause
             continue
         dt = step_length(screen, now)
-        pass_time(memory.collector, dt)
+        slices.pass_time(memory.slicer, dt)
+        slices.read(memory.slicer, batch.states[index], batch.raw[index])
         is_alone = pause == STARTING and alone > 0 and not clock.running
         if is_alone:
             _start_before(core, settings, memory, now, alone)
             pause, dt = NO_PAUSE, alone
-        estimate.afresh = is_alone or pause == STARTING
         if pause == NO_PAUSE:
-            pause = _step(core, settings, trusts, memory, now, estimate)
+            pause = _step(core, settings, errors, memory, now, estimate)
         if is_alone:  # no time has passed since this row, to make it any surer
-            memory.storage[0].unseen = unseen_after_a_pause(settings.sizes, alone)
-        estimate.pause = pause
-        if pause in (STARTING, _STEP_TOO_LONG, _IMPLAUSIBLE):
+            memory.storage[0].unseen = unseen_after_a_pause(alone)
+        estimate.pause, stepped = pause, pause not in (STARTING, _STEP_TOO_LONG, _IMPLAUSIBLE)
+        if not stepped:
             start(core, now.inlet_enthalpy, now.outlet_enthalpy, settings.measurement_std**2)
             # After a step that failed, the storage has followed it already, and starts afresh.
             gap = math.inf if pause == _IMPLAUSIBLE else dt
             bridge(memory.storage, settings.sizes, screen.taken[0], now, gap, clock.running != 0)
+        if is_alone or not stepped:
+            slices.interrupt(memory.slicer)
         clock.running = pause != _IMPLAUSIBLE
         screen.taken[0] = now
         if pause == NO_PAUSE:
             memory.seconds[_nearest_point(settings.grid, estimate.point)] += dt
-            step, spacing = memory.storage[0], settings.grid.spacing
-            if settings.adaptive and collect(memory.collector, step, dt, spacing):
+            schedule.unfitted += dt
+        if stepped and slices.add_step(memory.slicer, now, memory.storage[0], dt, is_alone):
+            is_time = schedule.unfitted > max(schedule.refit_after - 1e-4, 0.0)
+            if settings.adaptive and is_time and not schedule.refitting:
+                schedule.due = BEGIN_REFIT
+            elif memory.slicer.progress[0].rows >= schedule.most_rows:
+                schedule.due = COMPACT
+            if schedule.due:
                 return index + 1
-    return len(frames)
+    return len(batch.conditions)
+
+
+def refit_is_ready(schedule: Record, clock: Record) -> bool:
+    """It goes by the frames alone, so that a live rig and its replay agree."""
+    due = schedule["unfitted"] + clock["last_step"] >= schedule["ready_after"]
+    return bool(schedule["refitting"] and due)
 
 
 @inlined
@@ -119,14 +161,14 @@ def _start_before(
     screen, sizes = memory.screen, settings.sizes
     start(core, now.inlet_enthalpy, now.outlet_enthalpy, settings.measurement_std**2)
     bridge(memory.storage, sizes, screen.taken[0], now, step_length(screen, now) - seconds, False)
-    memory.storage[0].unseen = unseen_after_a_pause(sizes, seconds)
+    memory.storage[0].unseen = unseen_after_a_pause(seconds)
     screen.taken[0] = now
     screen.taken[0].time = now.time - seconds
 
 
 @inlined
 def _step(
-    core: Core, settings: Settings, trusts: Trusts, memory: Memory, now: Record, estimate: Record
+    core: Core, settings: Settings, errors: Errors, memory: Memory, now: Record, estimate: Record
 ) -> int:
     """From the last frame that was taken to this one. Returns the pause's code."""
     before, own, sizes = memory.screen.taken[0], memory.storage[0], settings.sizes
@@ -142,9 +184,10 @@ def _step(
         return _STEP_TOO_LONG
     zeta, from_storage, process_std, discount = estimate.point, 0.0, settings.process_std, 1.0
     if settings.adaptive:
-        from_storage = released(trusts.learning, own.rates)
-        process_std, discount = _noises(settings, trusts.learning, own, inputs)
-        follow(memory.storage, sizes, before, now, inputs.dt)
+        from_storage = released(errors.learning, own.rates)
+        process_std, discount = _noises(settings, errors.learning, own, inputs)
+    follow(memory.storage, sizes, before, now, inputs.dt)
+    if settings.adaptive:
         # As measured: a wrong map would move the filter's own superheat off the grid.
         for axis in range(MAX_INPUTS):
             zeta[axis] = own.point[axis]
@@ -160,16 +203,19 @@ def _step(
 
     offset = 0.0
     if settings.adaptive:
-        offset = own.recent_balance - released(trusts.judging, own.recent_rates)
+        offset = own.recent_balance - released(errors.reference, own.recent_rates)
         offset -= infer(core, own.recent_point)
     kalpha = infer(core, zeta) + from_storage
-    if pause != NO_PAUSE:
+    schedule = memory.schedule[0]
+    doubted = schedule.noisy or (schedule.doubts_transients and not memory.slicer.stay[0].settled)
+    teaches = pause == NO_PAUSE and not doubted
+    if not teaches:
         discount = 1.0
     process_std *= math.sqrt(discount)
     predicted = linearize(core, inputs, kalpha, sizes.sensor_lag, process_std, settings.euler)
     innovation = now.outlet_enthalpy - predicted
     noise = settings.measurement_std**2 * discount
-    step = advance(core, zeta, innovation, noise, pause == NO_PAUSE, inputs.dt)
+    step = advance(core, zeta, innovation, noise, teaches, inputs.dt)
     if not step.ok:
         return _IMPLAUSIBLE
 
@@ -181,7 +227,8 @@ def _step(
     estimate.superheat_estimate = now.superheat + error / now.heat_capacity
     if settings.adaptive:
         span = max(2 * sizes.memory * own.recent_weight, inputs.dt)
-        variance = passing_variance(trusts.judging, own) + noise_density(trusts.judging, own) / span
+        variance = passing_variance(errors.reference, own, sizes.usual_kalpha)
+        variance += noise_density(errors.reference, own, sizes.usual_kalpha) / span
         estimate.recent_kalpha = step.hidden_mean + offset
         estimate.recent_kalpha_std = math.sqrt(variance)
     else:
@@ -190,27 +237,29 @@ def _step(
 
 
 @inlined
-def _noises(settings: Settings, trust: Trust, own: Record, inputs: Inputs) -> tuple[float, float]:
+def _noises(
+    settings: Settings, errors: ErrorModel, own: Record, inputs: Inputs
+) -> tuple[float, float]:
     """The process noise for the state, and the discount on what a frame teaches the map.
 
     Over long times, an error of variance v that lasts for τ weighs like white noise of density
     2 v τ. The state soon forgets, and the map never. Multiplying both of the filter's noises by
     the ratio leaves its gain on the state as it is, and divides what the map learns.
     """
-    noise, passing = noise_density(trust, own), passing_variance(trust, own)
+    usual, sizes = settings.sizes.usual_kalpha, errors.sizes
+    noise, passing = noise_density(errors, own, usual), passing_variance(errors, own, usual)
     heating = inputs.nominal_heat / inputs.mass  # of the mean enthalpy, by Kα
-    for_state = noise + 2 * (passing + trust.lasting**2) * max(_STATE_MEMORY, inputs.dt)
+    for_state = noise + 2 * (passing + sizes.lasting**2) * max(_STATE_MEMORY, inputs.dt)
     for_state = max(for_state, (settings.process_std / heating) ** 2)
     for_map = (
-        noise + 2 * passing * trust.passing_life + 2 * trust.lasting**2 * longest_alone(inputs.dt)
+        noise + 2 * passing * sizes.passing_life + 2 * sizes.lasting**2 * _longest_alone(inputs.dt)
     )
     return heating * math.sqrt(for_state), max(for_map / for_state, 1.0)
 
 
-@inlined
 def longest_alone(dt: float) -> float:
     """For that long, the filter takes the lasting error as one and the same."""
-    return max(ALONE_SECONDS, ALONE_FRAMES * dt)
+    return max(_ALONE_SECONDS, _ALONE_FRAMES * dt)
 
 
 @inlined
@@ -231,3 +280,7 @@ def _nearest_point(grid: Grid, point: Array) -> int:
         index += stride * int(min(max(position, 0), grid.points[axis] - 1) + 0.5)
         stride *= int(grid.points[axis])
     return index
+
+
+# The learner asks the same in Python.
+_is_ready, _longest_alone = inlined(refit_is_ready), inlined(longest_alone)

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
+from kalpha.arrays import Array, record
 from kalpha.config.estimator import MAX_INPUTS
 from kalpha.evaporator.pauses import Reason
 from kalpha.evaporator.records import NO_PAUSE, REASONS, Record, Records
-from kalpha.maps.arrays import Array, record
 from rgpdkf.jit import inlined
 
 STARTING = REASONS.index(Reason.STARTING)
@@ -65,7 +65,7 @@ def step_length(screen: Screen, now: Record) -> float:
 def seconds_alone(screen: Screen, limits: Limits, now: Record) -> float:
     """For a row after a pause in a slow log, the time that it stands for. Otherwise 0.
 
-    Ask before `judge`. The step before counts too, since a gap in a quick log is no slow row.
+    Ask before `screen_frame`. The step before counts too: a gap in a quick log is no slow row.
     """
     clock = screen.clock[0]
     follows_a_pause = clock.last_time > screen.taken[0].time and not clock.holding
@@ -76,7 +76,7 @@ def seconds_alone(screen: Screen, limits: Limits, now: Record) -> float:
 
 
 @inlined
-def judge(screen: Screen, limits: Limits, now: Record) -> int:
+def screen_frame(screen: Screen, limits: Limits, now: Record) -> int:
     """NO_PAUSE if the filter can step to this frame, STARTING if it must start from it, or else
     the code of why the frame is passed over."""
     clock, dt = screen.clock[0], step_length(screen, now)

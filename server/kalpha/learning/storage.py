@@ -1,18 +1,16 @@
 """Heat that the evaporator stores, frame by frame, and how far a frame's balance can be trusted.
 
-See `maps.errormodel` for the equation. Nothing here depends on the map or the filter's state.
+See `observations.errormodel` for the equation. Nothing here depends on the map or the filter.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from kalpha.arrays import Array, record
 from kalpha.config.estimator import MAX_INPUTS
 from kalpha.evaporator.model import W, density
-from kalpha.evaporator.records import Record, Records
-from kalpha.maps.arrays import Array, record
-from kalpha.maps.errormodel import NOISE_WINDOW, TERMS, ErrorModel
+from kalpha.evaporator.records import Record, Records, capacity
+from kalpha.observations.errormodel import NOISE_WINDOW, TERMS, ErrorModel
 from rgpdkf.jit import inlined
 
 _SIGNALS = ("paper", "evaporation_temperature", "superheat", "heat_flow")
@@ -25,9 +23,9 @@ _TERMS = len(TERMS)
 # rates, and with which the activity's square rises and fades.
 _SMOOTHING, _RISING, _FADING = 3.0, 2.0, 15.0
 # What came before a start is unknown. It counts as a brisk transient, in 1/s, that the storage's
-# terms know nothing of until their longest lag has forgotten it. A pause within a run, such as a
+# terms know nothing of for about half a minute. A pause within a run, such as a
 # flooded outlet or a defrost, is a violent one.
-UNSEEN_AT_START, _UNSEEN_IN_A_PAUSE, _LONGEST_LAG = 0.005, 0.02, max(_LAG_OF)
+UNSEEN_AT_START, _UNSEEN_IN_A_PAUSE, _UNSEEN_LIFE = 0.005, 0.02, 30.0
 # The GP's inputs are smoothed this much, so that their noise does not pass for a slope.
 _POINT_LAG = 0.5
 # Frames further apart than this are samples of their own, not the ends of a straight line.
@@ -56,6 +54,8 @@ STORAGE = record(
 # How far each lag moves in a step of `dt`. Most steps are as long as the last, and reuse them.
 SHARES = record("dt", "point", "smoothing", "rising", "fading", "memory", "unseen", terms=_TERMS)
 
+_capacity = inlined(capacity)
+
 
 class Sizes(NamedTuple):
     volume: float
@@ -67,41 +67,14 @@ class Sizes(NamedTuple):
     shares: Records
 
 
-class Trust(NamedTuple):
-    """An `ErrorModel`, for compiled code."""
-
-    storage_time: float
-    storage: Array
-    storage_cov: Array
-    passing: float
-    passing_life: float
-    lasting: float
-    noise: float
-    active_noise: float
-
-
-def trust_of(errors: ErrorModel) -> Trust:
-    return Trust(
-        storage_time=errors.storage_time,
-        storage=np.array(errors.storage),
-        storage_cov=np.array(errors.storage_cov),
-        passing=errors.passing,
-        passing_life=errors.passing_life,
-        lasting=errors.lasting,
-        noise=errors.noise,
-        active_noise=errors.active_noise,
-    )
-
-
 @inlined
 def _signals(frame: Record, sizes: Sizes) -> tuple[float, float, float, float]:
     """In the order of `_SIGNALS`. The heat flow is over α A, so it is in K too."""
-    heat = frame.mass_flow * (frame.outlet_enthalpy - frame.inlet_enthalpy)
     return (
         frame.outlet_enthalpy,
         frame.evaporation_temperature,
         frame.superheat,
-        heat / sizes.conductance,
+        _capacity(frame) / sizes.conductance,
     )
 
 
@@ -117,7 +90,7 @@ def _shares(sizes: Sizes, dt: float) -> Record:
         shares.dt, shares.memory = dt, _share(dt, sizes.memory)
         shares.point, shares.smoothing = _share(dt, _POINT_LAG), _share(dt, _SMOOTHING)
         shares.rising, shares.fading = _share(dt, _RISING), _share(dt, _FADING)
-        shares.unseen = _share(dt, _LONGEST_LAG)
+        shares.unseen = _share(dt, _UNSEEN_LIFE)
         for term in range(_TERMS):
             shares.terms[term] = _share(dt, _LAG_OF[term])
     return shares
@@ -139,14 +112,14 @@ def bridge(
             return
     else:
         _begin(storage, sizes, now)
-    storage[0].unseen = (_UNSEEN_IN_A_PAUSE if same_run else UNSEEN_AT_START) * sizes.usual_kalpha
+    storage[0].unseen = _UNSEEN_IN_A_PAUSE if same_run else UNSEEN_AT_START
 
 
 @inlined
-def unseen_after_a_pause(sizes: Sizes, seconds: float) -> float:
+def unseen_after_a_pause(seconds: float) -> float:
     """The RMS of what is left of a pause that ended at any time within the last so many seconds."""
-    share = _share(2 * seconds, _LONGEST_LAG) * _LONGEST_LAG / (2 * seconds)
-    return _UNSEEN_IN_A_PAUSE * sizes.usual_kalpha * math.sqrt(share)
+    share = _share(2 * seconds, _UNSEEN_LIFE) * _UNSEEN_LIFE / (2 * seconds)
+    return _UNSEEN_IN_A_PAUSE * math.sqrt(share)
 
 
 @inlined
@@ -163,10 +136,18 @@ def _begin(storage: Records, sizes: Sizes, now: Record) -> None:
 
 
 @inlined
+def share_of_this_frame(dt: float) -> float:
+    """In the mean over a step. The rest is that of the frame before."""
+    return 0.5 if dt <= _LONGEST_LINE else 1.0
+
+
+@inlined
 def follow(storage: Records, sizes: Sizes, before: Record, now: Record, dt: float) -> None:
     """Work out the step's balance, rates and activity."""
+    if not storage[0].smoothed_once[0]:  # a stored state of the paper's method may lack all this
+        _begin(storage, sizes, before)
     own, old, new = storage[0], _signals(before, sizes), _signals(now, sizes)
-    late = 0.5 if dt <= _LONGEST_LINE else 1.0
+    late = share_of_this_frame(dt)
     own.difference = late * now.temperature_difference + (1 - late) * before.temperature_difference
     mass = sizes.volume * density(now, W * now.outlet_enthalpy + (1 - W) * now.inlet_enthalpy)
     # What turns each signal's rate into a heat flow over α A.
@@ -201,7 +182,7 @@ def _follow_activity(
         )
         change = share * (own.smoothed_once[index] - own.smoothed_twice[index])
         own.smoothed_twice[index] += change
-        squared += (sizes.usual_kalpha * change / (dt * own.difference)) ** 2
+        squared += (change / (dt * own.difference)) ** 2
     pace = shares.rising if squared > own.activity_squared else shares.fading
     own.activity_squared += pace * (squared - own.activity_squared)
     own.activity = math.sqrt(own.activity_squared)
@@ -220,27 +201,29 @@ def _remember(own: Record, share: float) -> None:
 
 
 @inlined
-def released(trust: Trust, rates: Array) -> float:
+def released(errors: ErrorModel, rates: Array) -> float:
     """The heat that the storage gives up at these rates, as a Kα."""
     total = 0.0
     for term in range(_TERMS):
-        total += trust.storage[term] * rates[term]
+        total += errors.storage[term] * rates[term]
     return total
 
 
 @inlined
-def passing_variance(trust: Trust, own: Record) -> float:
+def passing_variance(errors: ErrorModel, own: Record, usual: float) -> float:
     """Of the error that comes with a transient, with what is still unknown of the storage."""
-    total = (trust.passing * own.activity) ** 2 + (trust.storage_time * own.unseen) ** 2
+    passing, unseen = errors.sizes.passing * own.activity, errors.sizes.storage_time * own.unseen
+    total = usual**2 * (passing**2 + unseen**2)
     for i in range(_TERMS):
         row = 0.0
         for j in range(_TERMS):
-            row += trust.storage_cov[i, j] * own.recent_rates[j]
+            row += errors.storage_cov[i, j] * own.recent_rates[j]
         total += own.recent_rates[i] * row
     return max(float(total), 0.0)
 
 
 @inlined
-def noise_density(trust: Trust, own: Record) -> float:
+def noise_density(errors: ErrorModel, own: Record, usual: float) -> float:
     """The variance of the noise in a mean over one second."""
-    return float(trust.noise**2 + (trust.active_noise * own.activity) ** 2) * NOISE_WINDOW
+    active = errors.sizes.active_noise * usual * own.activity
+    return float(errors.sizes.noise**2 + active**2) * NOISE_WINDOW

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from kalpha.evaporator.drift import Drift
-from kalpha.evaporator.health import HealthMeter
-from kalpha.evaporator.pipeline import Pipeline
 from kalpha.evaporator.records import named
 from kalpha.frames import Frame
+from kalpha.learning.drift import Drift
+from kalpha.learning.health import HealthMeter
+from kalpha.learning.pipeline import Pipeline
 from kalpha.service.alarms import AlarmKind, Alarms
 from kalpha.simulator import faults
 from kalpha.simulator.rig import SimulatedRig, as_frames

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kalpha.evaporator.conditions import FrameReader
-from kalpha.evaporator.pipeline import Pipeline
 from kalpha.evaporator.records import named
 from kalpha.frames import Frame
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps import modelfile
 from kalpha.maps.learned import predict
 from kalpha.maps.modelfile import ModelFile
@@ -218,7 +218,7 @@ def test_in_a_slow_log_a_good_row_after_a_pause_counts(method, step, learned):
     rows = [steady(), steady() | {"outlet_temperature": 0.9}] * 16
     map_ = feed(rig, rows, range(0, 32 * step, step)).learned()
     assert (map_.frames, map_.seconds.sum()) == (learned, learned * step)
-    assert not len(map_.evidence.steady)
+    assert not len(map_.table.steady)
     if learned:
         unbroken = feed(rig, [steady()] * 16, range(0, 16 * step, step)).learned()
         (mean, std, _), (_, least, _) = (

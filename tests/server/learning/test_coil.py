@@ -8,10 +8,10 @@ import pytest
 
 from benchmarks.coil import conditions_of
 from benchmarks.coil_cases import GRID, Case, Valve, matrix, steps
-from kalpha.evaporator import blocks, weighing
-from kalpha.evaporator.drift import Drift
-from kalpha.evaporator.pipeline import Pipeline
 from kalpha.evaporator.records import named
+from kalpha.learning.drift import Drift
+from kalpha.learning.pipeline import Pipeline
+from kalpha.learning.refit import refit
 from kalpha.maps import modelfile
 from kalpha.maps.modelfile import ModelFile
 
@@ -56,7 +56,7 @@ def test_the_map_is_right_where_the_papers_is_not(name, case):
     assert not is_right(case.rig("paper"), learn(case.rig("paper"), log(name)))
 
 
-def test_the_band_is_honest_at_every_age_also_between_two_weighings():
+def test_the_band_is_honest_at_every_age_also_between_two_refits():
     rig = STEPS.rig()
     pipeline = Pipeline(rig, learning=True)
     for part in np.array_split(log("steps"), 113):
@@ -94,11 +94,11 @@ def test_a_night_at_one_point_is_no_knowledge_of_another(hunting):
     here, there = learned.map(rig.gp).evaluate([(45, 7), (70, 12)])[1]
     assert is_honest(rig, learned)
     assert here < 0.03 < 0.1 < there
-    assert len(learned.blocks) < 500
+    assert len(learned.table.rows) < 700
 
 
-def test_the_filter_learns_a_new_point_by_itself_as_the_weighing_would():
-    """Two ways to the same map: a step for each frame, and a regression on the blocks."""
+def test_the_filter_learns_a_new_point_by_itself_as_a_refit_would():
+    """Two ways to the same map: a step for each frame, and a regression on the table."""
     rig, conditions = MATRIX.rig(), log("matrix")
     pipeline = Pipeline(rig, learning=True)
     pipeline.advance(conditions[:1800])
@@ -108,24 +108,27 @@ def test_the_filter_learns_a_new_point_by_itself_as_the_weighing_would():
         now = pipeline.learned()
         if now.errors is before.errors:
             found += 1
-            weighed = weighing.weigh(rig.gp, now.blocks, None).map.evaluate(part["point"][-1:, :2])
+            refitted = refit(now.table, rig.gp).map.evaluate(part["point"][-1:, :2])
             mean, std = now.map(rig.gp).evaluate(part["point"][-1:, :2])
             assert not now.same_as(before)
-            assert abs(mean - weighed[0]) < 2 * np.hypot(std, weighed[1])
+            assert abs(mean - refitted[0]) < 2 * np.hypot(std, refitted[1])
         before = now
     assert found > 40
 
 
 def test_a_map_by_the_paper_evaluates_as_before_and_passes_on_no_certainty():
     paper, rig = STEPS.rig("paper"), STEPS.rig()
-    stored = ModelFile.of("coil", paper, learn(paper, log("steps")))
+    whole = ModelFile.of("coil", paper, learn(paper, log("steps")))
+    assert is_right(rig, learn(rig, log("matrix")[:20], whole.learned_for("coil")))
+
+    stored = modelfile.parse(whole.model_dump_json(exclude={"observations", "resume"}), "it")
     assert not stored.differences(rig)
     assert "first guess" in stored.notes_on_going_on("coil", rig)[0]
     assert not stored.notes_on_going_on("coil", paper)
 
     frozen = log("matrix")[:200].copy()
     frozen["learning"] = False
-    kept = learn(rig, frozen, stored.learned)
+    kept = learn(rig, frozen, stored.learned_for("coil"))
     np.testing.assert_array_equal(kept.map(rig.gp).evaluate(GRID), stored.map.evaluate(GRID))
 
     young = learn(rig, log("matrix")[:20], kept)
@@ -159,12 +162,11 @@ def test_with_drift_std_the_map_follows_a_rig_that_changes():
     assert narrow < wide
 
 
-def test_blocks_stay_bounded_and_the_map_right_in_a_long_run():
+def test_the_table_stays_bounded_and_the_map_right_in_a_long_run():
     case = STEPS._replace(stages=steps(np.random.default_rng(73), count=200), row=2.0)
     rig = case.rig()
     learned = learn(rig, conditions_of(case))
-    kept = blocks.thinned(learned.blocks.copy(), rig.gp.build())
-    assert (len(kept), len(learned.blocks) < 480) == (412, True)
+    assert 500 <= len(learned.table.rows) < 700
     assert is_right(rig, learned)
 
 

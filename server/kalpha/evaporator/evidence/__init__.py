@@ -1,1 +1,0 @@
-"""Gather what a map is checked against: steady points, and visits that it had to predict."""

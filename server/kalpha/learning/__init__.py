@@ -1,0 +1,1 @@
+"""From frames to a map: the loop of the filter, the rows that it adds to the table, and refits."""

@@ -1,0 +1,1 @@
+"""What the rig did, as one table, and the regression that makes a map of it."""

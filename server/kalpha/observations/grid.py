@@ -1,0 +1,77 @@
+"""Where points lie on the grid, and which of them are one operating point."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kalpha.arrays import Array, Indices, Mask
+from kalpha.config.estimator import GRID_MARGIN, GPConfig, InputConfig
+from rgpdkf import GridGP
+
+# Points closer than this share of each input's range are one place, however finely it is measured.
+LEAST_PLACE = 1 / 8
+
+
+def bounds(inputs: Sequence[InputConfig]) -> tuple[Array, Array]:
+    lower, upper = np.array([axis.range for axis in inputs], np.float64).T
+    return lower, upper
+
+
+def spans(gp: GPConfig) -> Array:
+    lower, upper = bounds(gp.inputs)
+    return upper - lower
+
+
+def spacings(gp: GPConfig) -> Array:
+    return np.asarray(spans(gp) / [axis.points - 1 for axis in gp.inputs])
+
+
+def in_spacings(points: Array, gp: GPConfig) -> Array:
+    """From the grid's lowest corner."""
+    return (points - bounds(gp.inputs)[0]) / spacings(gp)
+
+
+def spacings_outside(points: Array, gp: GPConfig) -> Array:
+    """Along each input. It is negative within the range."""
+    places = in_spacings(points, gp)
+    return np.asarray(np.maximum(-places, places - [axis.points - 1 for axis in gp.inputs]))
+
+
+def on_the_grid(points: Array, gp: GPConfig) -> Mask:
+    return np.asarray((spacings_outside(points, gp) <= GRID_MARGIN).all(axis=-1))
+
+
+def nearest(points: Array, gp: GPConfig) -> Indices:
+    """The nearest grid point's place in a flat list, in which the first input varies fastest."""
+    along = tuple(np.rint(in_spacings(points, gp)).astype(int).T)
+    shape = [axis.points for axis in gp.inputs]
+    return np.asarray(np.ravel_multi_index(along, shape, mode="clip", order="F"))
+
+
+def weights_for(prior: GridGP, departures: Array, slack: float) -> Array:
+    """The weights of a function that departs so far from the prior mean at the grid points. It is
+    followed to about `slack` times σ_K, so only its smooth part is."""
+    features = prior.features(prior.points)
+    gram = features.T @ features + (slack * prior.prior_std) ** 2 * np.eye(prior.size)
+    return np.linalg.solve(gram, features.T @ departures).astype(np.float64)
+
+
+def near(points: Array, others: Array, sizes: Array) -> Mask:
+    """Whether they are within `sizes` along every input. A row for each point."""
+    return np.asarray((np.abs(points[:, None] - others) <= sizes).all(axis=2))
+
+
+def places(points: Array, sizes: Array, weights: Array) -> Indices:
+    """A number for each point. The weightiest takes all near it, then the weightiest left."""
+    numbers, count = np.full(len(points), -1, np.intp), 0
+    for index in np.argsort(-weights, kind="stable").tolist():
+        if numbers[index] < 0:
+            numbers[(numbers < 0) & near(points[index : index + 1], points, sizes)[0]] = count
+            count += 1
+    return numbers
+
+
+def distinct(points: Array, sizes: Array) -> Array:
+    """The first of the points at each place."""
+    numbers = places(points, sizes, np.zeros(len(points)))
+    return np.asarray(points[np.unique(numbers, return_index=True)[1]])
