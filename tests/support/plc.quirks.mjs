@@ -66,7 +66,10 @@ export function install(server, current) {
     const go = () =>
       send.call(this, kind, bend(settings, message.request, response), message, callback);
     const isLate = response instanceof ua.PublishResponse && ++published % settings.overtaken === 0;
-    if (isLate) setTimeout(go, 35);
+    const name = message.request.schema.name;
+    const delay = isLate ? 35 : settings.delays?.[name];
+    if (name === settings.ignores) return;
+    if (delay) setTimeout(go, delay);
     else go();
   };
 }

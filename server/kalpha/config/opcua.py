@@ -91,6 +91,7 @@ class OpcUaConfig(Table):
     ring: RingConfig | None = None
     session_timeout: Annotated[float, Quantity("s", "10 s")] = 10.0
     connect_timeout: Annotated[float, Quantity("s", "30 s")] = 30.0
+    request_timeout: Annotated[float, Quantity("s", "3 s")] = 3.0
     security: Policy = "None"
     security_mode: Literal["SignAndEncrypt", "Sign"] = "SignAndEncrypt"
     server_certificate: File | None = None

@@ -12,6 +12,7 @@ RANGES = {
     "stuck_after": ("1 ms", "30 days"),
     "session_timeout": ("100 ms", "1 day"),
     "connect_timeout": ("10 ms", "1 day"),
+    "request_timeout": ("100 ms", "1 hour"),
     "poll_interval": ("100 µs", "1 day"),
     "read_interval": ("1 ms", "1 hour"),
     "volume": ("0.1 mL", "1000 m^3"),

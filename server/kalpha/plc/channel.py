@@ -25,6 +25,9 @@ Response = TypeVar("Response")
 _CHUNK_SIZE = 65535
 _SMALLEST_CHUNK = 1024
 _LARGEST_RESPONSE = 16 * 2**20
+# Some servers refuse a count of 0, which stands for no limit. The standard's chunks have 8 kB.
+_MOST_CHUNKS = _LARGEST_RESPONSE // 8192
+_LONGEST_REASON = 200
 _HEADER = struct.Struct("<3scI")  # the message's type, the chunk's type, and its size
 _ACKNOWLEDGE = 0  # stands for the request id that Hello does not have
 _LAST_NUMBER = 2**32 - 1
@@ -82,7 +85,7 @@ class Channel(asyncio.Protocol):
             ReceiveBufferSize=_CHUNK_SIZE,
             SendBufferSize=_CHUNK_SIZE,
             MaxMessageSize=_LARGEST_RESPONSE,
-            MaxChunkCount=0,
+            MaxChunkCount=_MOST_CHUNKS,
             EndpointUrl=url,
         )
         answer = self._write(_ACKNOWLEDGE, ua_binary.uatcp_to_binary(ua.MessageType.Hello, hello))
@@ -284,5 +287,11 @@ def decode(body: bytes, kind: type[Response]) -> Response:
 
 
 def _error(body: bytes) -> Exception:
-    error: Exception = ua.UaStatusCodeError(int.from_bytes(body[:4], "little"))
+    """Of an ERR message or an aborted chunk. The server's own reason, if any, is its note."""
+    code, length = struct.unpack_from("<Ii", body.ljust(8, b"\0"))
+    error: Exception = ua.UaStatusCodeError(code)
+    if ua.StatusCode(code).is_good():
+        error = NotOpcUa("the server reported an error without a code. Look in the PLC's log")
+    if length > 0:
+        error.add_note(body[8 : 8 + min(length, _LONGEST_REASON)].decode(errors="replace"))
     return error

@@ -43,14 +43,38 @@ class HandshakeFailed(ConnectionError):
         """The server said no to our login or certificate, and would say so again."""
 
 
+class NoAnswer(TimeoutError):
+    """To one request of an active session."""
+
+    def __init__(self, request: object, seconds: float) -> None:
+        self.service = type(request).__name__.removesuffix("Request")
+        super().__init__(
+            f"the server did not answer {self.service} within {seconds:g} s. If the PLC is that "
+            "slow, raise opcua.request_timeout; if not, the link was interrupted."
+        )
+
+
 def status_name(error: BaseException) -> str:
     return str(ua.StatusCode(error.code).name) if isinstance(error, ua.UaStatusCodeError) else ""
 
 
+def printable(text: str) -> str:
+    """For names and reasons that come from a server."""
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
 def explain(error: BaseException) -> str:
+    return printable(_cause(error) + _servers_reason(error))
+
+
+def _servers_reason(error: BaseException) -> str:
+    return "".join(f' The server says: "{note}"' for note in getattr(error, "__notes__", ()))
+
+
+def _cause(error: BaseException) -> str:
     name = status_name(error)
-    if isinstance(error, KalphaError | HandshakeFailed):
-        return "".join(c if c.isprintable() else "?" for c in str(error))  # names are a server's
+    if isinstance(error, KalphaError | HandshakeFailed | NoAnswer):
+        return str(error)
     if isinstance(error, NotOpcUa):
         return f"{error}."
     if isinstance(error, ConnectionRefusedError):
@@ -78,19 +102,18 @@ def at_step(
     closed = isinstance(error, ConnectionError) and not isinstance(error, NotOpcUa)
     securing = step in (Step.CHANNEL, Step.SESSION, Step.LOGIN)
     trust = f"Add {ours} to the PLC's trusted clients, and check the PLC's clock."
+    distrusted = bool(ours and securing and name.startswith(_DISTRUST))
+    refused = name in _LOGIN or distrusted
     if name in _LOGIN and config.username:
         message = (
             f"the server refused user {config.username!r} ({name}). Check the user name, "
             "the password, and the user's rights on the PLC."
         )
-        return HandshakeFailed(step, message, refused=True)
-    if name in _LOGIN:
+    elif name in _LOGIN:
         message = f"the server refused anonymous access ({name}). Set opcua.username."
-        return HandshakeFailed(step, message, refused=True)
-    if ours and securing and name.startswith(_DISTRUST):
+    elif distrusted:
         message = f"the server refused our certificate ({name}). {trust}"
-        return HandshakeFailed(step, message, refused=True)
-    if isinstance(error, TimeoutError) and step != Step.TCP:
+    elif isinstance(error, TimeoutError) and step != Step.TCP:
         message = (
             f"the server accepts the connection, but did not answer {step} within "
             f"{config.connect_timeout:g} s. If the PLC is that slow, raise opcua.connect_timeout."
@@ -122,5 +145,5 @@ def at_step(
     elif name == "BadTcpEndpointUrlInvalid":
         message = "the server does not know itself by this URL. Use the one in the PLC's tool."
     else:
-        message = explain(error)
-    return HandshakeFailed(step, message)
+        message = _cause(error)
+    return HandshakeFailed(step, printable(message + _servers_reason(error)), refused=refused)

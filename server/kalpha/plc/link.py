@@ -17,7 +17,7 @@ from kalpha.plc.sources.polled import PolledSource
 from kalpha.plc.sources.ring import RingSource
 from kalpha.plc.sources.subscribed import SubscribedSource
 from kalpha.plc.status import Connection, LinkState, describe
-from kalpha.plc.subscription import SubscriptionUseless
+from kalpha.plc.subscription import NoSubscriptionWillDo, SubscriptionUseless
 from kalpha.plc.timeline import Timeline
 
 _FIRST_RETRY, _LONGEST_RETRY = 0.05, 1.0
@@ -117,7 +117,7 @@ class Link:
             try:
                 await self.source.stream(self._deliver)
             except SubscriptionUseless as cause:
-                self.source = self._next_source(str(cause))
+                self.source, self._source_session = self._next_source(cause), self.session.number
 
     def _first_source(self, mixed: int) -> Source:
         rig, session, timeline = self._rig, self.session, self._timeline
@@ -127,13 +127,14 @@ class Link:
             return PolledSource(rig, session, timeline, cause="", mixed=mixed)
         return SubscribedSource(rig, session, timeline, sampling=0.0, mixed=mixed)
 
-    def _next_source(self, cause: str) -> Source:
+    def _next_source(self, cause: SubscriptionUseless) -> Source:
         """Some servers grant "every change" and report none. Try an interval, and then poll."""
         rig, session, timeline, mixed = self._rig, self.session, self._timeline, self.source.mixed
-        if isinstance(self.source, SubscribedSource) and self.source.sampling == 0:
+        is_first_try = isinstance(self.source, SubscribedSource) and self.source.sampling == 0
+        if is_first_try and not isinstance(cause, NoSubscriptionWillDo):
             # Sampling at the cycle's own rate would miss cycles, unflagged.
             return SubscribedSource(rig, session, timeline, sampling=rig.cycle / 2, mixed=mixed)
-        return PolledSource(rig, session, timeline, cause=cause, mixed=mixed)
+        return PolledSource(rig, session, timeline, cause=str(cause), mixed=mixed)
 
     def _deliver(self, frames: list[Frame]) -> None:
         if self._opened is None:

@@ -20,7 +20,7 @@ from kalpha.errors import KalphaError, suggest
 from kalpha.plc import values
 from kalpha.plc.channel import Channel, Response
 from kalpha.plc.endpoints import Endpoint
-from kalpha.plc.failures import FAILURES, TOO_LARGE, explain, status_name
+from kalpha.plc.failures import FAILURES, TOO_LARGE, NoAnswer, explain, status_name
 from kalpha.plc.handshake import Handshake
 
 Item = TypeVar("Item")
@@ -28,8 +28,6 @@ Result = TypeVar("Result")
 
 NAMESPACES = ua.NodeId(ua.ObjectIds.Server_NamespaceArray)
 
-# A running link that is silent for this long, in seconds, is taken for broken.
-_TIMEOUT = 3.0
 _OPERATION_LIMITS = ("MaxNodesPerRead", "MaxNodesPerBrowse", "MaxMonitoredItemsPerCall")
 
 # It logs what it cannot decode, and the link says each thing once in its own words.
@@ -45,13 +43,13 @@ class Session:
         self.limits: dict[str, int] = {}
         """The most operations in one request, as the server states them or has shown them."""
         self._active: Channel | None = None
-        self._timeout = _TIMEOUT
+        self._timeout = config.request_timeout
         self._heard = 0.0
         self._limits_read_in = 0
 
     async def __aenter__(self) -> Self:
         """For a command, which can wait for a slow server. Failures come as `KalphaError`s."""
-        self._timeout = max(self.config.connect_timeout, _TIMEOUT)
+        self._timeout = max(self.config.connect_timeout, self.config.request_timeout)
         try:
             await self.connect()
         except FAILURES as error:
@@ -113,9 +111,12 @@ class Session:
     async def request(
         self, request: Any, kind: type[Response], timeout: float | None = None
     ) -> Response:
-        response = await self.channel.request(
-            self._with_token(request), kind, timeout or self._timeout
-        )
+        """`timeout` is for a request that may take longer than others."""
+        timeout = max(timeout or 0, self._timeout)
+        try:
+            response = await self.channel.request(self._with_token(request), kind, timeout)
+        except TimeoutError:
+            raise NoAnswer(request, timeout) from None
         self._heard = time.monotonic()
         return response
 

@@ -12,7 +12,7 @@ from asyncua import ua
 from kalpha.errors import KalphaError
 from kalpha.plc import values
 from kalpha.plc.channel import decode
-from kalpha.plc.failures import FAILURES, status_name
+from kalpha.plc.failures import FAILURES, NoAnswer, status_name
 from kalpha.plc.session import Session
 from kalpha.plc.stamping import Notification
 from kalpha.plc.tags import Tag
@@ -34,6 +34,10 @@ class SubscriptionLost(KalphaError):
 
 class SubscriptionUseless(KalphaError):
     """Reads work, but the server refuses this subscription or has never kept it."""
+
+
+class NoSubscriptionWillDo(SubscriptionUseless):
+    """Nor would another sampling interval help."""
 
 
 class Granted(NamedTuple):
@@ -82,6 +86,10 @@ class Subscription:
                 created = await _create(session, created.RevisedPublishingInterval / 1000)
             number = created.SubscriptionId
             results = await _monitor(session, number, tags, sampling)
+        except NoAnswer as error:
+            # This fails if the link is down, and frees a channel that the request has blocked.
+            await session.connect()
+            raise NoSubscriptionWillDo(f"The server does not answer {error.service}") from None
         except ua.UaStatusCodeError as error:
             if not _is_refusal(session, error):
                 raise
