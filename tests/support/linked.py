@@ -16,7 +16,9 @@ from tests.support.running import until
 
 
 class Linked:
-    def __init__(self, port, *, tags=TAGS, places=None, ring=False, data_dir=Path(), **opcua):
+    def __init__(
+        self, port, *, tags=TAGS, places=None, ring=False, data_dir=Path(), cycle=0.01, **opcua
+    ):
         """`places` has the settings of those signals that are not a node of their own name."""
         if ring:
             opcua["ring"] = {"node": node("Ring"), "signals": list(tags)}
@@ -27,8 +29,8 @@ class Linked:
         config = OpcUaConfig.model_validate(defaults | opcua, context={"folder": data_dir})
         signals = {name: SignalConfig(node=node(name)) for name in tags}
         signals |= {name: SignalConfig(**place) for name, place in (places or {}).items()}
-        self.frames, self.timeline = [], Timeline(0.01)
-        rig = rig_of(DEMO).replace(opcua=config, signals=signals)
+        self.frames, self.timeline = [], Timeline(cycle)
+        rig = rig_of(DEMO).replace(opcua=config, signals=signals, cycle=cycle)
         self.link = Link(rig, data_dir, self.timeline, self.frames.append)
         self._loop = asyncio.new_event_loop()
         self.task = self._loop.create_task(self.link.run())

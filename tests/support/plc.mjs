@@ -13,6 +13,7 @@ const defaults = {
   publishing: 10,
   queue: 5000,
   stamps: "source", // or "server", "none", "1601"
+  rounded: {}, // to how many ms the "source" and the "server" timestamps are rounded down
   clock: 0, // how far the PLC's clock is ahead, in ms
   spread: 0, // between the timestamps of one cycle's first and last tag, in ms
   split: 0, // how many cycles later half of the tags are written
@@ -239,6 +240,11 @@ ua.MonitoredItem.prototype._enqueue_value = function (value) {
   }
   enqueue.call(this, value);
   const queued = this.queue.at(-1)?.value;
+  for (const [clock, step] of queued ? Object.entries(settings.rounded) : []) {
+    const time = queued[`${clock}Timestamp`]?.getTime() ?? now();
+    queued[`${clock}Timestamp`] = new Date(time - (time % step));
+    queued[`${clock}Picoseconds`] = 0;
+  }
   if (!queued || settings.stamps === "source") return;
   queued.sourceTimestamp = settings.stamps === "1601" ? ua.getMinOPCUADate() : null;
   if (settings.stamps === "none") queued.serverTimestamp = null;

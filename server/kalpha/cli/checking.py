@@ -44,15 +44,18 @@ def print_server(heard: Heard, config: OpcUaConfig, table: str) -> None:
         print("\nkalpha supports none of these. Allow Basic256Sha256 on the PLC.")
 
 
-def print_signals(heard: Heard, rig: RigConfig) -> None:
-    link, lost = heard.connection, heard.timeline.lost
+def print_signals(heard: Heard, rig: RigConfig) -> bool:
+    """Returns whether it has shown anything that is not as it should be."""
+    link, lost = heard.connection, heard.lost
     rows = [
         (name, f"{signal.reading(heard.values[name]):.5g}", signal.unit, f"{heard.rates[name]:.1f}")
         for name, signal in rig.measured.items()
     ]
     print()
     print_table([("Signal", "Value", "Unit", "Changes/s"), *rows])
-    frames = f"{heard.frames} at {link.rate:.1f} a second; {lost.total()} lost"
+    is_counted = lost or (rig.opcua and (rig.opcua.counter or rig.opcua.ring))
+    losses = f"{lost.total()} lost" if is_counted else "without a counter, losses are not known"
+    frames = f"{heard.frames} at {link.rate:.1f} a second; {losses}"
     frames += "".join(f", {count} by {cause}" for cause, count in lost.items())
     if heard.mixed:
         frames += f"; {heard.mixed} may mix two cycles"
@@ -69,9 +72,10 @@ def print_signals(heard: Heard, rig: RigConfig) -> None:
         facts.append(("Kα", f"{state.balance:.3f} by the steady energy balance"))
     print()
     print_table([*facts, *(("Warning", warning) for warning in link.warnings)])
+    return bool(link.warnings or lost or heard.mixed or isinstance(state, Pause))
 
 
-def check_log(request: Request, named: Named) -> list[Finding]:
+def check_log(config: Path, request: Request, named: Named) -> None:
     rig = named[1]
     with progress("Reading") as request.progress:
         columns = Source(request, named).sample()
@@ -88,15 +92,20 @@ def check_log(request: Request, named: Named) -> list[Finding]:
     for remark in *judgement.unusual, *judgement.remarks:
         print(f"\n{remark}")
     stated = [note.removeprefix("Warning: ") for note in request.notes if note not in notes]
-    return [*(Finding("signals", note) for note in stated), *judgement.findings]
+    findings = [*(Finding("signals", note) for note in stated), *judgement.findings]
+    doubts = [*judgement.unusual, *judgement.remarks, *(n for n in notes if "Warning: " in n)]
+    conclude(config, named[0], findings, warned=bool(doubts) or isinstance(judgement.state, Pause))
 
 
-def conclude(config: Path, rig: str, findings: list[Finding]) -> None:
+def conclude(config: Path, rig: str, findings: list[Finding], *, warned: bool) -> None:
     if findings:
         sys.stdout.flush()
         lines = (mistake(config, f"rigs.{rig}.{key}", message) for key, message in findings)
         raise KalphaError("\n".join(map(str, lines)))
-    print("\nNo mistake was found.")
+    if warned:
+        print("\nIt can run, but look into what is said above.")
+    else:
+        print("\nNo mistake was found.")
 
 
 def _server_facts(server: Server, config: OpcUaConfig) -> list[tuple[str, str]]:

@@ -174,7 +174,7 @@ def check(
     name, chosen = pick_rig(config, settings, rig)
     if log:
         request = log_request(log, encoding, separator, decimal, date_order, sheet, heading_row)
-        conclude(config, name, check_log(request, (name, chosen)))
+        check_log(config, request, (name, chosen))
         return
     link = require_link(config, name, chosen)
     folder = settings.server.override(data_dir=data_dir).data_dir
@@ -186,10 +186,11 @@ def check(
         sys.stdout.flush()
         raise KalphaError(f"{link.endpoint}: {heard.failures[0].message}")
     findings = [Finding("opcua", problem) for problem in heard.problems]
+    warned = False
     if heard.values:
-        print_signals(heard, chosen)
+        warned = print_signals(heard, chosen)
         findings = diagnose(chosen, heard.values) + findings
-    conclude(config, name, findings)
+    conclude(config, name, findings, warned=warned)
 
 
 def _trust(link: "OpcUaConfig", data_dir: Path, expected: str) -> None:

@@ -3,8 +3,8 @@
 import asyncio
 import math
 import time
+from collections import Counter
 from contextlib import suppress
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
@@ -15,13 +15,18 @@ from kalpha.config.schema import RigConfig
 from kalpha.frames import Frame
 from kalpha.plc.assembly import same
 from kalpha.plc.link import Failure, Link
+from kalpha.plc.sources.base import RING_ADVICE
 from kalpha.plc.status import Connection, LinkState
-from kalpha.plc.timeline import Timeline
+from kalpha.plc.timeline import Loss, Timeline
 
 # The wait for the first frame, in seconds: the link may have to try all its ways to get one.
 _FIRST_FRAME = 10.0
 # A PLC whose values reads confirm for this long stands still, and no other way will help.
 _STANDSTILL = 1.5
+# Frames this many cycles apart are far too slow: not even every other cycle arrives.
+_FAR_APART = 2.25
+# This share of the cycles is a heavy loss. A hiccup of the network costs less.
+_HEAVY_LOSS = 0.25
 
 
 class Heard(NamedTuple):
@@ -30,7 +35,10 @@ class Heard(NamedTuple):
     """All that went wrong, oldest first."""
     state: LinkState
     connection: Connection
-    timeline: Timeline
+    cycle: float
+    step: float
+    """The usual time from one frame to the next."""
+    lost: Counter[Loss]
     frames: int
     mixed: int
     values: dict[str, float]
@@ -45,7 +53,7 @@ class Heard(NamedTuple):
         if self.frames and causes:
             return [f"the link failed while listening: {cause}" for cause in causes]
         if self.frames:
-            return [self.connection.detail] if self.state == "stale" else []
+            return [self.connection.detail] if self.state == "stale" else self._shortfall
         if causes:
             return [f"no frame arrived: {cause}" for cause in causes]
         if self.state == "connected":
@@ -53,6 +61,19 @@ class Heard(NamedTuple):
         if self.state == "stale":
             return [f"no frame arrived: {self.connection.detail}"]
         return ["no frame arrived, although the server answers. Try a longer --seconds."]
+
+    @property
+    def _shortfall(self) -> list[str]:
+        missed = self.lost.total() - self.lost[Loss.SLOW_SAMPLING]
+        if missed > _HEAVY_LOSS * (cycles := missed + self.frames):
+            return [f"{missed / cycles:.0%} of the frames were lost. {RING_ADVICE}"]
+        if self.step > _FAR_APART * self.cycle:
+            return [
+                f"frames come about {self.step * 1000:.0f} ms apart, and the cycle is "
+                f"{self.cycle * 1000:g} ms. If the PLC's values change no faster, correct "
+                f"`cycle`. {RING_ADVICE}"
+            ]
+        return []
 
 
 async def listen(rig: RigConfig, data_dir: Path, seconds: float) -> Heard:
@@ -63,13 +84,18 @@ async def listen(rig: RigConfig, data_dir: Path, seconds: float) -> Heard:
     try:
         while not (link.is_open or link.failures or running.done()):  # each step has its timeout
             await asyncio.sleep(0.05)
-        if link.is_open:
+        judged, mixed_before = None, 0
+        while link.is_open and not link.failures and link.source is not judged:
+            frames.clear()  # the link has tried another way, and only its last one counts
             await _first_frame(link, frames, rig.cycle)
+            judged, mixed_before = link.source, link.source.mixed
+            timeline.lost.clear()
             await asyncio.sleep(seconds)
         state, connection = link.report()
-        failures, mixed = list(link.failures), link.source.mixed
+        failures, mixed = list(link.failures), link.source.mixed - mixed_before
         rows = [frame.values for frame in frames] or [link.source.current()]
-        count, timeline = len(frames), replace(timeline, lost=timeline.lost.copy())
+        count, lost = len(frames), timeline.lost.copy()
+        steps = [b - a for a, b in pairwise(frame.stamp or 0.0 for frame in frames)]
         if not link.is_open:
             await _stop(running)  # or it would try a refused login again
         server = await examine(link.session, active=link.is_open)
@@ -83,7 +109,19 @@ async def listen(rig: RigConfig, data_dir: Path, seconds: float) -> Heard:
         for name, column in columns.items()
     }
     values = {name: _typical(column) for name, column in columns.items()}
-    return Heard(server, failures, state, connection, timeline, count, mixed, values, rates)
+    return Heard(
+        server=server,
+        failures=failures,
+        state=state,
+        connection=connection,
+        cycle=rig.cycle,
+        step=median(steps or [seconds]),
+        lost=lost,
+        frames=count,
+        mixed=mixed,
+        values=values,
+        rates=rates,
+    )
 
 
 async def _first_frame(link: Link, frames: list[Frame], cycle: float) -> None:

@@ -66,6 +66,10 @@ class Assembler:
         self._lateness, self._lateness_until, self._begun = 0.0, 0, -math.inf
         self._anchor = self._horizon = self._newest = self._newest_on_server = -math.inf
 
+    @property
+    def is_blind(self) -> bool:
+        return self._stamper.is_blind
+
     def add(self, notifications: Sequence[Notification], arrival: float) -> None:
         """Take in one message. `arrival` is by any steady local clock."""
         changes = []
@@ -75,7 +79,10 @@ class Assembler:
             else:  # an item's first value may be hours old, and belongs to no cycle
                 self._held[notification.item] = notification.value
             self.latest[notification.item] = notification.value
+        used_source = self._stamper.uses_source
         samples = self._stamper.stamp(changes, arrival)
+        if used_source and not self._stamper.uses_source and self._newest > -math.inf:
+            self.mixed += 1  # the start of this cycle may have come with the last one's timestamp
         if jumped := [sample.time for sample in samples if self._jumped_back(sample)]:
             if self._horizon - min(jumped) < _MAX_LATENESS:  # its first values may have been used
                 self._count_mixed_since(min(jumped))

@@ -46,6 +46,7 @@ class OneNode:
     """
 
     mixed = 0
+    is_blind = False
 
     def __init__(
         self, names: Sequence[str], timeline: Timeline, *, sampling: float, queue_size: float
@@ -65,7 +66,7 @@ class OneNode:
             cycle = notifications[start : start + self._width]
             if cycle[0].overflow:
                 self._timeline.blame(Loss.OVERFLOW)
-            self.watermark = cycle[0].source_time or cycle[0].server_time or arrival
+            self.watermark = cycle[0].server_time or cycle[0].source_time or arrival
             row = [notification.value for notification in cycle]
             if frame := self._rows.take(row, self.watermark, arrival, self._period):
                 self._frames.append(frame)

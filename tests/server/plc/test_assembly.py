@@ -157,6 +157,17 @@ def test_a_tag_on_a_clock_of_its_own_still_joins_its_cycle():
     assert [frame.values for frame in frames] == rows
 
 
+@given(seeds, st.sampled_from([0.025, 0.25, 1e6]), st.booleans())
+def test_source_timestamps_that_are_rounded_or_stand_still_give_way(rng, step, counted):
+    rows, notifications = plc(rng, spread=0, counted=counted)
+    coarse = [n._replace(source_time=n.source_time // step * step) for n in notifications]
+    assembler, timeline = subscribed(counted)
+    frames = publish(assembler, batches(rng, coarse, longest=rng.choice([1, 5, 50])))
+    assert [frame.values for frame in frames[-70:]] == rows[-70:]
+    assert sum(frame.values not in rows for frame in frames) <= assembler.mixed <= 1
+    assert timeline.lost.total() <= 1  # the cycle that shows the fault
+
+
 def test_a_tag_that_starts_to_come_late_is_noticed_and_then_waited_for():
     assembler, frames = subscribed()[0], []
     for cycle in range(1, 200):

@@ -6,9 +6,13 @@ import pytest
 from asyncua import ua
 
 from tests.support.linked import Linked
-from tests.support.plc import Plc
+from tests.support.plc import Plc, node
 from tests.support.proxy import ChunkProxy
+from tests.support.rigs import DEMO, demo_tags, write
 from tests.support.running import until
+
+UNCOUNTED = ("\ncounter =", "\n# counter =")
+AT_REST = {"ValveMassFlow": {"base": 0}, "CompressorMassFlow": {"base": 0}}
 
 
 @pytest.fixture(scope="module")
@@ -21,6 +25,65 @@ def shared():
 def plc(shared):
     shared("configure", {})
     return shared
+
+
+@pytest.fixture
+def check(plc, kalpha, tmp_path):
+    """Of the demo's rig, with a cycle of 50 ms on both sides."""
+
+    def run(settings, *edits):
+        plc("configure", {"tags": demo_tags(), "cycle": 50} | settings)
+        moved = [(":4840", f":{plc.port}"), ("nsu=urn:kalpha:simulator;s=", node(""))]
+        path = write(tmp_path / "rig.toml", DEMO, ('"10 ms"', '"50 ms"'), *moved, *edits)
+        return kalpha("check", "--config", path, "--seconds", 1)
+
+    return run
+
+
+@pytest.mark.parametrize("step", [250, 1e12], ids=["rounded", "standing still"])
+@pytest.mark.parametrize("counter", [{}, {"counter": None}], ids=["counted", "uncounted"])
+def test_useless_source_timestamps_lose_no_frame(plc, step, counter):
+    plc("configure", {"cycle": 50, "rounded": {"source": step}})
+    with Linked(plc.port, cycle=0.05, **counter) as link:
+        link.more(20)
+        assert link.when("connected").mode == "tags"
+    # The server's own timestamps are of when it ran, so a hiccup may merge two cycles.
+    assert link.missing <= 4
+
+
+def test_where_all_timestamps_are_useless_the_link_polls(check):
+    result = check({"rounded": {"source": 250, "server": 250}})
+    assert (result.code, result.err) == (0, "")
+    assert "timestamps do not tell the cycles apart, so the link polls" in result.out
+
+
+@pytest.mark.parametrize(
+    ("settings", "edits", "words"),
+    [
+        ({"publishing": 250, "queue": 2}, [], "% of the frames were lost"),
+        ({"sampling": 250}, [], "ms apart, and the cycle is 50 ms"),
+        ({"cycle": 250}, [UNCOUNTED], "ms apart, and the cycle is 50 ms"),
+    ],
+    ids=["overflow", "slow server", "slow PLC"],
+)
+def test_check_fails_on_heavy_loss_and_on_a_low_rate(check, settings, edits, words):
+    result = check(settings, *edits)
+    assert (result.code, words in result.err) == (1, True)
+    assert ("losses are not known" in result.out) == bool(edits)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"refuses": {"CreateSubscriptionRequest": "BadServiceUnsupported"}}, "Warning"),
+        ({"tags": demo_tags() | AT_REST}, "Not learning"),
+    ],
+    ids=["warning", "at rest"],
+)
+def test_check_does_not_call_it_faultless_after_showing_a_fault(check, settings, words):
+    result = check(settings)
+    assert (result.code, words in result.out) == (0, True)
+    assert result.out.endswith("look into what is said above.\n")
 
 
 def test_a_slow_answer_names_the_timeout_which_can_be_raised(plc):

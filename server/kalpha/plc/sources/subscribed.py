@@ -11,7 +11,13 @@ from kalpha.plc.assembly import Assembler, same
 from kalpha.plc.rows import OneNode
 from kalpha.plc.session import NAMESPACES, Session, together
 from kalpha.plc.sources.base import RING_ADVICE, WATCH_INTERVAL, Deliver, Source, check_namespaces
-from kalpha.plc.subscription import Message, Subscription, SubscriptionLost, SubscriptionUseless
+from kalpha.plc.subscription import (
+    Message,
+    NoSubscriptionWillDo,
+    Subscription,
+    SubscriptionLost,
+    SubscriptionUseless,
+)
 from kalpha.plc.tags import Tags
 from kalpha.plc.timeline import Loss, Timeline
 
@@ -50,6 +56,8 @@ class SubscribedSource(Source):
         def take(message: Message) -> None:
             self._reports.update(notification.item for notification in message.notifications)
             assembler.add(message.notifications, message.arrival)
+            if assembler.is_blind:
+                raise NoSubscriptionWillDo("The server's timestamps do not tell the cycles apart")
             if message.more:
                 return
             if message.notifications:
