@@ -85,6 +85,20 @@ def test_a_map_is_deployed_replaced_and_withdrawn():
     assert state(block(UseDeployed=False)) == (0, True, True, mean_of(labelled(2)))
 
 
+def test_the_deployed_map_outlasts_the_switch_whatever_is_staged(block):
+    held, sent = deployments()
+    offer(block, 5, coefficients.pack(held.map))
+    staged = coefficients.pack(sent.map)
+    offer(block, 5, staged, coefficients.checksum(6, staged))
+    out = block(UseDeployed=False)
+    assert (out.ActiveVersion, out.Kalpha) == (0, mean_of(labelled(2)))
+    out = block(UseDeployed=True)
+    assert (out.ActiveVersion, out.Changed, out.Kalpha) == (5, True, mean_of(held))
+
+    block(UseDeployed=False, NewVersion=0)  # withdrawn while it is not in use
+    assert block(UseDeployed=True, NewVersion=5).Reason == NO_MAP
+
+
 def test_a_damaged_deployment_leaves_the_map_in_force(block):
     held, sent = deployments()
     offer(block, 5, coefficients.pack(held.map))
