@@ -28,6 +28,10 @@ const defaults = {
   array: false, // also show each cycle as one array: the counter, then the tags
   blocks: [], // and as these structures, on a PLC that was started with `structures`
   limits: {}, // operation limits
+  numbered: 0, // the first of the numeric node ids, which the tags then have in place of names
+  nested: false, // each tag is called Value, in a folder that has its name
+  twins: false, // the tags are also in a second folder, with numeric ids
+  elements: null, // where the ring's elements are nodes: "below" it, "beside" it, or in a "folder"
   silent: null, // which items report only their first value: "at 0" or "all"
   ...JSON.parse(process.argv[2]),
 };
@@ -71,6 +75,7 @@ const server = new ua.OPCUAServer({
 
 let nodes = {};
 let folder;
+let extras = [];
 let blocks = {};
 let requests = [];
 let cycles = 0;
@@ -102,23 +107,52 @@ function load(padding) {
       engineeringUnitsRange: { low: -1e4, high: 1e4 },
     };
     const value = more ? { dataType, arrayType: "Array", value: array } : initial(dataType);
+    const position = Object.keys(settings.tags).indexOf(name);
+    const isNumbered = settings.numbered && position >= 0;
+    const isNested = settings.nested && position >= 0;
+    const home =
+      isNested && namespace.addFolder(folder, { browseName: name, nodeId: `s=in ${name}` });
+    if (home) extras.push(home);
     nodes[name] = namespace[unit ? "addAnalogDataItem" : "addVariable"]({
       ...analog,
       description,
-      componentOf: folder,
-      nodeId: `s=${name}`,
-      browseName: name,
+      componentOf: home || folder,
+      nodeId: isNumbered ? `i=${settings.numbered + position}` : `s=${name}`,
+      browseName: isNested ? "Value" : name,
       dataType,
       minimumSamplingInterval: settings.sampling,
       ...more,
     });
     nodes[name].setValueFromSource(value);
+    quirks.bendWrites(nodes[name], () => settings);
   };
   ring = new Float64Array(settings.slots * (Object.keys(settings.tags).length + 2));
   for (const [name, tag] of Object.entries(settings.tags)) add(name, tag.type ?? "Double");
   add("Counter", settings.counter.type);
   add("Ring", "Double", { valueRank: 1, arrayDimensions: [ring.length] });
   add('"Data"."Text"', "String");
+  const mirror = (componentOf, browseName, nodeId, read) => {
+    const value = { get: () => new ua.Variant({ dataType: "Double", value: read() }) };
+    const options = { componentOf, browseName, nodeId, dataType: "Double", value };
+    extras.push(namespace.addVariable({ ...options, minimumSamplingInterval: 100 }));
+  };
+  const subfolder = (browseName) => {
+    extras.push(namespace.addFolder(folder, { browseName, nodeId: `s=${browseName}` }));
+    return extras.at(-1);
+  };
+  if (settings.twins) {
+    const home = subfolder("Fast");
+    for (const [i, name] of Object.keys(settings.tags).entries()) {
+      mirror(home, name, `i=${7000 + i}`, () => nodes[name].readValue().value.value);
+    }
+  }
+  if (settings.elements) {
+    const home = { below: nodes.Ring, beside: folder }[settings.elements] ?? subfolder("Slots");
+    for (const i of ring.keys()) {
+      const name = { below: `${i}`, beside: `Ring[${i}]`, folder: `[${i}]` }[settings.elements];
+      mirror(home, name, `s=Ring[${i}]`, () => ring[i]);
+    }
+  }
   if (settings.array) {
     const row = new Float64Array(Object.keys(settings.tags).length + 1);
     add("Row", "Double", { valueRank: 1, arrayDimensions: [row.length] }, row);
@@ -146,16 +180,22 @@ function takeMap() {
   const sum = block.reduce((total, value, i) => total + (i + 1) * value, version % 65521);
   if (version === active || (version && Math.abs(sum - checksum) > 1e-7)) return;
   inForce = version ? [...block] : [];
-  nodes.MapActiveVersion.setValueFromSource({ dataType: "Int32", value: version });
+  const status = ua.StatusCodes[settings.activeStatus ?? "Good"];
+  nodes.MapActiveVersion.setValueFromSource({ dataType: "Int32", value: version }, status);
 }
 
 const initial = (dataType) => ({ dataType, value: { Boolean: false, String: "" }[dataType] ?? 0 });
 
 function unload() {
-  for (const node of [...Object.values(nodes), ...(nodes.Counter ? [folder] : [])]) {
-    server.engine.addressSpace.deleteNode(node);
+  for (const node of [
+    ...extras.reverse(),
+    ...Object.values(nodes),
+    ...(nodes.Counter ? [folder] : []),
+  ]) {
+    const space = server.engine.addressSpace;
+    if (space.findNode(node.nodeId)) space.deleteNode(node);
   }
-  nodes = {};
+  [nodes, extras] = [{}, []];
 }
 
 function show(name, variant, time) {
@@ -216,7 +256,11 @@ function tick() {
   else setTimeout(tick, Math.max(next - now(), 1));
 }
 
-quirks.install(server, () => settings);
+quirks.install(
+  server,
+  () => settings,
+  () => items(),
+);
 server.on("response", (response) => {
   if (settings.logs && response instanceof ua.ActivateSessionResponse) requests.push("activated");
 });
@@ -272,6 +316,10 @@ const commands = {
   status: (changes) => Object.assign(faults.status, changes),
   value: (changes) => Object.assign(faults.value, changes),
   heal: () => Object.assign(faults, { status: {}, value: {} }) && null,
+  showActive: () => {
+    settings.activeStatus = undefined;
+    nodes.MapActiveVersion.setValueFromSource(nodes.MapActiveVersion.readValue().value);
+  },
   run: (on) => {
     running = on;
   },
@@ -280,6 +328,12 @@ const commands = {
   },
   unload,
   load,
+  // A download so quick that no request finds the nodes gone.
+  download: (changes) => {
+    unload();
+    Object.assign(settings, changes);
+    load(false);
+  },
   mute: (name) => {
     for (const item of items()) {
       if (!name || item.node.browseName.name === name) faults.muted.add(item);

@@ -30,6 +30,18 @@ def node(name):
     return f"nsu=urn:plc:program;s={name}"
 
 
+def numbered(number):
+    return f"nsu=urn:plc:program;i={number}"
+
+
+MAP_NODES = {
+    "coefficients": node("MapCoefficients"),
+    "checksum": node("MapChecksum"),
+    "version": node("MapVersion"),
+    "active_version": node("MapActiveVersion"),
+}
+
+
 def lax_certificate(folder):
     """Settings for a PLC whose certificate spells out `critical = FALSE`, which DER forbids."""
     key, now = rsa.generate_private_key(65537, 2048), datetime.now(UTC)

@@ -5,7 +5,14 @@ import * as ua from "node-opcua";
 const { StatusCodes } = ua;
 const fault = (serviceResult) => new ua.ServiceFault({ responseHeader: { serviceResult } });
 
-function bend(settings, request, response) {
+/** What a gateway reads of a tag that nobody has subscribed to. */
+function asleep(how, { dataType, arrayType, value }) {
+  if (how !== "zero") return new ua.DataValue({ statusCode: StatusCodes[how] });
+  const zero = typeof value === "number" ? 0 : (value.map?.(() => 0) ?? value);
+  return new ua.DataValue({ value: { dataType, arrayType, value: zero } });
+}
+
+function bend(settings, request, response, monitored) {
   if (response instanceof ua.OpenSecureChannelResponse && settings.clock) {
     const createdAt = new Date(Date.now() + settings.clock);
     response.securityToken = new ua.ChannelSecurityToken({ ...response.securityToken, createdAt });
@@ -33,10 +40,25 @@ function bend(settings, request, response) {
     }
   }
   if (response instanceof ua.ReadResponse) {
-    for (const [i, { nodeId, attributeId }] of request.nodesToRead.entries()) {
+    for (const [i, { nodeId, attributeId, indexRange }] of request.nodesToRead.entries()) {
       const result = response.results[i];
       if (result.value?.value?.length > settings.longestArray) {
         return fault(StatusCodes.BadResponseTooLarge);
+      }
+      if (indexRange?.isDefined() && settings.noRanges) {
+        response.results[i] = new ua.DataValue({ statusCode: StatusCodes.BadIndexRangeInvalid });
+      }
+      const isValue = attributeId === ua.AttributeIds.Value && result.statusCode.isGood();
+      if (isValue && settings.asleep && nodeId.namespace > 1) {
+        const isAwake = monitored().some((item) => ua.sameNodeId(item.node?.nodeId, nodeId));
+        if (!isAwake) response.results[i] = asleep(settings.asleep, result.value);
+      }
+      if (nodeId.value === ua.VariableIds.Server_NamespaceArray && "uri" in settings) {
+        const uris = result.value.value.map((uri) =>
+          uri === "urn:plc:program" ? settings.uri : uri,
+        );
+        const value = { dataType: "String", arrayType: "Array", value: uris };
+        response.results[i] = new ua.DataValue({ value });
       }
       if (attributeId === ua.AttributeIds.DataTypeDefinition && settings.noDefinitions) {
         response.results[i] = new ua.DataValue({ statusCode: StatusCodes.BadAttributeIdInvalid });
@@ -51,8 +73,23 @@ function bend(settings, request, response) {
   return refusal ? fault(StatusCodes[refusal]) : response;
 }
 
-/** `current` gives the settings that are in force. */
-export function install(server, current) {
+export function bendWrites(variable, current) {
+  const write = variable.writeAttribute;
+  variable.writeAttribute = function (context, wanted, callback) {
+    const { longestArray, lateWrites, writeAnswers } = current();
+    const answer = (name) => callback(null, StatusCodes[name]);
+    if (wanted.value.value.value?.length > longestArray) return answer("BadEncodingLimitsExceeded");
+    if (lateWrites) {
+      setTimeout(() => write.call(this, context, wanted, () => {}), lateWrites);
+      return answer("GoodCompletesAsynchronously");
+    }
+    const status = writeAnswers?.[this.browseName.name];
+    return write.call(this, context, wanted, status ? () => answer(status) : callback);
+  };
+}
+
+/** `current` gives the settings that are in force, and `monitored` the monitored items. */
+export function install(server, current, monitored) {
   server.on("request", (request) => {
     if (request instanceof ua.BrowseRequest) {
       request.requestedMaxReferencesPerNode = current().page ?? 0;
@@ -64,7 +101,13 @@ export function install(server, current) {
   channel.send_response = function (kind, response, message, callback) {
     const settings = current();
     const go = () =>
-      send.call(this, kind, bend(settings, message.request, response), message, callback);
+      send.call(
+        this,
+        kind,
+        bend(settings, message.request, response, monitored),
+        message,
+        callback,
+      );
     const isLate = response instanceof ua.PublishResponse && ++published % settings.overtaken === 0;
     const name = message.request.schema.name;
     const delay = isLate ? 35 : settings.delays?.[name];

@@ -27,6 +27,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 NAMESPACES = ua.NodeId(ua.ObjectIds.Server_NamespaceArray)
+# Stands for a namespace's URI that is null. Existing configurations may have "nsu=None".
+NO_URI = "None"
 
 _OPERATION_LIMITS = ("MaxNodesPerRead", "MaxNodesPerBrowse", "MaxMonitoredItemsPerCall")
 
@@ -60,6 +62,10 @@ class Session:
         await self.close()
         if error and isinstance(error, FAILURES):
             raise KalphaError(f"{self.config.endpoint}: {explain(error)}") from None
+
+    @property
+    def is_open(self) -> bool:
+        return self._active is not None and self._active.is_open
 
     @property
     def channel(self) -> Channel:
@@ -146,7 +152,7 @@ class Session:
                     if too_many:
                         self.limits[limit] = size
                     continue
-                if not self.channel.is_open:
+                if not self.is_open:
                     raise
                 answered = [refusal(ua.StatusCode(error.code))]
             if len(answered) != len(part):
@@ -155,21 +161,38 @@ class Session:
         return results
 
     async def read(
-        self, nodes: Sequence[ua.NodeId], attribute: ua.AttributeIds = ua.AttributeIds.Value
+        self,
+        nodes: Sequence[ua.NodeId],
+        attribute: ua.AttributeIds = ua.AttributeIds.Value,
+        index_range: str | None = None,
     ) -> list[ua.DataValue]:
         async def ask(part: Sequence[ua.NodeId]) -> Any:
             request = ua.ReadRequest()
             request.Parameters.TimestampsToReturn = ua.TimestampsToReturn.Neither
-            request.Parameters.NodesToRead = [ua.ReadValueId(node, attribute) for node in part]
+            request.Parameters.NodesToRead = [
+                ua.ReadValueId(node, attribute, index_range) for node in part
+            ]
             return (await self.request(request, ua.ReadResponse)).Results
 
         return await self.in_parts(
             "MaxNodesPerRead", nodes, ask, lambda status: ua.DataValue(StatusCode=status)
         )
 
+    async def write(
+        self, node: ua.NodeId, value: ua.Variant, index_range: str | None = None
+    ) -> None:
+        """A Bad result is raised. A Good one may only mean that the write is under way."""
+        request = ua.WriteRequest()
+        # An S7 refuses a value that comes with a status or a timestamp.
+        data = ua.DataValue(value, StatusCode=None)
+        request.Parameters.NodesToWrite = [
+            ua.WriteValue(node, ua.AttributeIds.Value, index_range, data)
+        ]
+        results = (await self.request(request, ua.WriteResponse)).Results
+        (results or [ua.StatusCode(ua.StatusCodes.BadUnknownResponse)])[0].check()
+
     async def namespaces(self) -> list[str]:
-        uris = values.content((await self.read([NAMESPACES]))[0])
-        return [str(uri) for uri in uris] if isinstance(uris, list) else []
+        return namespaces_in(values.content((await self.read([NAMESPACES]))[0]))
 
     async def _resume(self) -> bool:
         ticket = self.handshake.ticket
@@ -194,6 +217,11 @@ class Session:
         assert self.handshake.ticket, "there is one while the session is active"
         request.RequestHeader.AuthenticationToken = self.handshake.ticket.token
         return request
+
+
+def namespaces_in(table: object) -> list[str]:
+    uris = table if isinstance(table, list) else []
+    return [NO_URI if uri is None else str(uri) for uri in uris]
 
 
 def capability(name: str) -> ua.NodeId:

@@ -80,12 +80,13 @@ class Subscription:
         number = None
         try:
             interval = min(cycle, _SLOWEST_PUBLISHING)
-            created = await _create(session, interval)
+            created = await create(session, interval)
             if created.RevisedPublishingInterval / 1000 > 1.5 * interval:
-                await _delete(session, created.SubscriptionId)  # its counts suit a shorter one
-                created = await _create(session, created.RevisedPublishingInterval / 1000)
+                await delete(session, created.SubscriptionId)  # its counts suit a shorter one
+                created = await create(session, created.RevisedPublishingInterval / 1000)
             number = created.SubscriptionId
-            results = await _monitor(session, number, tags, sampling)
+            nodes = [tag.node for tag in tags]
+            results = await monitor(session, number, nodes, sampling=sampling)
         except NoAnswer as error:
             # This fails if the link is down, and frees a channel that the request has blocked.
             await session.connect()
@@ -106,11 +107,11 @@ class Subscription:
             status = results[refused[0]].StatusCode.name
             refusal = f"The server will not report {tags[refused[0]].name} ({status})"
         if number is not None:
-            await _delete(session, number)
+            await delete(session, number)
         raise SubscriptionUseless(refusal)
 
     async def delete(self) -> None:
-        await _delete(self._session, self._number)
+        await delete(self._session, self._number)
 
     async def listen(self, deliver: Callable[[Message], None]) -> None:
         """Deliver messages until the connection fails. After a reconnection, call it again."""
@@ -233,7 +234,9 @@ def _is_refusal(session: Session, error: ua.UaStatusCodeError) -> bool:
     return session.channel.is_open and not is_general
 
 
-async def _create(session: Session, interval: float) -> ua.CreateSubscriptionResult:
+async def create(
+    session: Session, interval: float, *, publishes: bool = True
+) -> ua.CreateSubscriptionResult:
     keep_alive = max(2, round(_KEEP_ALIVE / interval))
     lifetime = max(3 * keep_alive, math.ceil(session.config.session_timeout / interval))
     request = ua.CreateSubscriptionRequest()
@@ -241,20 +244,25 @@ async def _create(session: Session, interval: float) -> ua.CreateSubscriptionRes
         RequestedPublishingInterval=interval * 1000,
         RequestedLifetimeCount=min(lifetime, _LAST_SEQUENCE),
         RequestedMaxKeepAliveCount=keep_alive,
-        PublishingEnabled=True,
+        PublishingEnabled=publishes,
     )
     return (await session.request(request, ua.CreateSubscriptionResponse)).Parameters
 
 
-async def _delete(session: Session, number: int) -> None:
+async def delete(session: Session, number: int) -> None:
     request = ua.DeleteSubscriptionsRequest()
     request.Parameters.SubscriptionIds = [number]
     with suppress(ua.UaStatusCodeError):
         await session.request(request, ua.DeleteSubscriptionsResponse)
 
 
-async def _monitor(
-    session: Session, subscription: int, tags: Sequence[Tag], sampling: float
+async def monitor(
+    session: Session,
+    subscription: int,
+    nodes: Sequence[ua.NodeId],
+    *,
+    sampling: float,
+    queue_size: int = _QUEUE_SIZE,
 ) -> list[ua.MonitoredItemCreateResult]:
     async def ask(part: Sequence[ua.MonitoredItemCreateRequest]) -> Any:
         request = ua.CreateMonitoredItemsRequest()
@@ -266,16 +274,16 @@ async def _monitor(
 
     items = [
         ua.MonitoredItemCreateRequest(
-            ItemToMonitor=ua.ReadValueId(tag.node, ua.AttributeIds.Value),
+            ItemToMonitor=ua.ReadValueId(node, ua.AttributeIds.Value),
             MonitoringMode=ua.MonitoringMode.Reporting,
             RequestedParameters=ua.MonitoringParameters(
                 ClientHandle=handle,
                 SamplingInterval=sampling * 1000,
-                QueueSize=_QUEUE_SIZE,
+                QueueSize=queue_size,
                 DiscardOldest=True,
             ),
         )
-        for handle, tag in enumerate(tags, 1)
+        for handle, node in enumerate(nodes, 1)
     ]
     return await session.in_parts(
         "MaxMonitoredItemsPerCall", items, ask, lambda why: ua.MonitoredItemCreateResult(why)
