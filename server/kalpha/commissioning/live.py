@@ -4,6 +4,7 @@ import asyncio
 import math
 import re
 import time
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
@@ -13,9 +14,12 @@ from asyncua import ua
 
 from kalpha.commissioning.survey import Survey, Tag
 from kalpha.plc import references, structures, values
-from kalpha.plc.browsing import Unlisted, Variable, variables
+from kalpha.plc.browsing import Unlisted, Variable, index_warnings, variables
 from kalpha.plc.datatypes import DataTypes
+from kalpha.plc.gateways import WAKING, Waker
+from kalpha.plc.identities import is_lasting
 from kalpha.plc.session import Session, resolve
+from kalpha.plc.tags import Read
 
 MAX_TAGS = 5000
 _NUMBERS = re.compile(r"U?Int(16|32|64)|S?Byte|Float|Double|Boolean|Number")
@@ -45,6 +49,7 @@ _CODES = {
 # Between the reads that show a counter's rate, in seconds.
 _PAUSE = 0.6
 _BATCH = 100
+_NUMBERED = (ua.NodeIdType.TwoByte, ua.NodeIdType.FourByte, ua.NodeIdType.Numeric)
 
 
 class _Source(NamedTuple):
@@ -57,6 +62,7 @@ class LivePlc:
     def __init__(self, session: Session, link: dict[str, str | bool]) -> None:
         self._session = session
         self._sources: dict[str, _Source] = {}
+        self._read: Read = session.read
         self.survey = Survey(session.config.endpoint, {}, link)
 
     async def explore(self) -> None:
@@ -76,7 +82,16 @@ class LivePlc:
         for first in range(0, len(tags), _BATCH):
             await self._describe(tags[first : first + _BATCH], namespaces)
         await self.refresh(tags)
+        await self._wake()
+        await self._prefer_lasting_ids()
         await self._time_counters()
+        ids = [source.variable.node for source in self._sources.values()]
+        self.survey.notes += index_warnings(ids)
+        if any(source.node.NodeIdType in _NUMBERED for source in self._sources.values()):
+            self.survey.notes.append(
+                "The server numbers its nodes, and a program download can renumber them. kalpha "
+                "then stops learning. If the PLC can give its nodes names as ids, switch that on."
+            )
 
     async def refresh(self, names: Iterable[str]) -> None:
         sources = {name: self._sources[name] for name in names if name in self._sources}
@@ -84,7 +99,7 @@ class LivePlc:
         contents: dict[ua.NodeId, ua.DataValue] = {}
         for first in range(0, len(nodes), _BATCH):
             batch = nodes[first : first + _BATCH]
-            contents.update(zip(batch, await self._session.read(batch), strict=True))
+            contents.update(zip(batch, await self._read(batch), strict=True))
         for name, (node, variable, layout) in sources.items():
             number = math.nan
             with suppress(structures.Unfit):
@@ -92,6 +107,33 @@ class LivePlc:
                     value = structures.unpack(values.content(contents[node]), layout)
                     number = structures.pick(value, variable.element, variable.field)
             self.survey.tags[name].values = np.array([number])
+
+    async def _wake(self) -> None:
+        """If subscribing gives values to tags that had none or 0, it is a gateway."""
+        tags, waker = self.survey.tags, Waker(self._session)
+        asleep = [name for name, tag in tags.items() if not abs(tag.values[0]) > 0]
+        if await waker.subscribe(list(dict.fromkeys(self._sources[name].node for name in asleep))):
+            await asyncio.sleep(WAKING)
+            await self.refresh(asleep)
+        if any(abs(tags[name].values[0]) > 0 for name in asleep):
+            self._read = waker.read
+        else:
+            await waker.release()
+
+    async def _prefer_lasting_ids(self) -> None:
+        """Of a variable that the server shows twice, keep the id that outlasts a download."""
+        tags, namesakes = self.survey.tags, defaultdict(list)
+        for name, source in self._sources.items():
+            namesakes[source.variable.path.rpartition("/")[2]].append(name)
+        for names in namesakes.values():
+            lasting = [name for name in names if is_lasting(self._sources[name].variable.node)]
+            if (len(names), len(lasting)) != (2, 1):
+                continue
+            await self.refresh(names)
+            (kept,), (other,) = lasting, set(names) - set(lasting)
+            if tags[kept].values[0] == tags[other].values[0] != 0:  # two zeros prove nothing
+                tags[kept].aliases += tags.pop(other).places
+                del self._sources[other]
 
     async def _add(self, variable: Variable, node: ua.NodeId, types: DataTypes) -> None:
         keys = {"node": variable.node, "index": variable.element, "field": variable.field}

@@ -1,7 +1,9 @@
 """List a server's variables, with the elements of its arrays and the fields of its structures."""
 
 import math
-from collections.abc import AsyncIterator, Iterator, Sequence
+import re
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from asyncua import ua
@@ -10,18 +12,22 @@ from kalpha.errors import KalphaError
 from kalpha.plc import references, structures, values
 from kalpha.plc.datatypes import DataTypes
 from kalpha.plc.failures import FAILURES, status_name
-from kalpha.plc.session import Session, resolve
+from kalpha.plc.gateways import Waker, has_no_value
+from kalpha.plc.session import NO_URI, Session, resolve
 
 # Nodes in one request, at the most. Small PLCs are slow with more.
 _BATCH = 20
 # Longer arrays get one row, unless the user starts at their node.
 _LONGEST_LISTED = 64
+# After so many batches in a row that waking did not help, Bad values are taken as they are.
+_WAKINGS_IN_VAIN = 3
+_ELEMENT = re.compile(r"(?P<array>.*)\[[-\d, ]+\]|\d+")
 
 
 class Variable(NamedTuple):
     path: str
     node: str
-    """With the namespace's URI, which outlasts a program download."""
+    """With the namespace's URI, which outlasts a program download, if it has one of its own."""
     type: str
     value: str
     element: int | None = None
@@ -38,6 +44,7 @@ class Unlisted(NamedTuple):
 class _Node(NamedTuple):
     id: ua.NodeId
     path: str
+    is_variable: bool = False
 
 
 async def variables(
@@ -63,26 +70,71 @@ async def variables(
         for parent, below in zip(batch, children, strict=True):
             if not below.status.is_good():
                 yield Unlisted(parent.path or start or "Objects", below.status.name)
-            for reference in below.references:
+            is_named = bool(start) and parent.id == root
+            listed, arrays = (
+                (below.references, {}) if is_named else _without_elements(parent, below)
+            )
+            for variable in lister.describe_arrays(parent, arrays):
+                yield variable
+            for reference in listed:
                 node = references.target(reference, namespaces)
                 # Namespace 0 is the standard's own furniture, unless the user started in it.
                 if node is None or node in seen or (node.NamespaceIndex == 0 and not start):
                     continue
                 seen.add(node)
-                child = _Node(node, f"{parent.path}/{reference.BrowseName.Name}".removeprefix("/"))
+                path = f"{parent.path}/{reference.BrowseName.Name}".removeprefix("/")
+                child = _Node(node, path, reference.NodeClass == ua.NodeClass.Variable)
                 if reference.NodeClass in (ua.NodeClass.Object, ua.NodeClass.Variable):
                     queue.append(child)
-                if reference.NodeClass == ua.NodeClass.Variable:
+                if child.is_variable:
                     found.append(child)
         for first in range(0, len(found), _BATCH):
             async for variable in lister.describe(found[first : first + _BATCH], _LONGEST_LISTED):
                 yield variable
 
 
+def index_warnings(nodes: Iterable[str]) -> list[str]:
+    """For the node ids of listed variables."""
+    indices = {node.partition(";")[0] for node in nodes if node.startswith("ns=")}
+    return [
+        f"Warning: the server gives the namespace {index} no URI of its own, so its ids have that "
+        "number, which a program download can change."
+        for index in sorted(indices)
+    ]
+
+
+def _without_elements(
+    parent: _Node, below: references.Found
+) -> tuple[list[ua.ReferenceDescription], dict[str, int]]:
+    """Some servers make a node of each element. Those of long arrays are left out.
+
+    Also returns the length of each such array that has no variable of its own, by its name.
+    """
+    names = [reference.BrowseName.Name or "" for reference in below.references]
+    elements: defaultdict[str, set[str]] = defaultdict(set)
+    for name in names:
+        match = _ELEMENT.fullmatch(name)
+        # In a folder, plain numbers are tags, such as a Modbus device's registers.
+        if match and (parent.is_variable or match["array"] is not None):
+            elements[match["array"] or ""].add(name)
+    long = {array: found for array, found in elements.items() if len(found) > _LONGEST_LISTED}
+    hidden = set[str]().union(*long.values())
+    listed = [ref for ref, name in zip(below.references, names, strict=True) if name not in hidden]
+    shown = {*names, "", parent.path.rpartition("/")[2]} if parent.is_variable else set(names)
+    return listed, {array: len(found) for array, found in long.items() if array not in shown}
+
+
 class _Lister:
     def __init__(self, session: Session, namespaces: Sequence[str], search: str) -> None:
         self._session, self._namespaces, self._search = session, namespaces, search.casefold()
         self._types = DataTypes(session, namespaces)
+        self._waker, self._woken_in_vain = Waker(session), 0
+
+    def describe_arrays(self, parent: _Node, lengths: dict[str, int]) -> Iterator[Variable]:
+        """A row for each, with the node at which a listing shows its elements."""
+        for name, length in lengths.items():
+            if self._finds(parent, path := f"{parent.path}/{name}".strip("/")):
+                yield Variable(path, self._text(parent.id), f"Array[{length}]", "…")
 
     async def describe(self, nodes: Sequence[_Node], longest: float) -> AsyncIterator[Variable]:
         """The rows of these variables that the search finds."""
@@ -92,7 +144,7 @@ class _Lister:
         for node, kind in zip(others, kinds, strict=True):
             if await self._types.is_structure(values.content(kind)):  # a field may be found
                 wanted.append(node)
-        for node, data in zip(wanted, await self._read(wanted), strict=True):
+        for node, data in zip(wanted, await self._read_awake(wanted), strict=True):
             value = values.content(data)
             is_structure = data.Value and data.Value.VariantType == ua.VariantType.ExtensionObject
             layout = await self._types.layout_of(node.id, value) if is_structure else None
@@ -102,6 +154,16 @@ class _Lister:
 
     def _finds(self, node: _Node, path: str) -> bool:
         return self._search in f"{path} {node.id.Identifier}".casefold()
+
+    async def _read_awake(self, nodes: Sequence[_Node]) -> list[ua.DataValue]:
+        contents = await self._read(nodes)
+        asleep = [i for i, data in enumerate(contents) if has_no_value(data)]
+        if asleep and self._woken_in_vain < _WAKINGS_IN_VAIN:
+            woken = await self._waker.peek([nodes[i].id for i in asleep])
+            self._woken_in_vain = self._woken_in_vain + 1 if all(map(has_no_value, woken)) else 0
+            for i, data in zip(asleep, woken, strict=True):
+                contents[i] = data
+        return contents
 
     async def _read(self, nodes: Sequence[_Node]) -> list[ua.DataValue]:
         """Some servers hang up when a value is too large to send. Find it, and go on."""
@@ -119,10 +181,12 @@ class _Lister:
         return await self._read(nodes[:half]) + await self._read(nodes[half:])
 
     def _text(self, node: ua.NodeId) -> str:
-        if not 0 < node.NamespaceIndex < len(self._namespaces):
+        index, uris = node.NamespaceIndex, self._namespaces
+        uri = uris[index] if 0 < index < len(uris) else ""
+        if uri.strip() in ("", NO_URI) or uris.count(uri) > 1:
             return str(node.to_string())
         identifier = ua.NodeId(node.Identifier, 0, node.NodeIdType).to_string()
-        return f"nsu={self._namespaces[node.NamespaceIndex].replace(';', '%3B')};{identifier}"
+        return f"nsu={uri.replace(';', '%3B')};{identifier}"
 
 
 def _rows(

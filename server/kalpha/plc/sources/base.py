@@ -8,7 +8,7 @@ from asyncua import ua
 
 from kalpha.errors import KalphaError
 from kalpha.frames import Frame
-from kalpha.plc.session import Session
+from kalpha.plc.session import Session, namespaces_in
 from kalpha.plc.status import Mode
 from kalpha.plc.subscription import Granted
 
@@ -45,7 +45,7 @@ class Source(ABC):
 
 def check_namespaces(known: Sequence[str], table: object, nodes: Sequence[ua.NodeId]) -> None:
     """Raise if a program download has given these nodes' ids another meaning."""
-    now = table if isinstance(table, list) else []
+    now = namespaces_in(table)
     for index in {node.NamespaceIndex for node in nodes}:
         if list(known[index : index + 1]) != now[index : index + 1]:
             raise KalphaError("the server's namespaces have moved.")
