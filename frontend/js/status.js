@@ -7,6 +7,7 @@ import { ask, attempt, notice } from "./notices.js";
 import { isCheckedAt, TONES } from "./verdict.js";
 
 const LINK_TONES = { connected: "good", connecting: "idle", stale: "warn", disconnected: "bad" };
+const GRAVE_ALARMS = ["link", "changed_nodes", "disk", "database"];
 const toggle = field("learning-switch");
 
 /** @param {string} rig */
@@ -56,7 +57,7 @@ export function showStatus({ status, surface, stale }) {
   const down = !stale && (status.link === "stale" || status.link === "disconnected");
   const alarms = stale ? [] : status.alarms;
   const old = "The service does not answer, so this page is stale. It reconnects by itself.";
-  const unalarmed = down && !alarms.some(({ kind }) => kind === "link");
+  const unalarmed = down && !alarms.some(({ kind }) => ["link", "changed_nodes"].includes(kind));
   notice("service", "bad", stale ? old : "");
   notice(
     "link",
@@ -110,10 +111,11 @@ function showAlarms(rig, alarms) {
         await call("POST", `${rigPath(rig)}/alarms/${kind}/acknowledge`);
       }),
     );
-    const tone = by ? "idle" : ["link", "disk", "database"].includes(kind) ? "bad" : "warn";
+    const tone = by ? "idle" : GRAVE_ALARMS.includes(kind) ? "bad" : "warn";
     const name = element("strong", { class: "state", "data-tone": tone }, words(kind));
     const end = by ? element("span", { class: "caption push" }, `Acknowledged by ${by}`) : button;
-    return element("div", { class: "notice", "data-tone": tone }, name, element("p"), end);
+    const ends = kind === "changed_nodes" ? [end, acceptButton(rig)] : [end];
+    return element("div", { class: "notice", "data-tone": tone }, name, element("p"), ...ends);
   };
   fill(
     holder,
@@ -122,6 +124,24 @@ function showAlarms(rig, alarms) {
   );
   for (const [index, text] of holder.querySelectorAll("p").entries())
     setText(text, alarms[index].detail);
+}
+
+/** @param {string} rig */
+function acceptButton(rig) {
+  const button = element(
+    "button",
+    { type: "button", class: "small", "data-operator": "" },
+    "Accept",
+  );
+  button.addEventListener("click", async () => {
+    const consequence =
+      "The map goes on learning from these nodes. If one is now another sensor, that spoils the map.";
+    if (!(await ask("Are these still the right variables?", [consequence], "Accept"))) return;
+    attempt("The nodes were not accepted.", async () => {
+      await call("POST", `${rigPath(rig)}/nodes/accept`);
+    });
+  });
+  return button;
 }
 
 /**

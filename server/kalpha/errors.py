@@ -24,6 +24,10 @@ class Unavailable(KalphaError):
     http_status = 503
 
 
+class Unconfirmed(Unavailable):
+    """A command was sent, and it is not known whether it has been applied."""
+
+
 def suggest(word: str, choices: Iterable[str], otherwise: str = "") -> str:
     """A sentence that offers the choice nearest to a misspelt word."""
     by_folded = {choice.casefold(): choice for choice in choices}

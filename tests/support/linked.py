@@ -17,7 +17,16 @@ from tests.support.running import until
 
 class Linked:
     def __init__(
-        self, port, *, tags=TAGS, places=None, ring=False, data_dir=Path(), cycle=0.01, **opcua
+        self,
+        port,
+        *,
+        tags=TAGS,
+        places=None,
+        ring=False,
+        data_dir=Path(),
+        cycle=0.01,
+        identities=None,
+        **opcua,
     ):
         """`places` has the settings of those signals that are not a node of their own name."""
         if ring:
@@ -31,7 +40,7 @@ class Linked:
         signals |= {name: SignalConfig(**place) for name, place in (places or {}).items()}
         self.frames, self.timeline = [], Timeline(cycle)
         rig = rig_of(DEMO).replace(opcua=config, signals=signals, cycle=cycle)
-        self.link = Link(rig, data_dir, self.timeline, self.frames.append)
+        self.link = Link(rig, data_dir, self.timeline, self.frames.append, identities)
         self._loop = asyncio.new_event_loop()
         self.task = self._loop.create_task(self.link.run())
         self._thread = threading.Thread(target=self._run, daemon=True)

@@ -48,7 +48,7 @@ export function eventsView(rig, redraw) {
 
 /** @param {LogEvent} event */
 function row({ time, kind, actor, frame, snapshot, detail }) {
-  const alarming = kind === "alarm" || kind === "deploy_failed";
+  const alarming = ["alarm", "deploy_failed", "deploy_unconfirmed"].includes(kind);
   const link = snapshot
     ? [
         " ",

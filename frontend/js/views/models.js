@@ -112,7 +112,7 @@ function connectCommands(rig, open) {
   ]) {
     byId(route).addEventListener("click", async () => {
       if (!(await ask(`${verb} the PLC's map?`, [consequence], verb))) return;
-      attempt(`${verb} failed.`, async () => {
+      attempt(`${verb} is not confirmed.`, async () => {
         const { snapshot } = /** @type {Deployment} */ (
           await call("POST", `${rigPath(rig)}/${route}`)
         );

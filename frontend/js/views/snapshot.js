@@ -207,7 +207,7 @@ function actions(rig) {
       },
     ],
     deploy: [
-      "It was not deployed.",
+      "The deployment is not confirmed.",
       async ({ snapshot, surface, status }) => {
         const [mean, std] = [flat(surface.mean), flat(surface.std)];
         const before = status.deployment?.snapshot;

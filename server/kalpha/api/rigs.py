@@ -36,6 +36,10 @@ class Replaced(BaseModel):
     warnings: list[str]
 
 
+class Accepted(BaseModel):
+    changed_nodes: str = Field(description="As the alarm had them.")
+
+
 @router.get("")
 async def list_rigs(service: TheService) -> list[RigStatus]:
     return [rig.status for rig in service.rigs.values()]
@@ -80,6 +84,12 @@ async def choose_reference(rig: TheRig, body: Reference, actor: Actor) -> Refere
     """Choose the snapshot that drift is judged against."""
     await commands.choose_reference(rig, actor, body.snapshot)
     return body
+
+
+@router.post("/{rig}/nodes/accept")
+async def accept_nodes(rig: TheRig, actor: Actor) -> Accepted:
+    """Use the PLC's nodes again, although their names have changed. The map is kept."""
+    return Accepted(changed_nodes=await commands.accept_nodes(rig, actor))
 
 
 @router.post("/{rig}/alarms/{kind}/acknowledge")

@@ -98,7 +98,7 @@ def browse(
     from kalpha.config.loading import load, pick_rig
     from kalpha.config.opcua import OpcUaConfig, check_endpoint, check_node
     from kalpha.config.schema import ServerConfig
-    from kalpha.plc.browsing import Unlisted, Variable, variables
+    from kalpha.plc.browsing import Unlisted, Variable, index_warnings, variables
     from kalpha.plc.session import Session
 
     settings = load(config) if config else None
@@ -143,8 +143,8 @@ def browse(
         print("No variables are there.")
     if len(found) > limit:
         print(f"Stopped at {limit}. Narrow it with --search or --node, or raise --limit.")
-    for gap in gaps:
-        print(gap, file=sys.stderr)
+    for remark in *gaps, *index_warnings(variable.node for variable in found):
+        print(remark, file=sys.stderr)
 
 
 def check(
@@ -180,7 +180,7 @@ def check(
     folder = settings.server.override(data_dir=data_dir).data_dir
     if trust:
         _trust(link, folder, trust)
-    heard = asyncio.run(listen(chosen, folder, seconds))
+    heard = asyncio.run(listen(name, chosen, folder, seconds))
     print_server(heard, link, f"rigs.{_key(name)}.opcua")
     if heard.failures and not heard.values:
         sys.stdout.flush()

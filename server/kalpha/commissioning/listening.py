@@ -14,6 +14,7 @@ from kalpha.commissioning.server import Server, examine
 from kalpha.config.schema import RigConfig
 from kalpha.frames import Frame
 from kalpha.plc.assembly import same
+from kalpha.plc.identities import Identities
 from kalpha.plc.link import Failure, Link
 from kalpha.plc.sources.base import RING_ADVICE
 from kalpha.plc.status import Connection, LinkState
@@ -76,10 +77,10 @@ class Heard(NamedTuple):
         return []
 
 
-async def listen(rig: RigConfig, data_dir: Path, seconds: float) -> Heard:
+async def listen(name: str, rig: RigConfig, data_dir: Path, seconds: float) -> Heard:
     frames: list[Frame] = []
     timeline = Timeline(rig.cycle)
-    link = Link(rig, data_dir, timeline, frames.append)
+    link = Link(rig, data_dir, timeline, frames.append, Identities.of_rig(data_dir, name))
     running = asyncio.create_task(link.run())
     try:
         while not (link.is_open or link.failures or running.done()):  # each step has its timeout

@@ -11,13 +11,15 @@ from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
 from kalpha.frames import Frame
 from kalpha.plc.failures import FAILURES, HandshakeFailed, Step, explain
-from kalpha.plc.session import Session
-from kalpha.plc.sources.base import Source
+from kalpha.plc.identities import Identities
+from kalpha.plc.session import Session, together
+from kalpha.plc.sources.base import WATCH_INTERVAL, Source
 from kalpha.plc.sources.polled import PolledSource
 from kalpha.plc.sources.ring import RingSource
 from kalpha.plc.sources.subscribed import SubscribedSource
 from kalpha.plc.status import Connection, LinkState, describe
 from kalpha.plc.subscription import NoSubscriptionWillDo, SubscriptionUseless
+from kalpha.plc.tags import places_of
 from kalpha.plc.timeline import Timeline
 
 _FIRST_RETRY, _LONGEST_RETRY = 0.05, 1.0
@@ -49,10 +51,15 @@ class Link:
         data_dir: Path,
         timeline: Timeline,
         on_frame: Callable[[Frame], None],
+        identities: Identities | None = None,
     ) -> None:
         assert rig.opcua, "see `require_link`"
         self._rig, self._config, self._timeline = rig, rig.opcua, timeline
         self._on_frame = on_frame
+        self.identities = identities or Identities()
+        self._node_ids = {key: place.node or "" for key, place in places_of(rig).items()}
+        if rig.opcua.ring:
+            self._node_ids = {"opcua.ring.node": rig.opcua.ring.node}
         self.session = Session(rig.opcua, data_dir)
         self.source = self._first_source(mixed=0)
         self.failures: deque[Failure] = deque(maxlen=20)
@@ -78,7 +85,8 @@ class Link:
                 began = time.monotonic()
                 try:
                     await self.session.connect()
-                    await self._stream()
+                    await self.identities.verify(self.session, self._node_ids)
+                    await together(self._stream(), self._watch_identities())
                 except FAILURES as error:
                     await self._fail(error)
                     steady = time.monotonic() - began > 2 * _LONGEST_RETRY
@@ -90,7 +98,7 @@ class Link:
     def report(self) -> tuple[LinkState, Connection]:
         now, connection = time.monotonic(), describe(self._config)
         state, connection.detail = self._state(now)
-        connection.mode = self.source.mode
+        connection.mode, connection.changed_nodes = self.source.mode, self.identities.doubt
         connection.reconnects = max(self._openings - 1, 0)
         connection.counter_resets = self._timeline.resets
         if self.is_open:
@@ -118,6 +126,13 @@ class Link:
                 await self.source.stream(self._deliver)
             except SubscriptionUseless as cause:
                 self.source, self._source_session = self._next_source(cause), self.session.number
+
+    async def _watch_identities(self) -> None:
+        """A download need not break the session, nor take a node away for long enough to see."""
+        while True:
+            await asyncio.sleep(WATCH_INTERVAL)
+            if self.is_open:  # before that, the source may reconnect
+                await self.identities.verify(self.session, self._node_ids)
 
     def _first_source(self, mixed: int) -> Source:
         rig, session, timeline = self._rig, self.session, self._timeline

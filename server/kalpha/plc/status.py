@@ -17,6 +17,9 @@ class Connection(BaseModel):
     mode: Mode = Field(description="The one in use. `tags` is a subscription.")
     security: str
     detail: str = Field(default="", description="Why the link is not `connected`, and what to do.")
+    changed_nodes: str = Field(
+        default="", description="Which node ids have come to mean other variables, if any."
+    )
     warnings: list[str] = []
     rate: float = Field(default=0.0, description="Frames a second, over the last few seconds.")
     age: float | None = Field(default=None, description="Since the last frame.")

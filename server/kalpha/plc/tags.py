@@ -1,7 +1,7 @@
 """Which nodes hold a rig's signals, and the signals' numbers in those nodes' values."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -14,6 +14,8 @@ from kalpha.plc import structures, values
 from kalpha.plc.datatypes import DataTypes
 from kalpha.plc.failures import TOO_LARGE
 from kalpha.plc.session import Session, resolve
+
+Read = Callable[[Sequence[ua.NodeId]], Awaitable[list[ua.DataValue]]]
 
 
 class _Member(NamedTuple):
@@ -64,14 +66,11 @@ class Tags:
     namespaces: list[str]
 
     @classmethod
-    async def find(cls, session: Session, rig: RigConfig) -> Self:
+    async def find(cls, session: Session, rig: RigConfig, read: Read) -> Self:
         """As the PLC's present program has them. A signal that cannot be read is an error."""
-        places: dict[str, Place] = dict(rig.measured)
-        if session.config.counter:
-            places["opcua.counter"] = session.config.counter
-        namespaces = await session.namespaces()
+        places, namespaces = places_of(rig), await session.namespaces()
         found = cls(_by_node(places, namespaces), list(places), namespaces)
-        types, contents = DataTypes(session, namespaces), await session.read(found.nodes)
+        types, contents = DataTypes(session, namespaces), await read(found.nodes)
         for tag, data in zip(found.tags, contents, strict=True):
             if any(member.place.field for member in tag.members):
                 tag.layout = await types.layout_of(tag.node, values.content(data))
@@ -89,6 +88,13 @@ class Tags:
             tag.check(data)
             numbers |= tag.numbers(data)
         return [numbers[item] for item in range(len(self.names))]
+
+
+def places_of(rig: RigConfig) -> dict[str, Place]:
+    places: dict[str, Place] = dict(rig.measured)
+    if rig.opcua and rig.opcua.counter:
+        places["opcua.counter"] = rig.opcua.counter
+    return places
 
 
 def check_node(name: str, text: str, data: ua.DataValue) -> None:

@@ -12,6 +12,7 @@ from kalpha.errors import NotFound
 class AlarmKind(StrEnum):
     DRIFT = "drift"
     LINK = "link"
+    CHANGED_NODES = "changed_nodes"
     LOST_FRAMES = "lost_frames"
     OUTSIDE_GRID = "outside_grid"
     DISK = "disk"
@@ -30,6 +31,7 @@ class _Delay(NamedTuple):
 _DELAYS = {
     AlarmKind.DRIFT: _Delay(to_raise=0, to_end=10),
     AlarmKind.LINK: _Delay(to_raise=3, to_end=3),
+    AlarmKind.CHANGED_NODES: _Delay(to_raise=0, to_end=3),
     AlarmKind.LOST_FRAMES: _Delay(to_raise=0, to_end=60),
     AlarmKind.OUTSIDE_GRID: _Delay(to_raise=5, to_end=10),
     AlarmKind.DISK: _Delay(to_raise=0, to_end=10),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from sqlalchemy.orm import Session
 
 from kalpha.config.schema import RigConfig
-from kalpha.errors import KalphaError, Unavailable
+from kalpha.errors import KalphaError, NotFound, Unavailable
 from kalpha.maps.learned import Learned
 from kalpha.maps.modelfile import ModelFile, comparable_by
 from kalpha.recording.segments import time_of
@@ -22,7 +22,7 @@ from kalpha.store.database import Database
 from kalpha.store.events import Kind, NewEvent
 from kalpha.store.snapshots import Snapshot, label
 from kalpha.store.tables import RigRow
-from kalpha.worker.messages import Capture, Command, Progress, Replace, SetLearning
+from kalpha.worker.messages import AcceptNodes, Capture, Command, Progress, Replace, SetLearning
 
 log = logging.getLogger(__name__)
 
@@ -106,6 +106,16 @@ async def acknowledge(rig: Rig, actor: str, kind: AlarmKind) -> Alarm:
             await rig.keeper.write(lambda session, _: events.add(session, event))
         alarm.acknowledged_by = actor
     return alarm
+
+
+async def accept_nodes(rig: Rig, actor: str) -> str:
+    """Returns what was accepted."""
+    async with turn(rig):
+        if not (changes := rig.worker.status.connection.changed_nodes):
+            raise NotFound(f"No node of the rig {rig.name!r} is waiting to be accepted.")
+        event = rig.event(Kind.ACCEPT_NODES, actor, f"Accepted, after this alarm: {changes}")
+        await _apply(rig, AcceptNodes(), event)
+    return changes
 
 
 def check_comparable(name: str, rig: RigConfig, model: ModelFile) -> None:

@@ -1,6 +1,8 @@
 """Put a snapshot into the PLC, go back to the one before, or take it out."""
 
+import asyncio
 import logging
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -8,13 +10,13 @@ from pydantic import BaseModel, Field
 from sqlalchemy.orm import Session
 
 from kalpha.config.schema import RigConfig
-from kalpha.errors import KalphaError, Unavailable
+from kalpha.errors import KalphaError, Unavailable, Unconfirmed
 from kalpha.maps import coefficients
 from kalpha.maps.modelfile import ModelFile
 from kalpha.service.commands import check_comparable, turn
 from kalpha.service.rig import Rig
 from kalpha.store import deployments, events
-from kalpha.store.deployments import Deployment
+from kalpha.store.deployments import Deployment, Intent
 from kalpha.store.events import Kind
 from kalpha.store.tables import RigRow
 from kalpha.worker.messages import Deploy
@@ -23,6 +25,10 @@ log = logging.getLogger(__name__)
 
 # Limits are checked on a mesh of about this many points.
 _MESH = 200_000
+# A deployment has about this many requests to the PLC, and each may take its time.
+_REQUESTS = 25
+# In seconds. Once the PLC answers, the worker settles an unconfirmed deployment within this time.
+_SETTLING, _LOOK_INTERVAL = 10.0, 0.1
 
 
 class Clearance(BaseModel):
@@ -43,7 +49,7 @@ async def deploy(
     """`action` is DEPLOY with a snapshot's number, or ROLLBACK, or WITHDRAW."""
     _require_deployment(rig)
     async with turn(rig):
-        await rig.follow_plc()
+        await _catch_up(rig)
         if action == Kind.ROLLBACK:
             target = await rig.keeper.write(lambda s, _: deployments.rollback_target(s, rig.name))
             number = target.snapshot if target else None
@@ -78,11 +84,7 @@ async def deploy(
         version = await rig.keeper.write(intend)
         if warnings:
             log.warning("%s: %s (%s)", rig.name, detail, actor)
-        try:
-            await rig.worker.command(Deploy(version, block))
-        except KalphaError as error:
-            rig.keeper.note(rig.event(Kind.DEPLOY_FAILED, actor, str(error), number))
-            raise
+        await _send(rig, Intent(version, number, actor), block)
         held = f"snapshot {number}, as version {version}" if number else "no map"
         log.info("%s: The PLC has %s. (%s)", rig.name, held, actor)
         try:
@@ -93,6 +95,37 @@ async def deploy(
             ) from None
         assert rig.deployment
         return rig.deployment
+
+
+async def _catch_up(rig: Rig) -> None:
+    """The log must have the last deployment's outcome before the next one can hide it."""
+    for _ in range(round(_SETTLING / _LOOK_INTERVAL)):
+        await rig.follow_plc()
+        if not rig.unconfirmed:
+            return
+        await asyncio.sleep(_LOOK_INTERVAL)
+    raise Unavailable(
+        f"Nothing was changed: the PLC of the rig {rig.name!r} has not yet shown the outcome of "
+        "the last deployment. Check the link, and that deploy.active_version can be read."
+    )
+
+
+async def _send(rig: Rig, intent: Intent, block: list[float]) -> None:
+    assert rig.config.opcua
+    extra_time = _REQUESTS * rig.config.opcua.request_timeout
+    try:
+        await rig.worker.command(Deploy(intent.version, block), extra_time)
+    except Unconfirmed as error:
+        rig.unconfirmed = intent
+        rig.keeper.note(
+            rig.event(Kind.DEPLOY_UNCONFIRMED, intent.actor, str(error), intent.snapshot)
+        )
+        raise
+    except KalphaError as error:
+        rig.keeper.note(rig.event(Kind.DEPLOY_FAILED, intent.actor, str(error), intent.snapshot))
+        with suppress(Unavailable):  # the PLC's answer matters more, and this has its own alarm
+            await rig.keeper.write(lambda session, _: deployments.abandon(session, rig.name))
+        raise
 
 
 def _require_deployment(rig: Rig) -> None:

@@ -40,11 +40,14 @@ class Monitor:
     ) -> list[Alarm]:
         """Returns the alarms that began or ended. `database` is why it cannot be used."""
         down = status.link in ("stale", "disconnected")
+        changed_nodes = status.connection.changed_nodes or None
+        down = down and status.connection.detail != changed_nodes  # one alarm for one cause
         details = {
             AlarmKind.DRIFT: self._drifted(buckets),
             AlarmKind.LINK: f"No data from {status.connection.endpoint}: {status.connection.detail}"
             if down
             else None,
+            AlarmKind.CHANGED_NODES: changed_nodes,
             AlarmKind.LOST_FRAMES: self._newly_lost(status),
             AlarmKind.OUTSIDE_GRID: _outside(status),
             AlarmKind.DISK: status.recording_failure,

@@ -55,6 +55,8 @@ class Rig:
         self.chosen_reference = self.keeper.hold.reference
         with database.transaction() as session:
             self.deployment = deployments.current(session, name)
+        self.unconfirmed: deployments.Intent | None = None
+        """A deployment whose outcome is not known yet."""
         self._judge_by = JudgeBy(None, None)
         self.busy = asyncio.Lock()
         """Held through each command, so that no two interleave."""
@@ -118,6 +120,11 @@ class Rig:
             self.deployment = await self.keeper.write(
                 lambda session, _: deployments.observe(session, self.name, version, frame)
             )
+        if version is not None and (intent := self.unconfirmed):
+            await self.keeper.write(
+                lambda session, _: deployments.conclude(session, self.name, intent, frame)
+            )
+            self.unconfirmed = None
         number = self.chosen_reference or (self.deployment.snapshot if self.deployment else None)
         if number != self.monitor.reference:
             reference = await self._reference(number) if number else None

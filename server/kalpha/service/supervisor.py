@@ -11,7 +11,7 @@ from pathlib import Path
 
 from kalpha import processes
 from kalpha.config.schema import RigConfig
-from kalpha.errors import Unavailable
+from kalpha.errors import Unavailable, Unconfirmed
 from kalpha.maps.learned import Array
 from kalpha.plc.status import LinkState, describe
 from kalpha.plc.timeline import Loss
@@ -87,13 +87,13 @@ class Supervisor:
         newest_first = itertools.islice(reversed(self._buckets), self._bucket_count - count)
         return list(newest_first)[::-1], self._bucket_count
 
-    async def command(self, command: Command) -> Progress:
+    async def command(self, command: Command, extra_time: float = 0.0) -> Progress:
         """Have the worker apply a command. Returns its state right after."""
         if self.given_up:
             raise Unavailable(f"Nothing was changed: {self.given_up}")
         number, answer = next(self._numbers), asyncio.get_running_loop().create_future()
         try:
-            async with asyncio.timeout(_COMMAND_TIMEOUT):
+            async with asyncio.timeout(_COMMAND_TIMEOUT + extra_time):
                 async with self._sending:
                     await self._ready.wait()
                     assert self._pipe
@@ -102,7 +102,7 @@ class Supervisor:
                 progress: Progress = await answer
                 return progress
         except OSError:  # TimeoutError is one
-            raise Unavailable(
+            raise Unconfirmed(
                 f"The worker of rig {self.name!r} did not answer, so the command may not have "
                 "been applied. It restarts by itself: try again shortly."
             ) from None

@@ -2,10 +2,10 @@
 
 import time
 from datetime import UTC, datetime, timedelta
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import BeforeValidator, Field
-from sqlalchemy import Select, func, select
+from sqlalchemy import Select, delete, func, select
 from sqlalchemy.orm import Session
 
 from kalpha.errors import KalphaError
@@ -34,6 +34,12 @@ class Deployment(Record):
     warnings: Annotated[list[str], BeforeValidator(lambda stored: stored or [])] = Field(
         description="That the map was not verified, or was another rig's."
     )
+
+
+class Intent(NamedTuple):
+    version: int
+    snapshot: int | None
+    actor: str
 
 
 def page(
@@ -85,6 +91,31 @@ def intend(
     return row.version
 
 
+def abandon(session: Session, rig: str) -> None:
+    """Forget a withdrawal that the PLC did not take, or a later loss of its map would pass for it.
+
+    An intended map needs no such care: its version is its own, however late the PLC shows it.
+    """
+    session.execute(delete(DeploymentRow).filter_by(rig=rig, version=0, since=None))
+
+
+def conclude(session: Session, rig: str, intent: Intent, frame: int) -> None:
+    """Log the outcome of a deployment that was unconfirmed, unless `observe` has seen it taken."""
+    now = _current(session, rig)
+    if intent.version == (now.version if now else 0):
+        return
+    abandon(session, rig)
+    event = NewEvent(
+        rig=rig,
+        kind=Kind.DEPLOY_FAILED,
+        actor=intent.actor,
+        frame=frame,
+        snapshot=intent.snapshot,
+        detail=f"The outcome is now known: it was not taken. {_describe(now)}",
+    )
+    events.add(session, event)
+
+
 def observe(session: Session, rig: str, version: int, frame: int) -> Deployment | None:
     """Bring the log in step with the version that the PLC shows. Returns what is in force."""
     now = _current(session, rig)
@@ -108,8 +139,6 @@ def observe(session: Session, rig: str, version: int, frame: int) -> Deployment 
     row.since = datetime.now(UTC)
     if now and now.since and row.since <= now.since:  # the clock was set back
         row.since = now.since + timedelta(microseconds=1)
-    held = f"snapshot {row.snapshot}" if row.snapshot else "a map that is not in this database"
-    detail = f"The PLC has {held}, as version {version}." if version else "The PLC has no map."
     event = NewEvent(
         time=row.since,
         rig=rig,
@@ -117,11 +146,18 @@ def observe(session: Session, rig: str, version: int, frame: int) -> Deployment 
         actor=row.actor,
         frame=frame,
         snapshot=row.snapshot,
-        detail=detail,
+        detail=_describe(row),
     )
     events.add(session, event)
     session.flush()
     return Deployment.model_validate(row)
+
+
+def _describe(row: DeploymentRow | None) -> str:
+    if not (row and row.version):
+        return "The PLC has no map."
+    held = f"snapshot {row.snapshot}" if row.snapshot else "a map that is not in this database"
+    return f"The PLC has {held}, as version {row.version}."
 
 
 def _in_force(rig: str) -> Select[DeploymentRow]:

@@ -81,12 +81,16 @@ class Deploy(NamedTuple):
         return f"deploy {self.version}" if self.version else "withdraw"
 
 
+class AcceptNodes(NamedTuple):
+    """Take the PLC's nodes for what they are now."""
+
+
 class Stop(NamedTuple):
     def __str__(self) -> str:
         return "stop"
 
 
-Command = SetLearning | Capture | Replace | Deploy | JudgeBy | Stop
+Command = SetLearning | Capture | Replace | Deploy | JudgeBy | AcceptNodes | Stop
 
 
 class Compiling(NamedTuple):

@@ -26,6 +26,7 @@ from kalpha.evaporator.pipeline import Pipeline
 from kalpha.frames import Frame
 from kalpha.maps.learned import Array, Learned
 from kalpha.plc.deployer import Deployer
+from kalpha.plc.identities import Identities
 from kalpha.plc.link import Link
 from kalpha.processes import Pipe, loading
 from kalpha.recording.clock import Clock
@@ -35,6 +36,7 @@ from kalpha.resources import TEMPLATE
 from kalpha.worker.changes import ChangeLog
 from kalpha.worker.digest import Digest
 from kalpha.worker.messages import (
+    AcceptNodes,
     Command,
     Compiling,
     Deploy,
@@ -84,8 +86,9 @@ class Worker:
         self._judge_by = progress.judge_by
         self._pipeline.judge_by(progress.judge_by.errors)
         self._judge(progress.learned)
-        self._link = Link(rig, data_dir, progress.timeline, self._on_frame)
-        self._deployer = rig.deploy and Deployer(rig.deploy, self._link.session)
+        identities = Identities.of_rig(data_dir, name)
+        self._link = Link(rig, data_dir, progress.timeline, self._on_frame, identities)
+        self._deployer = rig.deploy and Deployer(rig.deploy, self._link.session, identities)
         self._recorder = (
             Recorder(folder_of(data_dir, name), name, rig) if rig.recording.enabled else None
         )
@@ -128,6 +131,12 @@ class Worker:
             self._judge_by = command
             pipeline.judge_by(command.errors)
             return None
+        if isinstance(command, AcceptNodes):
+            try:
+                self._link.identities.accept()
+            except KalphaError as error:
+                refusal = error
+            return refusal
         if isinstance(command, Deploy):
             assert self._deployer, "the service checks the configuration"
             try:

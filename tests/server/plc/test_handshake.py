@@ -10,23 +10,18 @@ import pytest
 from asyncua import ua
 from cryptography import x509
 
+from kalpha.commissioning import connecting
 from kalpha.config.operation import DeployConfig
-from kalpha.errors import Unavailable
+from kalpha.errors import KalphaError
 from kalpha.plc.deployer import Deployer
 from tests.support.linked import Linked
-from tests.support.plc import Plc, lax_certificate, node
+from tests.support.plc import MAP_NODES, Plc, lax_certificate, node
 from tests.support.proxy import ChunkProxy, aborted, error_message, opens, unchanged
 from tests.support.rigs import DEMO, demo_tags, write
 from tests.support.running import Service, until
 
 PASSWORD = "correct-horse"
 SIGN = ua.MessageSecurityMode.Sign.value
-MAP_NODES = {
-    "coefficients": node("MapCoefficients"),
-    "checksum": node("MapChecksum"),
-    "version": node("MapVersion"),
-    "active_version": node("MapActiveVersion"),
-}
 ENCRYPTED = {"security": "Basic256Sha256", "server_certificate": "plc.der"}
 LOGIN = {"username": "kalpha", "password_env": "PLC_PASSWORD"}
 
@@ -182,8 +177,8 @@ def test_each_direction_has_its_own_limits(plc, proxy):
     deploy(1500)
     assert plc("state")["inForce"] == [0.5] * 1500
     assert 8000 < max(sizes) <= 8192
-    with pytest.raises(Unavailable, match=r"larger than the server allows.*map is as it was"):
-        deploy(2100)
+    deploy(2100)  # in parts
+    assert plc("state")["inForce"] == [0.5] * 2100
 
 
 def test_keys_are_renewed_by_our_clock(plc, proxy):
@@ -225,6 +220,25 @@ def test_trust_shows_and_takes_the_sha1_thumbprint(plc, kalpha, config, tmp_path
     assert (tmp_path / "plc.der").read_bytes() == plc.certificate
 
 
+def test_set_up_keeps_no_certificate_but_the_one_that_was_confirmed(plc, tmp_path):
+    def prepare(fingerprint):
+        login = connecting.Login(
+            endpoint=f"opc.tcp://127.0.0.1:{plc.port}",
+            policy="Basic256Sha256",
+            mode="SignAndEncrypt",
+            trust=fingerprint,
+        )
+        return asyncio.run(connecting.prepare(login, tmp_path / "rig", scratch, tmp_path))
+
+    (scratch := tmp_path / "scratch").mkdir()
+    right = hashlib.sha256(plc.certificate).hexdigest()
+    for wrong in ("", right[:-1], hashlib.sha256(b"another").hexdigest()):
+        with pytest.raises(KalphaError, match=f"{right}.*Compare that"):
+            prepare(wrong)
+    assert list(scratch.iterdir()) == []
+    assert list(prepare(right).files.values()) == [plc.certificate]
+
+
 def test_a_link_only_signs_if_the_user_says_so(plc, proxy):
     plc("configure", {"offers": [SIGN]})
     with Linked(proxy.port, **ENCRYPTED) as link:
@@ -262,6 +276,7 @@ def test_a_response_that_the_server_aborts_fails_its_request_with_the_cause(plc,
         is_ring = len(chunk) > 19000 and chunk[24:28] == b"\1\0\x7a\2"  # a ReadResponse
         return aborted(chunk, ua.StatusCodes.BadResponseTooLarge) if is_ring else chunk
 
+    plc("configure", {"noRanges": True})
     proxy.answer = abort_long
     with Linked(proxy.port, ring=True) as link:
         assert "too large for the server to send" in link.when("disconnected").detail

@@ -1,13 +1,18 @@
 """Servers that are slow, small, asleep or careless: node-opcua, bent to what users report."""
 
 import struct
+import tomllib
 
 import pytest
 from asyncua import ua
 
+from kalpha.config.operation import DeployConfig
+from kalpha.errors import KalphaError
+from kalpha.plc.deployer import Deployer
+from tests.support import strangers
 from tests.support.linked import Linked
-from tests.support.plc import Plc, node
-from tests.support.proxy import ChunkProxy
+from tests.support.plc import MAP_NODES, TAGS, Plc, node, numbered
+from tests.support.proxy import ChunkProxy, error_message
 from tests.support.rigs import DEMO, demo_tags, write
 from tests.support.running import until
 
@@ -86,6 +91,16 @@ def test_check_does_not_call_it_faultless_after_showing_a_fault(check, settings,
     assert result.out.endswith("look into what is said above.\n")
 
 
+def test_check_remembers_what_numeric_ids_meant(check):
+    tags = demo_tags()
+    ids = [(f'{node(name)}"', f'{numbered(100 + i)}"') for i, name in enumerate(tags)]
+    assert check({"numbered": 100}, *ids).code == 0
+    *others, last = tags
+    shifted = {name: tags[name] for name in others} | {"Spare": tags[last], last: tags[last]}
+    result = check({"numbered": 100, "tags": shifted}, *ids)
+    assert (result.code, f"was Program/{last} and is now Program/Spare" in result.err) == (1, True)
+
+
 def test_a_slow_answer_names_the_timeout_which_can_be_raised(plc):
     plc("configure", {"delays": {"ReadRequest": 3300}})
     with Linked(plc.port) as link:
@@ -121,6 +136,132 @@ def test_a_cut_while_subscribing_is_no_reason_to_poll(plc):
         with Linked(proxy.port, request_timeout="2 s") as link:
             link.more(5)
             assert link.when("connected").mode == "tags"
+
+
+def deploy(link, block):
+    deployer = Deployer(DeployConfig(**MAP_NODES), link.link.session)
+    link.beside(deployer.deploy(7, block)).result(60)
+
+
+def test_writes_that_complete_later_are_waited_for(plc):
+    plc("configure", {"coefficients": 5, "lateWrites": 100})
+    with Linked(plc.port) as link:
+        link.more(1)
+        deploy(link, [0.5] * 5)
+    assert plc("state")["inForce"] == [0.5] * 5
+
+
+@pytest.mark.parametrize("length", [999, 960], ids=["odd", "whole ranges"])
+def test_arrays_beyond_the_servers_limit_go_in_ranges(plc, length):
+    block = [float(i) for i in range(length)]
+    plc("configure", {"ring": True, "longestArray": 500, "coefficients": length})
+    with Linked(plc.port, ring=True) as link:
+        link.more(30, timeout=10)
+        deploy(link, block)
+    link.assert_whole()
+    assert plc("state")["inForce"] == block
+
+
+def test_a_server_that_hangs_up_on_long_messages_is_read_in_ranges(plc):
+    async def small_server(chunk):
+        return error_message(ua.StatusCodes.BadResponseTooLarge) if len(chunk) > 16384 else chunk
+
+    plc("configure", {"ring": True, "coefficients": 2100})
+    with ChunkProxy(plc.port) as proxy:
+        proxy.answer = small_server
+        with Linked(proxy.port, ring=True) as link:
+            link.more(30, timeout=10)
+            assert list(link.link.failures) == []
+            deploy(link, [0.5] * 2100)
+    assert plc("state")["inForce"] == [0.5] * 2100
+
+
+def test_without_ranges_a_deployment_names_the_size_as_the_cause(plc):
+    plc("configure", {"longestArray": 500, "noRanges": True, "coefficients": 999})
+    with Linked(plc.port) as link:
+        link.more(1)
+        with pytest.raises(KalphaError, match=r"Nothing was changed: deploy.coef.* is too large"):
+            deploy(link, [0.5] * 999)
+
+
+@pytest.mark.parametrize("asleep", ["BadWaitingForInitialData", "zero"])
+@pytest.mark.parametrize("way", [{"mode": "poll"}, {"ring": True}], ids=["poll", "ring"])
+def test_a_gateways_tags_are_woken(plc, asleep, way):
+    plc("configure", {"asleep": asleep, "ring": "ring" in way, "coefficients": 5})
+    with Linked(plc.port, **way) as link:
+        link.more(10, timeout=10)
+        deploy(link, [0.5] * 5)
+    assert {frame.values["still"] for frame in link.frames} == {7}
+    assert (list(link.link.failures), plc("state")["inForce"]) == ([], [0.5] * 5)
+
+
+def test_a_gateways_tags_stay_awake(plc):
+    plc("configure", {"asleep": "zero", "logs": True})
+    with Linked(plc.port, mode="poll", poll_interval="50 ms", session_timeout="2 s") as link:
+        until(lambda: plc("state")["requests"].count("SetPublishingModeRequest") > 7, timeout=30)
+    assert {frame.values["still"] for frame in link.frames} == {7}
+
+
+@pytest.fixture
+def init(plc, kalpha, tmp_path):
+    """What it prints, and the signals that it writes."""
+
+    def run(settings):
+        tags = dict(list(strangers.german_tags().items())[:8])
+        steady = {name: tag | {"step": 0} for name, tag in tags.items()}
+        plc("configure", {"tags": steady, "cycle": 100, "slots": 20} | settings)
+        until(lambda: plc("state")["cycles"])
+        url = f"opc.tcp://127.0.0.1:{plc.port}"
+        out = kalpha("init", "--endpoint", url, "--refrigerant", "R290").out
+        (rig,) = tomllib.loads((tmp_path / "rig.toml").read_text())["rigs"].values()
+        assert "Superheat" in out, "it has found the values"
+        return out, rig["signals"]
+
+    return run
+
+
+@pytest.mark.parametrize("asleep", ["BadWaitingForInitialData", "zero"])
+def test_init_sees_a_gateways_numbers(init, asleep):
+    _, signals = init({"asleep": asleep})
+    assert signals["evaporator_pressure"]["node"] == node("Kaeltekreis.rSaugdruck")
+
+
+@pytest.mark.parametrize("uri", [None, "", "urn:plc"], ids=["null", "empty", "repeated"])
+def test_a_namespace_without_a_uri_of_its_own_goes_by_its_index(plc, kalpha, init, uri):
+    out, signals = init({"uri": uri})
+    assert signals["evaporator_pressure"]["node"] == "ns=2;s=Kaeltekreis.rSaugdruck"
+    assert "Warning: the server gives the namespace ns=2 no URI" in out
+    assert "ns=2 no URI" in kalpha("browse", f"opc.tcp://127.0.0.1:{plc.port}").err
+
+
+def test_a_configuration_that_has_the_word_none_for_a_null_uri_works(plc):
+    plc("configure", {"uri": None})
+    places = {name: {"node": f"nsu=None;s={name}"} for name in TAGS}
+    with Linked(plc.port, places=places, counter=None) as link:
+        until(lambda: link.link.source.confirmed, timeout=20)
+    assert list(link.link.failures) == []
+
+
+def test_init_prefers_ids_that_outlast_a_download(init):
+    out, signals = init({"twins": True})
+    assert signals["evaporator_pressure"]["node"] == node("Kaeltekreis.rSaugdruck")
+    assert [signal for signal in signals.values() if ";i=" in signal["node"]] == []
+    assert "renumber" not in out
+
+
+def test_init_says_that_numeric_ids_can_shift(init):
+    assert "a program download can renumber them" in init({"numbered": 100})[0]
+
+
+@pytest.mark.parametrize("elements", ["below", "beside", "folder"])
+def test_a_long_array_is_one_row_although_its_elements_are_nodes(plc, kalpha, elements):
+    plc("configure", {"elements": elements, "slots": 15})
+    url = f"opc.tcp://127.0.0.1:{plc.port}"
+    rows = {line.split()[0]: line for line in kalpha("browse", url).out.splitlines()[1:]}
+    assert len(rows) == 7 + (elements == "folder")
+    home = {"below": "Ring", "beside": "Program", "folder": "Slots"}[elements]
+    assert elements != "folder" or "Array[90]" in rows["Program/Slots"]
+    assert node("Ring[89]") in kalpha("browse", url, "--node", node(home)).out
 
 
 def error_with_reason(code, reason):

@@ -89,6 +89,10 @@ def test_deploy_roll_back_and_withdraw(lab):
             FIRST.model_copy(update={"gp": FIRST.gp.replace(prior_mean=1.4)}),
             "outside deploy.limits of 0.5 to 1.5",
         ),
+        (
+            FIRST.model_copy(update={"gp": FIRST.gp.replace(prior_mean=0.55)}),
+            "has Kα = 0.",
+        ),
         (learned_model(1, 3000), "is not a map of the rig 'demo': signals is (compressor Hz)"),
         (None, "holds 53 numbers, and this map has 63"),
     ],
@@ -133,8 +137,33 @@ def test_a_cut_in_the_middle_leaves_the_old_map_in_force(lab, at_write):
     until(lambda: [e for e in lab.events(kind="deploy_failed") if e["snapshot"] == number])
 
 
+def test_an_outcome_that_cannot_be_read_is_unknown_and_logged_once_known(lab):
+    lab.post("deploy", snapshot=stored(lab, FIRST)).raise_for_status()
+    number, changes = stored(lab, SECOND), lab.events(kind="plc_changed")
+    lab.plc("set", {"activeStatus": "BadCommunicationError"})
+    answer = lab.post("deploy", snapshot=number)
+    lab.plc("showActive")
+    assert (answer.status_code, in_force(lab)) == (503, coefficients.pack(SECOND.map))
+    assert answer.json()["detail"].startswith("The outcome is unknown: deploy.active_version")
+    deployment = lab.when(lambda status: status["deployment"]["snapshot"] == number)["deployment"]
+    assert (deployment["action"], deployment["actor"]) == ("deploy", "local")
+    kinds = [event["kind"] for event in lab.events(limit=500) if event["snapshot"] == number]
+    assert kinds[-2:] == ["deploy_unconfirmed", "deploy"]
+    assert lab.events(kind="plc_changed") == changes
+
+
+def test_a_version_that_is_applied_but_answered_bad_is_reported_as_it_is(lab):
+    lab.plc("set", {"writeAnswers": {"MapVersion": "BadTimeout"}})
+    answer = lab.post("deploy", snapshot=stored(lab, FIRST))
+    lab.plc("set", {"writeAnswers": {}})
+    assert (answer.status_code, in_force(lab)) == (200, coefficients.pack(FIRST.map))
+
+
 def test_a_plc_that_loses_its_map_is_noticed(lab):
     lab.post("deploy", snapshot=stored(lab, FIRST)).raise_for_status()
+    lab.plc("set", {"takesMaps": False})
+    assert lab.post("withdraw").status_code == 422  # so the loss is not this operator's doing
+    lab.plc("set", {"takesMaps": True})
     lab.plc("unload")
     lab.plc("load", False)
     assert (

@@ -1,12 +1,14 @@
 """Frames by reading the tags again and again, one request at a time."""
 
 import asyncio
+import math
 import time
 from collections import deque
 from statistics import median_high
 
 from kalpha.config.schema import RigConfig
 from kalpha.plc.assembly import same
+from kalpha.plc.gateways import Waker
 from kalpha.plc.rows import Rows
 from kalpha.plc.session import Session, together
 from kalpha.plc.sources.base import RING_ADVICE, Deliver, Source, watch_namespaces
@@ -34,14 +36,16 @@ class PolledSource(Source):
         self._wanted = session.config.poll_interval or usual
         self.interval = self._wanted
         self._rows: Rows | None = None
+        self._waker = Waker(session, sampling=self._wanted)
 
     async def stream(self, deliver: Deliver) -> None:
         self._timeline.interrupt(Loss.LINK)
-        tags = await Tags.find(self._session, self._rig)
+        tags = await Tags.find(self._session, self._rig, self._waker.read)
         self._rows = Rows(list(self._rig.measured), self._timeline, counted=self._counted)
         await together(
             self._poll(tags, self._rows, deliver),
             watch_namespaces(self._session, tags.namespaces, tags.nodes),
+            self._waker.keep_awake(),
         )
 
     def warnings(self) -> list[str]:
@@ -66,6 +70,8 @@ class PolledSource(Source):
             asked = time.monotonic()
             stamp = max(asked, stamp + _LEAST_STEP)
             row, straddles = await self._read(tags)
+            if all(number == 0 or math.isnan(number) for number in row):
+                await self._waker.subscribe(tags.nodes)  # another client may have kept them awake
             self.confirmed = arrival = time.monotonic()
             if rows.is_new(row):
                 if self._counted:

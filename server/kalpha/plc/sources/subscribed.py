@@ -97,7 +97,7 @@ class SubscribedSource(Source):
         if self._subscribing:  # the session may hold half a subscription
             raise SubscriptionLost("the connection broke while subscribing.")
         self._timeline.interrupt(Loss.LINK)
-        tags = await Tags.find(self._session, self._rig)
+        tags = await Tags.find(self._session, self._rig, self._session.read)
         self._subscribing = True
         subscription = await Subscription.create(
             self._session, tags.tags, cycle=self._rig.cycle, sampling=self.sampling
