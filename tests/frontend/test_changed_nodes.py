@@ -38,7 +38,6 @@ def test_nothing_is_learned_from_renumbered_nodes_until_they_are_accepted(browse
             status = service.status()
             assert (status["frames"]["processed"], len(status["alarms"])) == (0, 1)
 
-            page.screenshot(path=tmp_path / "alarm.png")
             page.locator("#alarms").get_by_role("button", name="Accept").click()
             page.locator("#ask-yes").click()
             service.after_frames(5)

@@ -30,7 +30,7 @@ const defaults = {
   limits: {}, // operation limits
   numbered: 0, // the first of the numeric node ids, which the tags then have in place of names
   nested: false, // each tag is called Value, in a folder that has its name
-  twins: false, // the tags are also in a second folder, with numeric ids
+  twins: false, // the tags are also at the top, with numeric ids
   elements: null, // where the ring's elements are nodes: "below" it, "beside" it, or in a "folder"
   silent: null, // which items report only their first value: "at 0" or "all"
   ...JSON.parse(process.argv[2]),
@@ -141,7 +141,7 @@ function load(padding) {
     return extras.at(-1);
   };
   if (settings.twins) {
-    const home = subfolder("Fast");
+    const home = space.rootFolder.objects;
     for (const [i, name] of Object.keys(settings.tags).entries()) {
       mirror(home, name, `i=${7000 + i}`, () => nodes[name].readValue().value.value);
     }

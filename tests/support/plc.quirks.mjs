@@ -80,7 +80,10 @@ export function bendWrites(variable, current) {
     const answer = (name) => callback(null, StatusCodes[name]);
     if (wanted.value.value.value?.length > longestArray) return answer("BadEncodingLimitsExceeded");
     if (lateWrites) {
-      setTimeout(() => write.call(this, context, wanted, () => {}), lateWrites);
+      setTimeout(
+        () => this.isDisposed() || write.call(this, context, wanted, () => {}),
+        lateWrites,
+      );
       return answer("GoodCompletesAsynchronously");
     }
     const status = writeAnswers?.[this.browseName.name];

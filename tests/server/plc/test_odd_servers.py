@@ -144,7 +144,7 @@ def deploy(link, block):
 
 
 def test_writes_that_complete_later_are_waited_for(plc):
-    plc("configure", {"coefficients": 5, "lateWrites": 100})
+    plc("configure", {"coefficients": 5, "lateWrites": 700})
     with Linked(plc.port) as link:
         link.more(1)
         deploy(link, [0.5] * 5)
