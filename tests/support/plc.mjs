@@ -131,9 +131,11 @@ function load(padding) {
   add("Counter", settings.counter.type);
   add("Ring", "Double", { valueRank: 1, arrayDimensions: [ring.length] });
   add('"Data"."Text"', "String");
-  const mirror = (componentOf, browseName, nodeId, read) => {
+  const mirror = (home, browseName, nodeId, read) => {
     const value = { get: () => new ua.Variant({ dataType: "Double", value: read() }) };
-    const options = { componentOf, browseName, nodeId, dataType: "Double", value };
+    const parent =
+      home === space.rootFolder.objects ? { organizedBy: home } : { componentOf: home };
+    const options = { ...parent, browseName, nodeId, dataType: "Double", value };
     extras.push(namespace.addVariable({ ...options, minimumSamplingInterval: 100 }));
   };
   const subfolder = (browseName) => {

@@ -1,14 +1,17 @@
 """Downloads that give numeric node ids another meaning."""
 
+import asyncio
 import shutil
 from pathlib import Path
 
 import pytest
 
+from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.operation import DeployConfig
 from kalpha.errors import KalphaError
 from kalpha.plc.deployer import Deployer
 from kalpha.plc.identities import Identities
+from kalpha.plc.session import Session
 from tests.support.linked import Linked
 from tests.support.plc import MAP_NODES, Plc, numbered
 from tests.support.running import until
@@ -69,16 +72,16 @@ def test_names_that_cannot_be_read_must_be_accepted_anew(plc, tmp_path, content)
     assert path.read_text() == STORED.read_text().strip()
 
 
-def test_nothing_is_written_to_a_node_that_has_become_another(plc):
-    plc("configure", {"numbered": 100, "coefficients": 5, "logs": True})
-    with Linked(plc.port, tags=["Counter"]) as link:
-        link.more(1)
-        nodes = DeployConfig(**MAP_NODES | {"checksum": numbered(100)})
-        deployer = Deployer(nodes, link.link.session)
-        watching = link.beside(deployer.watch())
-        until(lambda: deployer.active == 0)
-        plc("download", {"numbered": 99})
-        with pytest.raises(KalphaError, match=r"Nothing was changed.*deploy\.checksum.*Program/b"):
-            link.beside(deployer.deploy(7, [0.5] * 5)).result(30)
-        watching.cancel()
+def test_nothing_is_written_to_a_node_that_has_become_another(plc, tmp_path):
+    async def deploy_before_and_after():
+        link = OpcUaConfig(endpoint=f"opc.tcp://127.0.0.1:{plc.port}")
+        async with Session(link, tmp_path) as session:
+            deployer = Deployer(DeployConfig(**MAP_NODES | {"checksum": numbered(100)}), session)
+            await deployer.deploy(0, [])
+            plc("configure", {"numbered": 99, "coefficients": 5, "logs": True})
+            await deployer.deploy(7, [0.5] * 5)
+
+    plc("configure", {"numbered": 100, "coefficients": 5})
+    with pytest.raises(KalphaError, match=r"Nothing was changed.*deploy\.checksum.*Program/b"):
+        asyncio.run(deploy_before_and_after())
     assert "WriteRequest" not in plc("state")["requests"]
