@@ -10,10 +10,10 @@ import pytest
 
 from kalpha.config import estimator, opcua, operation, schema, signals
 from kalpha.config.fields import Table
+from kalpha.devices.opcua.ring import RingReader
+from kalpha.devices.timeline import Loss, Timeline
 from kalpha.evaporator.pauses import Reason
 from kalpha.export import FORMATS
-from kalpha.plc.ring import RingReader
-from kalpha.plc.timeline import Loss, Timeline
 from kalpha.service.alarms import AlarmKind
 from tests.support.structured_text import Block
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.signals import SignalConfig
-from kalpha.plc.link import Link
-from kalpha.plc.timeline import Timeline
+from kalpha.devices.opcua.link import Link
+from kalpha.devices.timeline import Timeline
 from tests.support.plc import TAGS, node
 from tests.support.rigs import DEMO, rig_of
 from tests.support.running import until

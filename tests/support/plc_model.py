@@ -11,7 +11,7 @@ from asyncua import ua
 
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.operation import DeployConfig
-from kalpha.plc.session import Session
+from kalpha.devices.opcua.session import Session
 
 CYCLE = 0.1
 _TYPES = {

@@ -9,7 +9,7 @@ def deaf(pipe):
 
 def silent(pipe):
     """It reports once."""
-    from kalpha.plc.status import describe
+    from kalpha.devices.opcua.status import describe
     from kalpha.worker.messages import Report
     from kalpha.worker.status import WorkerStatus
 

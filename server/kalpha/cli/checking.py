@@ -11,13 +11,13 @@ from kalpha.commissioning.server import Server, settings_for, settings_unseen
 from kalpha.config.messages import mistake
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import RigConfig
+from kalpha.devices.opcua.failures import Step
 from kalpha.errors import KalphaError
 from kalpha.evaporator.conditions import FrameReader
 from kalpha.evaporator.pauses import Pause
 from kalpha.logs.alignment import OTHER_UNIT
 from kalpha.logs.channels import Request
 from kalpha.offline.sources import Named, Source
-from kalpha.plc.failures import Step
 
 # Beyond this many seconds, a clock's offset is worth a word.
 _CLOCK_OFF = 300

@@ -18,7 +18,7 @@ from kalpha.resources import TEMPLATE
 
 if TYPE_CHECKING:
     from kalpha.config.opcua import OpcUaConfig
-    from kalpha.plc.browsing import Variable
+    from kalpha.devices.opcua.browsing import Variable
 
 
 def init(
@@ -98,8 +98,8 @@ def browse(
     from kalpha.config.loading import load, pick_rig
     from kalpha.config.opcua import OpcUaConfig, check_endpoint, check_node
     from kalpha.config.schema import ServerConfig
-    from kalpha.plc.browsing import Unlisted, Variable, index_warnings, variables
-    from kalpha.plc.session import Session
+    from kalpha.devices.opcua.browsing import Unlisted, Variable, index_warnings, variables
+    from kalpha.devices.opcua.session import Session
 
     settings = load(config) if config else None
     link = pick_rig(config, settings, rig)[1].opcua if config and settings else None
@@ -194,9 +194,9 @@ def check(
 
 
 def _trust(link: "OpcUaConfig", data_dir: Path, expected: str) -> None:
-    from kalpha.plc import endpoints
-    from kalpha.plc.failures import FAILURES, explain
-    from kalpha.plc.session import Session
+    from kalpha.devices.opcua import endpoints
+    from kalpha.devices.opcua.failures import FAILURES, explain
+    from kalpha.devices.opcua.session import Session
 
     if not link.server_certificate:
         raise KalphaError("--trust saves to opcua.server_certificate. Set that and opcua.security.")

@@ -17,9 +17,9 @@ from kalpha.config.loading import parse
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import check_rig_name
 from kalpha.config.signals import ROLES
+from kalpha.devices.opcua.session import Session
 from kalpha.errors import KalphaError, suggest
 from kalpha.files import write_bytes
-from kalpha.plc.session import Session
 from kalpha.resources import TEMPLATE
 
 _PATIENCE = "5 s"

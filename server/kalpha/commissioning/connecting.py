@@ -8,11 +8,11 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from kalpha.config.messages import explain
 from kalpha.config.opcua import OpcUaConfig, Policy
+from kalpha.devices.opcua import failures
+from kalpha.devices.opcua.endpoints import Endpoint
+from kalpha.devices.opcua.session import Session
 from kalpha.errors import KalphaError
 from kalpha.files import write_bytes
-from kalpha.plc import failures
-from kalpha.plc.endpoints import Endpoint
-from kalpha.plc.session import Session
 
 Keys = dict[str, str | bool]
 _MODES = ("None", "Sign", "SignAndEncrypt")

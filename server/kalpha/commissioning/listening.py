@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 from kalpha.commissioning.server import Server, examine
 from kalpha.config.schema import RigConfig
+from kalpha.devices.opcua.assembly import same
+from kalpha.devices.opcua.identities import Identities
+from kalpha.devices.opcua.link import Failure, Link
+from kalpha.devices.opcua.sources.base import RING_ADVICE
+from kalpha.devices.opcua.status import Connection, LinkState
+from kalpha.devices.timeline import Loss, Timeline
 from kalpha.frames import Frame
-from kalpha.plc.assembly import same
-from kalpha.plc.identities import Identities
-from kalpha.plc.link import Failure, Link
-from kalpha.plc.sources.base import RING_ADVICE
-from kalpha.plc.status import Connection, LinkState
-from kalpha.plc.timeline import Loss, Timeline
 
 # The wait for the first frame, in seconds: the link may have to try all its ways to get one.
 _FIRST_FRAME = 10.0

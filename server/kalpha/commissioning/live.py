@@ -13,13 +13,13 @@ import numpy as np
 from asyncua import ua
 
 from kalpha.commissioning.survey import Survey, Tag
-from kalpha.plc import references, structures, values
-from kalpha.plc.browsing import Unlisted, Variable, index_warnings, variables
-from kalpha.plc.datatypes import DataTypes
-from kalpha.plc.gateways import WAKING, Waker
-from kalpha.plc.identities import is_lasting
-from kalpha.plc.session import Session, resolve
-from kalpha.plc.tags import Read
+from kalpha.devices.opcua import references, structures, values
+from kalpha.devices.opcua.browsing import Unlisted, Variable, index_warnings, variables
+from kalpha.devices.opcua.datatypes import DataTypes
+from kalpha.devices.opcua.gateways import WAKING, Waker
+from kalpha.devices.opcua.identities import is_lasting
+from kalpha.devices.opcua.session import Session, resolve
+from kalpha.devices.opcua.tags import Read
 
 MAX_TAGS = 5000
 _NUMBERS = re.compile(r"U?Int(16|32|64)|S?Byte|Float|Double|Boolean|Number")

@@ -10,12 +10,12 @@ from typing import get_args
 from asyncua import ua
 
 from kalpha.config.opcua import OpcUaConfig, Policy
+from kalpha.devices.opcua import values
+from kalpha.devices.opcua.certificate import Certificate
+from kalpha.devices.opcua.endpoints import Endpoint
+from kalpha.devices.opcua.failures import FAILURES
+from kalpha.devices.opcua.session import Session, capability
 from kalpha.errors import KalphaError
-from kalpha.plc import values
-from kalpha.plc.certificate import Certificate
-from kalpha.plc.endpoints import Endpoint
-from kalpha.plc.failures import FAILURES
-from kalpha.plc.session import Session, capability
 
 _LIMITS = {
     "MaxSessions": "sessions",

@@ -21,11 +21,11 @@ from kalpha.commissioning.survey import Survey, of_log
 from kalpha.commissioning.writing import LOGIN_KEYS, columns_of, rig_of, write
 from kalpha.config.loading import require_link
 from kalpha.config.rewriting import without_secrets
+from kalpha.devices.opcua import failures
+from kalpha.devices.opcua.session import Session
 from kalpha.errors import KalphaError, NotFound
 from kalpha.files import read_text, write_bytes
 from kalpha.logs.channels import Request
-from kalpha.plc import failures
-from kalpha.plc.session import Session
 
 _LOG_ENDINGS = "csv tsv txt dat log lvm xlsx xlsm xls ods parquet mat tdms mf4 mdf"
 _MOST_LOGS = 200

@@ -5,9 +5,9 @@ from pydantic import BaseModel, Field
 
 from kalpha.config.estimator import GRID_MARGIN
 from kalpha.config.schema import RigConfig
+from kalpha.devices.timeline import Loss
 from kalpha.evaporator.drift import Drift, describe
 from kalpha.maps.learned import Array
-from kalpha.plc.timeline import Loss
 from kalpha.recording import trends
 from kalpha.recording.segments import series_of
 from kalpha.service.alarms import Alarm, AlarmKind, Alarms

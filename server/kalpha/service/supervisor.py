@@ -11,10 +11,10 @@ from pathlib import Path
 
 from kalpha import processes
 from kalpha.config.schema import RigConfig
+from kalpha.devices.opcua.status import LinkState, describe
+from kalpha.devices.timeline import Loss
 from kalpha.errors import Unavailable, Unconfirmed
 from kalpha.maps.learned import Array
-from kalpha.plc.status import LinkState, describe
-from kalpha.plc.timeline import Loss
 from kalpha.recording.clock import Clock
 from kalpha.recording.history import last_moment
 from kalpha.recording.segments import folder_of

@@ -11,8 +11,8 @@ from datetime import UTC, datetime, timedelta
 from asyncua import ua
 from asyncua.common.callback import CallbackType
 
+from kalpha.devices.opcua import ringslot
 from kalpha.errors import KalphaError
-from kalpha.plc import ringslot
 from kalpha.processes import loading
 from kalpha.simulator.controller import Controller
 from kalpha.simulator.standard_nodes import quick_server

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from kalpha.config.schema import RigConfig
+from kalpha.devices.timeline import Timeline
 from kalpha.errors import KalphaError
 from kalpha.evaporator.pauses import Reason
 from kalpha.maps.errormodel import ErrorModel
 from kalpha.maps.learned import Array, Learned
-from kalpha.plc.timeline import Timeline
 from kalpha.worker.status import WorkerStatus
 
 

@@ -19,15 +19,15 @@ from pathlib import Path
 import numpy as np
 
 from kalpha.config.schema import RigConfig
+from kalpha.devices.opcua.deployer import Deployer
+from kalpha.devices.opcua.identities import Identities
+from kalpha.devices.opcua.link import Link
 from kalpha.errors import KalphaError
 from kalpha.evaporator import compiling
 from kalpha.evaporator.health import HealthMeter
 from kalpha.evaporator.pipeline import Pipeline
 from kalpha.frames import Frame
 from kalpha.maps.learned import Array, Learned
-from kalpha.plc.deployer import Deployer
-from kalpha.plc.identities import Identities
-from kalpha.plc.link import Link
 from kalpha.processes import Pipe, loading
 from kalpha.recording.clock import Clock
 from kalpha.recording.recorder import Batch, Recorder

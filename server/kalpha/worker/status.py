@@ -5,11 +5,11 @@ from enum import StrEnum
 from pydantic import BaseModel, Field
 
 from kalpha.config.estimator import InputConfig
+from kalpha.devices.opcua.status import Connection, LinkState
 from kalpha.evaporator.health import Health
 from kalpha.evaporator.pauses import Reason
 from kalpha.maps.evidence import Systematic
 from kalpha.maps.verdict import Verdict
-from kalpha.plc.status import Connection, LinkState
 
 
 class Frames(BaseModel):

@@ -9,8 +9,8 @@ import blark
 import numpy as np
 import pytest
 
+from kalpha.devices.opcua import ringslot
 from kalpha.maps import coefficients, modelfile
-from kalpha.plc import ringslot
 from tests.support.exports import (
     MODELS,
     assert_agrees,

@@ -4,8 +4,8 @@ import logging
 
 import pytest
 
+from kalpha.devices.opcua.status import describe
 from kalpha.evaporator.pauses import Reason
-from kalpha.plc.status import describe
 from kalpha.worker.changes import ChangeLog
 from kalpha.worker.status import Frames, Pause, WorkerStatus
 from tests.support.rigs import DEMO, rig_of

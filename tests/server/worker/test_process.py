@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kalpha.plc.link import Link
+from kalpha.devices.opcua.link import Link
 from kalpha.recording import recorder, segments
 from kalpha.worker import process
 from kalpha.worker.messages import Capture, Progress, Stop
