@@ -8,15 +8,26 @@ from pathlib import Path
 
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.signals import SignalConfig
-from kalpha.plc.link import Link
-from kalpha.plc.timeline import Timeline
+from kalpha.devices.opcua.link import Link
+from kalpha.devices.timeline import Timeline
 from tests.support.plc import TAGS, node
 from tests.support.rigs import DEMO, rig_of
 from tests.support.running import until
 
 
 class Linked:
-    def __init__(self, port, *, tags=TAGS, places=None, ring=False, data_dir=Path(), **opcua):
+    def __init__(
+        self,
+        port,
+        *,
+        tags=TAGS,
+        places=None,
+        ring=False,
+        data_dir=Path(),
+        cycle=0.01,
+        identities=None,
+        **opcua,
+    ):
         """`places` has the settings of those signals that are not a node of their own name."""
         if ring:
             opcua["ring"] = {"node": node("Ring"), "signals": list(tags)}
@@ -27,9 +38,9 @@ class Linked:
         config = OpcUaConfig.model_validate(defaults | opcua, context={"folder": data_dir})
         signals = {name: SignalConfig(node=node(name)) for name in tags}
         signals |= {name: SignalConfig(**place) for name, place in (places or {}).items()}
-        self.frames, self.timeline = [], Timeline(0.01)
-        rig = rig_of(DEMO).replace(opcua=config, signals=signals)
-        self.link = Link(rig, data_dir, self.timeline, self.frames.append)
+        self.frames, self.timeline = [], Timeline(cycle)
+        rig = rig_of(DEMO).replace(opcua=config, signals=signals, cycle=cycle)
+        self.link = Link(rig, data_dir, self.timeline, self.frames.append, identities)
         self._loop = asyncio.new_event_loop()
         self.task = self._loop.create_task(self.link.run())
         self._thread = threading.Thread(target=self._run, daemon=True)

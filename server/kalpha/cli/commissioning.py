@@ -18,7 +18,7 @@ from kalpha.resources import TEMPLATE
 
 if TYPE_CHECKING:
     from kalpha.config.opcua import OpcUaConfig
-    from kalpha.plc.browsing import Variable
+    from kalpha.devices.opcua.browsing import Variable
 
 
 def init(
@@ -98,8 +98,8 @@ def browse(
     from kalpha.config.loading import load, pick_rig
     from kalpha.config.opcua import OpcUaConfig, check_endpoint, check_node
     from kalpha.config.schema import ServerConfig
-    from kalpha.plc.browsing import Unlisted, Variable, variables
-    from kalpha.plc.session import Session
+    from kalpha.devices.opcua.browsing import Unlisted, Variable, index_warnings, variables
+    from kalpha.devices.opcua.session import Session
 
     settings = load(config) if config else None
     link = pick_rig(config, settings, rig)[1].opcua if config and settings else None
@@ -143,8 +143,8 @@ def browse(
         print("No variables are there.")
     if len(found) > limit:
         print(f"Stopped at {limit}. Narrow it with --search or --node, or raise --limit.")
-    for gap in gaps:
-        print(gap, file=sys.stderr)
+    for remark in *gaps, *index_warnings(variable.node for variable in found):
+        print(remark, file=sys.stderr)
 
 
 def check(
@@ -174,28 +174,29 @@ def check(
     name, chosen = pick_rig(config, settings, rig)
     if log:
         request = log_request(log, encoding, separator, decimal, date_order, sheet, heading_row)
-        conclude(config, name, check_log(request, (name, chosen)))
+        check_log(config, request, (name, chosen))
         return
     link = require_link(config, name, chosen)
     folder = settings.server.override(data_dir=data_dir).data_dir
     if trust:
         _trust(link, folder, trust)
-    heard = asyncio.run(listen(chosen, folder, seconds))
+    heard = asyncio.run(listen(name, chosen, folder, seconds))
     print_server(heard, link, f"rigs.{_key(name)}.opcua")
     if heard.failures and not heard.values:
         sys.stdout.flush()
         raise KalphaError(f"{link.endpoint}: {heard.failures[0].message}")
     findings = [Finding("opcua", problem) for problem in heard.problems]
+    warned = False
     if heard.values:
-        print_signals(heard, chosen)
+        warned = print_signals(heard, chosen)
         findings = diagnose(chosen, heard.values) + findings
-    conclude(config, name, findings)
+    conclude(config, name, findings, warned=warned)
 
 
 def _trust(link: "OpcUaConfig", data_dir: Path, expected: str) -> None:
-    from kalpha.plc import endpoints
-    from kalpha.plc.failures import FAILURES, explain
-    from kalpha.plc.session import Session
+    from kalpha.devices.opcua import endpoints
+    from kalpha.devices.opcua.failures import FAILURES, explain
+    from kalpha.devices.opcua.session import Session
 
     if not link.server_certificate:
         raise KalphaError("--trust saves to opcua.server_certificate. Set that and opcua.security.")

@@ -5,11 +5,11 @@ from pydantic import BaseModel, Field
 
 from kalpha.config.estimator import GPConfig
 from kalpha.config.schema import RigConfig
+from kalpha.devices.timeline import Loss
 from kalpha.learning.drift import Drift, describe
 from kalpha.maps import wording
 from kalpha.maps.learned import Array
 from kalpha.observations import grid
-from kalpha.plc.timeline import Loss
 from kalpha.recording import trends
 from kalpha.recording.segments import series_of
 from kalpha.service.alarms import Alarm, AlarmKind, Alarms
@@ -42,11 +42,14 @@ class Monitor:
     ) -> list[Alarm]:
         """Returns the alarms that began or ended. `database` is why it cannot be used."""
         down = status.link in ("stale", "disconnected")
+        changed_nodes = status.connection.changed_nodes or None
+        down = down and status.connection.detail != changed_nodes  # one alarm for one cause
         details = {
             AlarmKind.DRIFT: self._drifted(buckets),
             AlarmKind.LINK: f"No data from {status.connection.endpoint}: {status.connection.detail}"
             if down
             else None,
+            AlarmKind.CHANGED_NODES: changed_nodes,
             AlarmKind.LOST_FRAMES: self._newly_lost(status),
             AlarmKind.OUTSIDE_GRID: _outside(status, self._rig.gp),
             AlarmKind.DISK: status.recording_failure,

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from kalpha.config.schema import RigConfig
+from kalpha.devices.timeline import Timeline
 from kalpha.errors import KalphaError
 from kalpha.evaporator.pauses import Reason
 from kalpha.maps.learned import Array, Learned
 from kalpha.observations.errormodel import ErrorModel
-from kalpha.plc.timeline import Timeline
 from kalpha.worker.status import WorkerStatus
 
 
@@ -81,12 +81,16 @@ class Deploy(NamedTuple):
         return f"deploy {self.version}" if self.version else "withdraw"
 
 
+class AcceptNodes(NamedTuple):
+    """Take the PLC's nodes for what they are now."""
+
+
 class Stop(NamedTuple):
     def __str__(self) -> str:
         return "stop"
 
 
-Command = SetLearning | Capture | Replace | Deploy | JudgeBy | Stop
+Command = SetLearning | Capture | Replace | Deploy | JudgeBy | AcceptNodes | Stop
 
 
 class Compiling(NamedTuple):

@@ -23,6 +23,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpha.config.schema import RigConfig
+from kalpha.devices.opcua.deployer import Deployer
+from kalpha.devices.opcua.identities import Identities
+from kalpha.devices.opcua.link import Link
 from kalpha.errors import KalphaError
 from kalpha.evaporator import compiling
 from kalpha.frames import Frame
@@ -30,8 +33,6 @@ from kalpha.learning.health import HealthMeter
 from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.learned import Array, Learned, Systematic
 from kalpha.maps.verdict import Verdict
-from kalpha.plc.deployer import Deployer
-from kalpha.plc.link import Link
 from kalpha.processes import Pipe, loading
 from kalpha.recording.clock import Clock
 from kalpha.recording.recorder import Batch, Recorder
@@ -40,6 +41,7 @@ from kalpha.resources import TEMPLATE
 from kalpha.worker.changes import ChangeLog
 from kalpha.worker.digest import Digest
 from kalpha.worker.messages import (
+    AcceptNodes,
     Command,
     Compiling,
     Deploy,
@@ -109,8 +111,9 @@ class Worker:
         self._judge_by = progress.judge_by
         self._pipeline.judge_by(progress.judge_by.errors)
         self._judged = _judge(progress.learned, rig)
-        self._link = Link(rig, data_dir, progress.timeline, self._on_frame)
-        self._deployer = rig.deploy and Deployer(rig.deploy, self._link.session)
+        identities = Identities.of_rig(data_dir, name)
+        self._link = Link(rig, data_dir, progress.timeline, self._on_frame, identities)
+        self._deployer = rig.deploy and Deployer(rig.deploy, self._link.session, identities)
         self._recorder = (
             Recorder(folder_of(data_dir, name), name, rig) if rig.recording.enabled else None
         )
@@ -153,6 +156,12 @@ class Worker:
             self._judge_by = command
             pipeline.judge_by(command.errors)
             return None
+        if isinstance(command, AcceptNodes):
+            try:
+                self._link.identities.accept()
+            except KalphaError as error:
+                refusal = error
+            return refusal
         if isinstance(command, Deploy):
             assert self._deployer, "the service checks the configuration"
             try:

@@ -9,8 +9,8 @@ import blark
 import numpy as np
 import pytest
 
+from kalpha.devices.opcua import ringslot
 from kalpha.maps import coefficients, modelfile
-from kalpha.plc import ringslot
 from tests.support.exports import (
     MODELS,
     assert_agrees,
@@ -83,6 +83,20 @@ def test_a_map_is_deployed_replaced_and_withdrawn():
     assert state(block(NewVersion=0)) == (0, False, True, first.map.gp.prior_mean)
     assert (block().Reason, block().Changed) == (NO_MAP, False)
     assert state(block(UseDeployed=False)) == (0, True, True, mean_of(labelled(2)))
+
+
+def test_the_deployed_map_outlasts_the_switch_whatever_is_staged(block):
+    held, sent = deployments()
+    offer(block, 5, coefficients.pack(held.map))
+    staged = coefficients.pack(sent.map)
+    offer(block, 5, staged, coefficients.checksum(6, staged))
+    out = block(UseDeployed=False)
+    assert (out.ActiveVersion, out.Kalpha) == (0, mean_of(labelled(2)))
+    out = block(UseDeployed=True)
+    assert (out.ActiveVersion, out.Changed, out.Kalpha) == (5, True, mean_of(held))
+
+    block(UseDeployed=False, NewVersion=0)  # withdrawn while it is not in use
+    assert block(UseDeployed=True, NewVersion=5).Reason == NO_MAP
 
 
 def test_a_damaged_deployment_leaves_the_map_in_force(block):
