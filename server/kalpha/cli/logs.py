@@ -11,7 +11,7 @@ from typer import Exit, Option
 from kalpha.cli import options as shared
 from kalpha.cli.options import log_request, print_table, progress
 from kalpha.errors import KalphaError
-from kalpha.files import write_bytes
+from kalpha.files import is_private, write_bytes
 from kalpha.processes import loading
 
 if TYPE_CHECKING:
@@ -206,7 +206,8 @@ def tune(
         f"Tuned on {log.name}.",
         *(f"{label}: {old}, now {new}" for label, old, new in rows[1:]),
     ]
-    write_bytes(out, rewrite(config, out, name, result.changes, remarks).encode())
+    tuned = rewrite(config, out, name, result.changes, remarks)
+    write_bytes(out, tuned.encode(), private=is_private(config))
     print(*summary, "", sep="\n")
     print_table(rows)
     print(f"\nThe configuration is in {out}.")

@@ -77,7 +77,9 @@ def test_tuning_adds_the_keys_that_a_file_lacks_and_refuses_too_little_data(kalp
     ]
     write_log(tmp_path / "log.csv", rig_of(PLAIN), noisy)
     (tmp_path / "other").mkdir()
+    (tmp_path / "rig.toml").chmod(0o600)
     assert kalpha("tune", "log.csv", "--config", "rig.toml", "--out", "other/tuned.toml").code == 0
+    assert (tmp_path / "other" / "tuned.toml").stat().st_mode & 0o777 == 0o600
     tuned = load(tmp_path / "other" / "tuned.toml")
     assert tuned.rigs["lab"].filter.measurement_std == pytest.approx(0.5 * 900, rel=0.15)
     write(tmp_path / "paper.toml", PLAIN + '[rigs.lab.filter]\nmethod = "paper"')
