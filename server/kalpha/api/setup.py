@@ -145,11 +145,11 @@ Bench = Annotated[Workbench, Depends(_bench)]
 
 @router.get("")
 def start(bench: Bench) -> Start:
-    endpoint = bench.login_in_file().get("endpoint")
+    endpoint = str(bench.login_in_file().get("endpoint", ""))
     return Start(
         file=str(bench.path),
         exists=bench.path.exists(),
-        endpoint=str(endpoint) if endpoint else None,
+        endpoint=endpoint if endpoint and "@" not in endpoint else None,  # it would hold a password
         logs=list(bench.logs()),
         log=bench.given_log.as_posix() if bench.given_log else None,
     )
@@ -170,7 +170,7 @@ async def open_plc(bench: Bench, login: Login) -> Opened:
 async def upload(
     bench: Bench, request: Request, name: str, offset: Annotated[int, Query(ge=0)]
 ) -> None:
-    await asyncio.to_thread(bench.take_part, name, offset, await request.body())
+    await asyncio.to_thread(bench.uploads.take_part, name, offset, await request.body())
 
 
 @router.post("/log")

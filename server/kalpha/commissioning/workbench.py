@@ -17,18 +17,16 @@ from kalpha.commissioning.judging import judge
 from kalpha.commissioning.live import LivePlc
 from kalpha.commissioning.opening import draft_of, rig_table
 from kalpha.commissioning.proposing import propose
+from kalpha.commissioning.shelf import Uploads, logs_near
 from kalpha.commissioning.survey import Survey, of_log
 from kalpha.commissioning.writing import LOGIN_KEYS, columns_of, rig_of, write
 from kalpha.config.loading import require_link
-from kalpha.config.rewriting import without_secrets
+from kalpha.config.rewriting import files_named, without_secrets
 from kalpha.errors import KalphaError, NotFound
-from kalpha.files import read_text, write_bytes
+from kalpha.files import read_text, require_writable, write_bytes
 from kalpha.logs.channels import Request
 from kalpha.plc import failures
 from kalpha.plc.session import Session
-
-_LOG_ENDINGS = "csv tsv txt dat log lvm xlsx xlsm xls ods parquet mat tdms mf4 mdf"
-_MOST_LOGS = 200
 
 
 class Check(BaseModel):
@@ -53,7 +51,7 @@ class Workbench:
         self.given_log = log
         self.request: Request | None = None
         """Of the log that is open."""
-        self._uploads: dict[str, Path] = {}
+        self.uploads = Uploads(scratch / "uploads")
         self._survey: Survey | None = None
         self._live: tuple[Session, LivePlc] | None = None
         self._files: dict[Path, bytes] = {}
@@ -75,28 +73,9 @@ class Workbench:
 
     def logs(self) -> dict[str, Path]:
         """By name: the one given, those uploaded, and those in the working folder or one below."""
-        here, endings = Path(), {f".{ending}" for ending in _LOG_ENDINGS.split()}
-        found = (p for pattern in ("*", "*/*") for p in sorted(here.glob(pattern)))
-        near = [
-            p for p in found if p.suffix.lower() in endings and p.is_file() and str(p)[0] != "."
-        ]
-        paths = [*filter(None, [self.given_log]), *near[:_MOST_LOGS]]
-        return {path.as_posix(): path for path in paths} | self._uploads
-
-    def take_part(self, name: str, offset: int, data: bytes) -> None:
-        """A browser sends a log in parts."""
-        if Path(name).name != name or name in ("", "..") or not name.isprintable():
-            raise KalphaError(f"{name!r} is not the name of a file.")
-        path = self.scratch / "uploads" / name
-        try:
-            path.parent.mkdir(exist_ok=True)
-            with path.open("ab" if offset else "wb") as file:
-                if file.tell() != offset:
-                    raise KalphaError(f"A part of {name} went missing. Choose the file again.")
-                file.write(data)
-        except OSError as error:
-            raise KalphaError(f"{name}: cannot be stored: {error.strerror}.") from None
-        self._uploads[name] = path
+        near = logs_near(secrets=files_named(self.existing() or "", self.path))
+        paths = [*filter(None, [self.given_log]), *near]
+        return {path.as_posix(): path for path in paths} | self.uploads.paths
 
     async def open_log(self, name: str, **options: Any) -> Draft:
         if not (path := self.logs().get(name)):
@@ -181,6 +160,8 @@ class Workbench:
         text = write(self.survey, draft, existing)
         if existing not in (None, text) and not overwrite:
             return False
+        if text != existing:
+            require_writable(self.path)
         for path, content in self._files.items():
             if connecting.free_name(path, content) != path:
                 raise KalphaError(f"{path}: has been written meanwhile. Connect to the PLC again.")

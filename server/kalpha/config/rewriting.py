@@ -1,13 +1,14 @@
 """Change some values of a configuration, and keep the rest of it as its author wrote it."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
 from kalpha.config import data_folder
-from kalpha.config.loading import parse
+from kalpha.config.loading import parse, tables
 from kalpha.files import read_text
 
 _PATHS = (
@@ -19,6 +20,21 @@ _PATHS = (
     "client_certificate",
     "client_key",
     "password_file",
+)
+
+_HIDDEN = "(kept as it is, and not shown)"
+# A line is shown up to the first of these, since the secret that follows may hold any character.
+_BEFORE_A_SECRET = re.compile(
+    r"""
+    (?<![\w.+-]) (?<!nsu=) (?!opc\.tcp:) [a-z][\w.+-]*://  # a URL, but for a node's namespace
+    | opc\.tcp:// (?=.*@)
+    | (passwor[dt] | passwd | kennwort | pwd | secret | token | api.?key) s? (_env)?
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+# These only say where a password is. One is easily written in place of a variable's name.
+_NO_SECRET = re.compile(
+    r'password_file *= *"[^"]*"|password_env *= *"[A-Z_]+"|allow_unencrypted_password'
 )
 
 Key = tuple[str | int, ...]
@@ -46,18 +62,35 @@ def rewrite(
 
 def _anchor_paths(document: Any, source: Path) -> None:
     """A path is relative to its file, so in a copy elsewhere it must be written in full."""
-    links = [rig.get("opcua", {}) for rig in document["rigs"].values()]
-    for table in (document.get("server", {}), *links):
-        for name in set(_PATHS) & set(table):
-            table[name] = str(source.absolute().parent / Path(table[name]).expanduser())
+    for table, key, path in _paths(document, source):
+        table[key] = str(path)
     if data_folder.is_in_use(default := data_folder.default_for(source)):
         document.setdefault("server", {}).setdefault("data_dir", str(default))
 
 
+def files_named(text: str, source: Path) -> list[Path]:
+    """The keys, passwords and certificates of a configuration, which need not be complete."""
+    return [path for _, _, path in _paths(tables(text, source), source)]
+
+
+def _paths(document: Any, source: Path) -> Iterator[tuple[Any, str, Path]]:
+    """Each with its table and key."""
+    links = [rig.get("opcua", {}) for rig in document.get("rigs", {}).values()]
+    for table in (document.get("server", {}), *links):
+        for key in _PATHS:
+            if isinstance(table, dict) and key in table:
+                yield table, key, source.absolute().parent / Path(str(table[key])).expanduser()
+
+
 def without_secrets(text: str) -> str:
-    """A configuration to show, with the URLs that may hold passwords and tokens blanked."""
+    """A configuration to show. Secrets are also in comments, and under misspelt keys."""
     document: Any = tomlkit.parse(text)
     server = document.get("server", {})
     for key in {"notify", "database_url"} & set(server):
-        server[key] = "(kept as it is, and not shown)"
-    return tomlkit.dumps(document)
+        server[key] = _HIDDEN
+    return "\n".join(map(_without_secret, tomlkit.dumps(document).split("\n")))
+
+
+def _without_secret(line: str) -> str:
+    start = _BEFORE_A_SECRET.search(_NO_SECRET.sub(lambda found: " " * len(found[0]), line))
+    return f"{line[: start.end()]} {_HIDDEN}" if start else line
