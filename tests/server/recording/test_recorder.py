@@ -1,4 +1,5 @@
 import io
+import os
 import shutil
 import threading
 
@@ -171,6 +172,49 @@ def test_a_lowered_cap_is_announced_a_day_before_it_deletes(tmp_path, monkeypatc
     later.recorder.close(30)
     assert later.recorder.warning is None
     assert 0 < sum(path.stat().st_size for path in tmp_path.glob("*.parquet")) < 1e6
+
+
+def pass_hours(folder, hours):
+    """As if every file had been written so much earlier."""
+    for path in folder.iterdir():
+        os.utime(path, (0, path.stat().st_mtime - hours * 3600))
+
+
+def record_and_start(folder, day, max_size):
+    """A megabyte more, and a new worker. Returns how many are left, and the warning."""
+    segments.Segment.at(folder, START + day).finished.write_bytes(bytes(10**6))
+    started = retention.Retention(folder, max_size)
+    started.make_room(0)
+    return len(segments.in_folder(folder)), started.warning
+
+
+def test_the_day_of_grace_runs_on_while_the_pc_is_switched_off(tmp_path):
+    for day in range(4):
+        record_and_start(tmp_path, day, max_size=9e6)
+    left = []
+    for day in range(4, 9):
+        count, warning = record_and_start(tmp_path, day, max_size=2e6)
+        left.append((count, bool(warning)))
+        pass_hours(tmp_path, 16)
+        if not warning:
+            break
+    assert left == [(5, True), (6, True), (2, False)]
+
+
+@pytest.mark.parametrize("between", [[], [9e6]], ids=["another cap", "put right, and again"])
+def test_each_slip_has_a_day_of_its_own(tmp_path, between):
+    for day, max_size in enumerate([9e6, 9e6, 2e6 if between else 2.5e6, *between]):
+        record_and_start(tmp_path, day, max_size)
+    pass_hours(tmp_path, 48)
+    count, warning = record_and_start(tmp_path, 9, max_size=2e6)
+    assert (count, bool(warning)) == (4 + len(between), True)
+
+
+def test_a_clock_that_was_years_ahead_does_not_put_off_the_cap_for_years(tmp_path):
+    for day, hours in enumerate([0, -20_000, 25]):
+        record_and_start(tmp_path, day, max_size=1e6)
+        pass_hours(tmp_path, hours)
+    assert record_and_start(tmp_path, 9, max_size=1e6) == (1, None)
 
 
 def test_any_error_is_named_and_recording_resumes(tmp_path, monkeypatch):
