@@ -1,7 +1,6 @@
 """Numba compilation that is cached wherever the package is installed."""
 
 import ctypes
-import hashlib
 import os
 import stat
 import tempfile
@@ -12,8 +11,9 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.dispatcher import Dispatcher
 from numba.extending import intrinsic, overload
+
+from rgpdkf.fingerprints import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -98,8 +98,7 @@ def compiled(function: Function) -> Function:
     may be able to write to neither; then it goes to a private temporary folder.
     """
     # Numba notices changes to the kernel's own file only. The name makes it notice the others.
-    sources = b"".join(Path(file).read_bytes() for file in sorted(_files_used(function)))
-    function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:8]}"
+    function.__qualname__ += f"_{fingerprint(function)}"
 
     def build(cache: bool) -> Function:
         decorate = numba.njit(cache=cache, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
@@ -126,17 +125,6 @@ def entry_point(kernel: Function, *example: object) -> Function:
     if not hasattr(kernel, "compile"):  # NUMBA_DISABLE_JIT is set
         return kernel
     return cast(Function, kernel.compile(tuple(map(numba.typeof, example))))
-
-
-def _files_used(function: Callable[..., object]) -> set[str]:
-    """The files of the compiled functions that this one's module has imported, and theirs."""
-    files, waiting = set(), [function]
-    while waiting:
-        for value in waiting.pop().__globals__.values():
-            if isinstance(value, Dispatcher) and value.py_func.__code__.co_filename not in files:
-                files.add(value.py_func.__code__.co_filename)
-                waiting.append(value.py_func)
-    return files - {function.__code__.co_filename}
 
 
 def _private_folder() -> Path:
