@@ -1,29 +1,33 @@
-"""The demo under two browsers, 50 WebSocket clients and REST load.
+"""The demo at 10 ms for a long time: lost frames, memory, and disk.
 
-The arguments are the minutes, 30 by default, and "clients" for the WebSocket clients alone.
+The arguments are the minutes, 30 by default, and the load. "browser" is one browser on the 3-D
+view, and "clients" 50 WebSocket clients. "all", the default, is two browsers, those, and REST.
 """
 
 import asyncio
 import itertools
 import socket
 import sys
+import tempfile
 import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import psutil
+from playwright.sync_api import Page
 from websockets.asyncio.client import connect
 
 from kalpha.export import FORMATS
-from tests.support.browser import chromium, watched
+from tests.support.browser import chromium, memory_of, watched
 from tests.support.running import Service
 
 CLIENTS = 50
-ALONE = "clients" in sys.argv
-VIEWS = () if ALONE else ("map", "trends")
+VIEWS = {"browser": ["map"], "clients": [], "all": ["map", "trends"]}
+DAY = 86400  # s
 
 done = threading.Event()
 counts: Counter[str] = Counter()
@@ -70,40 +74,70 @@ def call(demo: Service) -> None:
             counts["exported snapshots"] += 1
 
 
-def main(minutes: int) -> None:
-    with Service("demo", "--port", 0) as demo, chromium() as browser, ExitStack() as stack:
-        demo.after_frames(100)
-        processes = psutil.Process(demo.process.pid), demo.worker()
-        pages = [stack.enter_context(watched(browser, demo.url)) for _ in VIEWS]
-        for page, view in zip(pages, VIEWS, strict=True):
+def megabytes(processes: dict[str, psutil.Process], pages: dict[str, Page]) -> dict[str, float]:
+    sizes = {name: process.memory_info().rss for name, process in processes.items()}
+    for view, page in pages.items():
+        sizes[f"{view} heap"], sizes["browser"] = memory_of(page)
+    return {name: size / 1e6 for name, size in sizes.items()}
+
+
+def bytes_written(processes: dict[str, psutil.Process]) -> int:
+    return sum(process.io_counters().write_bytes for process in processes.values())
+
+
+def watch(demo: Service, minutes: int, load: str) -> None:
+    with chromium() as browser, ExitStack() as stack:
+        processes = {"service": psutil.Process(demo.process.pid), "worker": demo.worker()}
+        pages = {view: stack.enter_context(watched(browser, demo.url)) for view in VIEWS[load]}
+        for view, page in pages.items():
             page.goto(f"{demo.url}/#/{view}")
-        tools = [page.context.new_cdp_session(page) for page in pages]
         live = f"{demo.url.replace('http', 'ws')}/api/v1/rigs/demo/live"
         pool = stack.enter_context(ThreadPoolExecutor())
         stack.callback(done.set)
-        loads = [
-            pool.submit(asyncio.run, listen(live)),
-            pool.submit(never_read, live),
-            *([] if ALONE else [pool.submit(call, demo)]),
-        ]
-        print("minute    frames  lost   MB: service, worker, and the heaps of", *VIEWS)
-        began = time.monotonic()
+        jobs = []
+        if load != "browser":
+            jobs += [pool.submit(asyncio.run, listen(live)), pool.submit(never_read, live)]
+        if load == "all":
+            jobs.append(pool.submit(call, demo))
+        began, written, rows = time.monotonic(), bytes_written(processes), []
         for minute in range(1, minutes + 1):
             while time.monotonic() < began + 60 * minute:
                 time.sleep(0.5)
-                for page in pages:
+                for page in pages.values():
                     page.title()  # lets Playwright take the page's events
-            sizes = [process.memory_info().rss for process in processes]
-            for tool in tools:
-                tool.send("HeapProfiler.collectGarbage")
-                sizes.append(tool.send("Runtime.getHeapUsage")["usedSize"])
+            rows.append(megabytes(processes, pages))
             status = demo.status()
+            frames = status["frames"]
             assert not status["worker_restarts"]
-            assert not any(load.done() for load in loads), [load.exception(0) for load in loads]
-            row = f"{minute:6}{status['frames']['processed']:10}{status['frames']['lost']:6}"
-            print(row, *(f"{size / 1e6:9.1f}" for size in sizes), flush=True)
-        print(", ".join(f"{count:,} {name}" for name, count in counts.items()))
+            assert not any(job.done() for job in jobs), [job.exception(0) for job in jobs]
+            if minute == 1:
+                print("minute    frames  lost   MB:", ", ".join(rows[0]))
+            row = f"{minute:6}{frames['processed']:10}{frames['lost']:6}"
+            print(row, *(f"{size:9.1f}" for size in rows[-1].values()), flush=True)
+        rate = (bytes_written(processes) - written) / (time.monotonic() - began)
+    for name, count in counts.items():
+        print(f"{count:,} {name}")
+    total = frames["processed"] + frames["lost"]
+    print(f"Lost frames: {frames['lost']:,} of {total:,}", frames["lost_by_cause"] or "")
+    for name, start in rows[0].items():
+        print(f"Memory, {name}: {start:.1f} MB after a minute, {rows[-1][name]:.1f} MB at the end")
+    print(f"Disk, written: {rate * DAY / 1e9:.1f} GB a day")
+
+
+def main(minutes: int, load: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        with Service("demo", "--port", 0, "--data-dir", folder) as demo:
+            demo.after_frames(100)
+            watch(demo, minutes, load)
+            status = demo.status()
+            assert demo.interrupt() == 0  # which compresses the recording's last segment
+        seconds = status["frames"]["processed"] * status["cycle"]
+        files = (file for file in Path(folder, "recordings").rglob("*") if file.is_file())
+        recording = sum(file.stat().st_size for file in files)
+        database = sum(file.stat().st_size for file in Path(folder).glob("kalpha.db*"))
+        print(f"Disk, kept: the recording grows by {recording / seconds * DAY / 1e6:,.0f} MB a day")
+        print(f"Disk, kept: the database has {database / 1e6:.1f} MB at the end")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 30)
+    main(int(sys.argv[1]) if sys.argv[1:] else 30, sys.argv[2] if sys.argv[2:] else "all")

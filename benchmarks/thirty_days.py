@@ -1,0 +1,91 @@
+"""Rig time by the month through one pipeline and its store, as fast as it goes.
+
+The arguments are the days, 30 by default, and the cycle in ms, 10 by default. The simulator's
+profile, which ends where it begins, runs over and over. The map is stored every hour of rig time,
+and each day the pipeline starts anew from the store, as on a PC that is switched off at night.
+"""
+
+import asyncio
+import sys
+import tempfile
+import time
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from kalpha.evaporator.pipeline import Pipeline
+from kalpha.frames import Frames
+from kalpha.maps.modelfile import ModelFile
+from kalpha.service.keeper import Keeper
+from kalpha.service.offloading import Offloader
+from kalpha.store.database import Database, default_url
+from tests.support.rigs import DEMO, profile, rig_of
+
+HOUR, DAY = 3600, 86400  # s
+SIMULATED_CYCLE = 10  # ms
+HEADING = " day     frames  s a day  memory MB  model kB  store MB  steady points   error  verdict"
+
+
+class Month:
+    def __init__(self, database: Database, cycle: int) -> None:
+        self.database, self.cycle = database, cycle / 1000
+        self.rig = rig_of(DEMO, ('cycle = "10 ms"', f'cycle = "{cycle} ms"'))
+        frames, self.truths = profile()
+        self.lap = Frames.of(frames[:: cycle // SIMULATED_CYCLE], list(self.rig.measured))
+        self.frames = self.learned_from = 0
+
+    def next_hour(self) -> Frames:
+        numbers = self.frames + np.arange(round(HOUR / self.cycle))
+        self.frames += len(numbers)
+        columns = {
+            name: values[numbers % len(self.lap)] for name, values in self.lap.columns.items()
+        }
+        return Frames(numbers * self.cycle, columns, np.zeros(len(numbers), dtype=np.bool_))
+
+    async def next_day(self) -> ModelFile:
+        with closing(Offloader(self.database)) as offloader:
+            keeper = Keeper(self.database, offloader, "demo", self.rig)
+            with closing(keeper.hold):
+                progress = keeper.start(resume=True)
+                assert progress.learned.frames == self.learned_from, "the store lost the map"
+                pipeline = Pipeline(self.rig, progress.learned, learning=True)
+                for _ in range(DAY // HOUR):
+                    pipeline.process(self.next_hour())
+                    progress = replace(progress, learned=pipeline.learned(), moment=self.frames)
+                    await keeper.checkpoint(progress)
+        self.learned_from = progress.learned.frames
+        return ModelFile.of("demo", self.rig, progress.learned)
+
+    def error_of(self, model: ModelFile) -> float:
+        """The root mean square in Kα, along the profile."""
+        points = [(truth.speed, truth.superheat_enthalpy / 1000) for truth in self.truths]
+        misses = model.map.evaluate(points)[0] - [truth.kalpha for truth in self.truths]
+        return float(np.sqrt(np.mean(misses**2)))
+
+
+def main(days: int = 30, cycle: int = SIMULATED_CYCLE) -> None:
+    assert cycle % SIMULATED_CYCLE == 0, "the cycle must be a multiple of the simulator's"
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Database(default_url(Path(folder)))) as database,
+    ):
+        month = Month(database, cycle)
+        print(HEADING)
+        for day in range(1, days + 1):
+            began = time.process_time()
+            model = asyncio.run(month.next_day())
+            print(
+                f"{day:4}{month.frames:11}{time.process_time() - began:9.1f}"
+                f"{psutil.Process().memory_info().rss / 1e6:11.0f}"
+                f"{len(model.model_dump_json()) / 1e3:10.0f}"
+                f"{sum(file.stat().st_size for file in Path(folder).iterdir()) / 1e6:10.1f}"
+                f"{len(model.steady_points):15}{month.error_of(model):8.4f}  {model.verdict.status}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
