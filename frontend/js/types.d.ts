@@ -285,11 +285,13 @@ interface PlotEvent {
   "xaxis.range[1]"?: string;
 }
 interface PlotNode extends HTMLElement {
+  _fullLayout?: { scene?: { _scene?: { getCamera(): object } } };
   on(name: string, listener: (event: PlotEvent) => void): void;
 }
 
 declare const Plotly: {
   react(node: HTMLElement, traces: object[], layout: object, config: object): Promise<unknown>;
+  purge(node: HTMLElement): void;
   Plots: { resize(node: HTMLElement): Promise<unknown> };
 };
 declare function SwaggerUIBundle(options: object): void;

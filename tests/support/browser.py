@@ -1,7 +1,8 @@
 import shutil
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
 from playwright.sync_api import sync_playwright
 
 from tests.support.running import missing, until
@@ -67,3 +68,39 @@ def plotted(page, plot, expression):
       return data && layout && ({expression});
     }}"""
     return until(lambda: page.evaluate(script), timeout=40)
+
+
+def memory_of(page):
+    """In bytes, after a collection of garbage: the page's heap, and all the browser's processes."""
+    tools, browser = page.context.new_cdp_session(page), page.context.browser
+    tools.send("HeapProfiler.collectGarbage")
+    heap = tools.send("Runtime.getHeapUsage")
+    tools.detach()
+    tools = browser.new_browser_cdp_session()
+    numbers = [process["id"] for process in tools.send("SystemInfo.getProcessInfo")["processInfo"]]
+    tools.detach()
+    whole = 0
+    for number in numbers:
+        with suppress(psutil.NoSuchProcess):
+            whole += psutil.Process(number).memory_full_info().uss
+    return heap["usedSize"] + heap["embedderHeapUsedSize"], whole
+
+
+def draw_surfaces(page, times):
+    """The demo's map in three dimensions, a little different each time, in a small `#plot`."""
+    script = """async (times) => {
+      const { drawSurface } = await import("./static/js/plots/surface.js");
+      window.map ??= await (await fetch("api/v1/rigs/demo/surface")).json();
+      window.plot ??= document.body.appendChild(document.createElement("div"));
+      plot.id = "plot";
+      plot.style.cssText = "position: absolute; z-index: 2000; top: 0; width: 200px; height: 150px";
+      for (let turn = 0; turn < times; turn++) {
+        const now = [50 + Math.random(), 7];
+        const mean = map.mean.map((row) => row.map((value) => value + Math.random() / 100));
+        const cut = { plane: [0, 1], through: now };
+        drawSurface(plot, { ...map, mean }, cut, { now, trail: [[40, 5], now] });
+        await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+      }
+      return plot.data.length;
+    }"""
+    assert page.evaluate(script, times), "nothing was drawn"

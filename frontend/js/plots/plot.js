@@ -1,6 +1,11 @@
 // What all plots share: the theme, and drawing that never fights the user.
 
 const CONFIG = { displayModeBar: false, doubleClick: "reset", showTips: false };
+// plotly.js keeps something of each drawing for as long as a 3-D scene lives, so a scene is
+// replaced after this many. That is every ten minutes at the dashboard's pace.
+const DRAWINGS_A_SCENE = 1200;
+/** @type {WeakMap<HTMLElement, number>} */
+const drawings = new WeakMap();
 /** @type {WeakSet<HTMLElement>} */
 const watched = new WeakSet();
 /** @type {Map<HTMLElement, number>} */
@@ -73,7 +78,7 @@ export function lineWithBand(x, mean, std) {
 /**
  * @param {HTMLElement} node
  * @param {object[]} traces
- * @param {object} layout
+ * @param {Record<string, unknown> & { scene?: object }} layout
  * @param {Record<string, (event: PlotEvent) => void>} [listeners] Those of the first call stay.
  */
 export function draw(node, traces, layout, listeners = {}) {
@@ -95,12 +100,31 @@ export function draw(node, traces, layout, listeners = {}) {
       font: { color: token("text") },
     },
   };
-  Plotly.react(node, traces, { ...shared, ...layout }, CONFIG);
+  const scene = layout.scene && { scene: { ...layout.scene, ...renewScene(node) } };
+  Plotly.react(node, traces, { ...shared, ...layout, ...scene }, CONFIG);
   if (watched.has(node)) return;
   watch(node);
   for (const [name, listener] of Object.entries(listeners)) {
     /** @type {PlotNode} */ (node).on(`plotly_${name}`, listener);
   }
+}
+
+/**
+ * Count a drawing, and discard the scene if it is due.
+ * @param {HTMLElement} node
+ * @returns {{ camera?: object }} As it is now. The public layout does not follow every move.
+ */
+function renewScene(node) {
+  const camera = /** @type {PlotNode} */ (node)._fullLayout?.scene?._scene?.getCamera();
+  const count = (drawings.get(node) ?? 0) + 1;
+  drawings.set(node, count);
+  if (count % DRAWINGS_A_SCENE === 0) {
+    // A browser frees a context late, and takes the oldest away once a page has sixteen.
+    const context = node.querySelector("canvas")?.getContext("webgl");
+    Plotly.purge(node);
+    context?.getExtension("WEBGL_lose_context")?.loseContext();
+  }
+  return camera ? { camera } : {};
 }
 
 /** From a sure map to an unknown one. */
