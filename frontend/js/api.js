@@ -1,6 +1,7 @@
 // REST. Paths are relative, so the page also works under a proxy's prefix.
 
 import { element } from "./dom.js";
+import { toast } from "./notices.js";
 
 /**
  * @param {string} path Below the API, or with a leading slash below the service's root.
@@ -23,11 +24,13 @@ export const rigPath = (rig) => `rigs/${encodeURIComponent(rig)}`;
  * @param {string} method
  * @param {string | URL} path
  * @param {object} [body] JSON, or a file that holds it.
+ * @param {AbortSignal} [signal]
  * @returns {Promise<Answer>}
  */
-export async function call(method, path, body) {
+export async function call(method, path, body, signal) {
   const response = await request(path instanceof URL ? path : apiUrl(path), {
     method,
+    signal,
     headers: { "Content-Type": "application/json" },
     body: body instanceof File ? body : JSON.stringify(body),
   });
@@ -40,9 +43,11 @@ export async function call(method, path, body) {
  */
 export async function download(url) {
   const stop = new AbortController();
-  await request(url, { signal: stop.signal });
+  const { headers } = await request(url, { signal: stop.signal });
   stop.abort(); // the browser fetches it again, straight to the disk, however large it is
   element("a", { href: url.href, download: "" }).click();
+  const warning = headers.get("Kalpha-Warning");
+  if (warning) toast("warn", warning);
 }
 
 /**

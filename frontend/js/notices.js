@@ -37,10 +37,10 @@ export async function attempt(failure, action) {
 }
 
 /**
- * @param {"good" | "bad"} tone
+ * @param {"good" | "warn" | "bad"} tone
  * @param {string} text
  */
-function toast(tone, text) {
+export function toast(tone, text) {
   const clear = () => byId("toast").replaceChildren();
   const dismiss = element("button", { type: "button", class: "small" }, "Dismiss");
   dismiss.addEventListener("click", clear);

@@ -180,6 +180,8 @@ async def export_snapshot(
     words = re.findall(r"[A-Za-z0-9]+", snapshot.name)
     stem = "_".join(["kalpha", str(number), *words])[:60]  # a name that Python and MATLAB can load
     headers = attachment(f"{stem}.{form.extension}")
+    if form.shortcoming and (warning := form.shortcoming(content)):
+        headers["Kalpha-Warning"] = warning
     return Response(content, headers=headers, media_type=form.media_type)
 
 

@@ -13,6 +13,8 @@ class Format(NamedTuple):
     media_type: str
     render: Callable[[ModelFile], bytes]
     is_text: bool = True
+    shortcoming: Callable[[bytes], str] | None = None
+    """What a rendered file lacks on this machine, if anything."""
 
 
 FORMATS = {
@@ -22,7 +24,7 @@ FORMATS = {
     "mat": Format("mat", "application/x-matlab-data", mat.render, is_text=False),
     "modelica": Format("txt", "text/plain", modelica.render),
     "mo": Format("mo", "text/plain", mo.render),
-    "fmu": Format("fmu", "application/zip", fmu.render, is_text=False),
+    "fmu": Format("fmu", "application/zip", fmu.render, is_text=False, shortcoming=fmu.shortcoming),
     "c": Format("c", "text/x-c", source.render_c),
     "h": Format("h", "text/x-c", source.render_header),
     "st": Format("st", "text/plain", st.render),

@@ -17,6 +17,10 @@ log = logging.getLogger(__name__)
 _OUTPUTS = {"kalpha": "The map's mean", "kalpha_std": "Its standard deviation"}
 # In place of the time of day, so that the same map gives the same bytes.
 _DATE = (1980, 1, 1, 0, 0, 0)
+_ONLY_SOURCE = (
+    "The FMU holds only source code, as there is no working C compiler where kalpha runs. Install "
+    "gcc, or let the importing tool compile it, as `fmpy compile` does."
+)
 
 
 def render(model: ModelFile) -> bytes:
@@ -34,11 +38,22 @@ def render(model: ModelFile) -> bytes:
     for target, library in libraries.items():
         files[f"binaries/{target.platform}/{identifier}{target.extension}"] = library
     if not libraries:
-        log.warning(
-            "The FMU holds only source code, as there is no working C compiler. Install gcc, or "
-            "let the importing tool compile it, as `fmpy compile` does."
-        )
+        log.warning(_ONLY_SOURCE)
     return _zipped(files)
+
+
+def shortcoming(fmu: bytes) -> str:
+    """What a user must know who takes it to a simulation, which mostly runs on Windows."""
+    names = zipfile.ZipFile(io.BytesIO(fmu)).namelist()
+    platforms = [name.split("/")[1] for name in names if name.startswith("binaries/")]
+    if not platforms:
+        return _ONLY_SOURCE
+    if not any(platform.startswith("win") for platform in platforms):
+        return (
+            f"The FMU has a binary for {', '.join(platforms)}, and none for Windows. Install MinGW "
+            "where kalpha runs, or let the importing tool compile it, as `fmpy compile` does."
+        )
+    return ""
 
 
 def _description(model: ModelFile, identifier: str, guid: uuid.UUID, main: str) -> bytes:

@@ -13,6 +13,7 @@ from fmpy.build import build_platform_binary
 from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 
+from kalpha.export import FORMATS
 from tests.support.exports import (
     HOSTILE,
     MODELS,
@@ -91,6 +92,7 @@ def test_without_a_compiler_it_holds_source_that_the_importer_builds(tmp_path, m
         path = written(labelled(2), tmp_path)
     assert fmpy.supported_platforms(path) == ["c-code"]
     assert "only source code" in caplog.text
+    assert "only source code" in FORMATS["fmu"].shortcoming(path.read_bytes())
     folder = fmpy.extract(path, tmp_path / "unzipped")
     strict = {"CMAKE_COMPILE_WARNING_AS_ERROR:BOOL": "ON"}
     build_platform_binary(folder, all_warnings=True, cmake_options=strict)
@@ -109,6 +111,7 @@ def test_a_compiler_that_fails_costs_only_its_own_binary(tmp_path, monkeypatch, 
         fmpy.platform,
     }
     assert "no win64 binary" in caplog.text
+    assert "none for Windows" in FORMATS["fmu"].shortcoming((tmp_path / "map.fmu").read_bytes())
     assert "math.h: No such file" in caplog.text
 
 
