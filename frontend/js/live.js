@@ -5,9 +5,16 @@ import { notice } from "./notices.js";
 
 const STALE_MS = 1400;
 const GIVE_UP_MS = 5000;
+// A connection's first message holds ten minutes of trends. A busy service needs long for that, and
+// giving up only adds to its work, so each try that got nothing waits twice as long, up to this.
+const LONGEST_WAIT_MS = 80_000;
 const RETRY_MS = 500;
 const KEPT_SECONDS = 600;
 const SIGNED_OUT = 4401;
+const SILENT = "The service has sent no live data yet. It may be busy; this page keeps trying.";
+const CUT =
+  "The connection for live data was refused or cut. Check that the service runs, and that a " +
+  "proxy passes WebSockets on. This page keeps trying.";
 
 /**
  * @param {string} rig
@@ -19,6 +26,7 @@ export function follow(rig, onChange) {
   /** @type {WebSocket} */
   let socket;
   let heard = 0;
+  let patience = GIVE_UP_MS;
 
   function markStale() {
     if (!live || live.stale) return;
@@ -42,11 +50,11 @@ export function follow(rig, onChange) {
     socket = new WebSocket(url);
     socket.onclose = ({ code, reason }) => {
       if (code === SIGNED_OUT) location.reload();
-      notice("refused", "bad", code > SIGNED_OUT ? reason : "");
+      notice("refused", "bad", code > SIGNED_OUT ? reason : live ? "" : CUT);
       markStale();
     };
     socket.onmessage = (event) => {
-      heard = performance.now();
+      [heard, patience] = [performance.now(), GIVE_UP_MS];
       notice("refused", "bad", "");
       take(JSON.parse(event.data));
     };
@@ -58,10 +66,12 @@ export function follow(rig, onChange) {
     // If this timer was held up, so were the messages: the page was busy, not the service.
     const busy = now - checked > STALE_MS / 2 && !document.hidden;
     checked = now;
-    if (busy) return;
     const closed = socket.readyState === WebSocket.CLOSED;
+    if (busy && live && !closed) return;
     if (now - heard > STALE_MS) markStale();
-    if (now - heard > (closed ? RETRY_MS : GIVE_UP_MS)) {
+    if (now - heard > (closed ? RETRY_MS : patience)) {
+      if (!closed) patience = Math.min(2 * patience, LONGEST_WAIT_MS);
+      if (!closed && !live) notice("refused", "bad", SILENT);
       socket.onclose = socket.onmessage = null;
       socket.close();
       connect();

@@ -85,6 +85,7 @@ follow(rig, (live) => {
   showStatus(live);
   showRelearning(live);
   showNotifications(live);
+  document.body.dataset.started ??= "";
 });
 addEventListener("hashchange", redraw);
 byId("theme").addEventListener("click", redraw);

@@ -4,13 +4,18 @@ import { call } from "./api.js";
 import { byId, field, setText } from "./dom.js";
 import { attempt } from "./notices.js";
 
+const PATIENCE_MS = 20_000; // for an answer, on a machine that is very busy
+
+/** @param {string} path */
+const read = (path) => call("GET", path, undefined, AbortSignal.timeout(PATIENCE_MS));
+
 /** @returns {Promise<RigStatus[]>} */
 export async function enter() {
   for (;;) {
     try {
       const caller =
-        /** @type {Caller | null} */ (await call("GET", "/session")) ?? (await signIn());
-      const rigs = /** @type {RigStatus[]} */ (await call("GET", "rigs"));
+        /** @type {Caller | null} */ (await read("/session")) ?? (await signIn());
+      const rigs = /** @type {RigStatus[]} */ (await read("rigs"));
       document.body.classList.toggle("operator", caller.role === "operator");
       byId("sign-out").hidden = !caller.signed_in;
       byId("sign-out").title = `Signed in as ${caller.name}, ${caller.role}`;
@@ -19,11 +24,12 @@ export async function enter() {
           call("DELETE", "/session").then(() => location.reload()),
         );
       return rigs;
-    } catch {
+    } catch (error) {
+      const cause = error instanceof Error ? error.message : error;
       byId("waiting").hidden = false;
       setText(
         byId("waiting"),
-        "The service does not answer. Check that it runs; this page keeps trying.",
+        `${cause} Check the service and its log; this page keeps trying.`,
       );
       await new Promise((resolve) => setTimeout(resolve, 1000));
     }

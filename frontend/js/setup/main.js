@@ -142,7 +142,7 @@ async function followToDashboard() {
   for (;;) {
     await new Promise((resolve) => setTimeout(resolve, POLL_MS));
     /** @type {{ setup?: boolean }} */
-    const health = await call("GET", "/healthz");
+    const health = await call("GET", "/healthz").catch(() => ({ setup: true })); // cut in the handover
     if (!health.setup) return location.reload();
   }
 }
@@ -172,4 +172,5 @@ onSubmit("sign-in", () =>
   }),
 );
 run("Loading", load);
+document.body.dataset.started = "";
 watch();
