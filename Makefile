@@ -7,7 +7,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Installing compiles nothing, and without cached bytecode each process takes seconds to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test quick lint format tools
+.PHONY: setup demo test test-windows quick lint format tools
 
 setup: .venv/.dev
 
@@ -18,6 +18,11 @@ test: lint tools
 	@# Compiles the filter once, where each test process would otherwise do so at the same time.
 	$(BIN)/kalpha replay tests/stored/recording-2.parquet --out .venv/compiled.json > /dev/null
 	$(BIN)/pytest -n 3 --dist loadfile
+
+# The wheel on Windows' Python, under Wine.
+test-windows: tools node_modules/.installed .venv/windows/.installed
+	$(INSTALL) --no-deps --upgrade --target .venv/windows/kalpha .
+	$(BIN)/pytest tests/windows
 
 quick: lint
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
@@ -54,4 +59,8 @@ $(BIN)/python:
 
 node_modules/.installed: package.json | .venv/.dev
 	$(BIN)/npm install --no-package-lock --no-audit --no-fund --loglevel=error
+	@touch $@
+
+.venv/windows/.installed: pyproject.toml constraints.txt $(wildcard tests/windows/tools/*) | .venv/.dev
+	sh tests/windows/tools/install $(@D)
 	@touch $@

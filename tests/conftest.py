@@ -18,6 +18,8 @@ pytest.register_assert_rewrite("tests.support.linked")  # so that its failures s
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+collect_ignore = ["windows"]  # `make test-windows` names that folder
+
 # A test is slow if it has one of these fixtures, or its module one of these names.
 SLOW_FIXTURES = {"demo", "postgres", "browser"}
 SLOW_NAMES = {"Running", "Plc", "Linked", "subprocess", "compile_in"}

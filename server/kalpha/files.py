@@ -111,7 +111,7 @@ def _copy_permissions(old: Path, new: Path) -> None:
 
 def _replace(old: Path, new: Path) -> None:
     """On Windows, a plain rename would trade the file's access control list for its folder's."""
-    if sys.platform == "win32":  # noqa: SIM102 (mypy knows this test only on its own)
+    if sys.platform == "win32":
         if ctypes.windll.kernel32.ReplaceFileW(str(old), str(new), None, 0, None, None):
             return
     new.replace(old)

@@ -7,6 +7,7 @@ import multiprocessing.resource_tracker
 import os
 import pkgutil
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -21,6 +22,15 @@ _ORPHAN_GRACE = 2.0
 Pipe = Connection
 
 _ahead: dict[str, tuple[BaseProcess, Pipe]] = {}
+
+
+def configure_output() -> None:
+    """Windows gives a pipe or a file its old code page, which has no α."""
+    is_ours_to_choose = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            encoding = "utf-8" if is_ours_to_choose else None
+            reconfigure(encoding=encoding, errors="replace", line_buffering=True)
 
 
 def configure_logging() -> None:
@@ -85,6 +95,7 @@ def stop(process: BaseProcess, patience: float = 0.0) -> None:
 
 def _child(main: str, pipe: Pipe, *arguments: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    configure_output()
     configure_logging()
     threading.Thread(target=_follow_parent, daemon=True).start()
     try:

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -52,12 +52,14 @@ def alive(process):
 
 
 class Running:
+    python = (sys.executable,)
+
     def __init__(self, *arguments, env=None, cwd=None):
         self._folder = tempfile.TemporaryDirectory()
         self._output = Path(self._folder.name, "output")
         with self._output.open("wb") as output:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "kalpha", *map(str, arguments)],
+                [*self.python, "-m", "kalpha", *map(str, arguments)],
                 stdout=output,
                 stderr=output,
                 cwd=cwd or self._folder.name,
@@ -78,7 +80,7 @@ class Running:
 
     @property
     def output(self):
-        return self._output.read_text()
+        return self._output.read_text("utf-8", errors="replace")
 
     def says(self, pattern):
         def found():
@@ -107,6 +109,16 @@ class Service(Running):
         self.root = httpx.Client(base_url=self.url, timeout=40, trust_env=False)
         self.api = httpx.Client(base_url=f"{self.url}/api/v1", timeout=40, trust_env=False)
         return self
+
+    @contextmanager
+    def stalled_client(self):
+        """A browser that has asked for a large file, and reads no more."""
+        with socket.socket() as client:
+            client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+            client.connect(("127.0.0.1", self.root.base_url.port))
+            client.sendall(b"GET /vendor/plotly.min.js HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n" * 3)
+            assert client.recv(12) == b"HTTP/1.1 200"
+            yield
 
     def status(self, rig="demo"):
         return self.api.get(f"/rigs/{rig}").raise_for_status().json()

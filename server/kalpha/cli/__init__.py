@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from kalpha import processes
 from kalpha.cli import commissioning, logs, maps, running, setup, tokens
 from kalpha.errors import KalphaError
 
@@ -53,9 +54,7 @@ def _kalpha(
 def main() -> None:
     # The matrices are small: BLAS threads would only spin, and take a core from the worker.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):  # a Windows pipe has no α
-        if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="replace", line_buffering=True)
+    processes.configure_output()
     try:
         app(prog_name="kalpha")
     except KalphaError as error:

@@ -1,9 +1,10 @@
 """Put the service on a socket, and take it down cleanly."""
 
+import asyncio
 import gc
 import signal
 import socket
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 import uvicorn
@@ -19,6 +20,33 @@ from kalpha.config.schema import RigConfig, ServerConfig
 from kalpha.errors import KalphaError
 from kalpha.service.core import Service
 from kalpha.store.database import Database, default_url
+
+# In seconds after Ctrl-C: until clients are cut off, and until requests are cancelled.
+_CLIENTS_PATIENCE, _REQUESTS_PATIENCE = 2, 3
+
+
+class WebServer(uvicorn.Server):
+    def run_on(self, listener: socket.socket) -> bool:
+        """Until `should_exit` is set, or until Ctrl-C. Returns False after the latter."""
+        # uvicorn raises the signal again after its shutdown, which must not skip ours.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            # Windows' usual loop ties a socket to itself for good, so set-up could not hand it on.
+            # It also closes the listener after any one connection that fails to be accepted.
+            with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+                runner.run(self.serve([listener]))
+        except KeyboardInterrupt:
+            return False
+        return True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        asyncio.get_running_loop().call_later(_CLIENTS_PATIENCE, self._cut_off_clients)
+        await super().shutdown(sockets)
+
+    def _cut_off_clients(self) -> None:
+        """One that reads nothing, as a busy or sleeping browser, would never let go."""
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
 
 
 def host_service(
@@ -51,10 +79,7 @@ def host_service(
             hint = "Ctrl-C stops it; it needs a token" if access.needs_token else "Ctrl-C stops it"
             print(f"kalpha is at {scheme}://{host}:{port} ({hint})")
             gc.freeze()  # a full collection of the imported libraries would hold up every request
-            # uvicorn raises the signal again after its shutdown, which must not skip ours.
-            signal.signal(signal.SIGTERM, signal.default_int_handler)
-            with suppress(KeyboardInterrupt):
-                uvicorn.Server(config).run([listener])
+            WebServer(config).run_on(listener)
 
 
 def _say_where(folder: Path, is_new_folder: bool, database: Database) -> None:
@@ -73,7 +98,7 @@ def configure(app: ASGIApp, server: ServerConfig) -> uvicorn.Config:
         access_log=False,
         ws_max_size=2**16,
         ws_per_message_deflate=False,
-        timeout_graceful_shutdown=2,
+        timeout_graceful_shutdown=_REQUESTS_PATIENCE,
         ssl_certfile=server.tls_certificate,
         ssl_keyfile=server.tls_key,
     )

@@ -53,14 +53,11 @@ def setup(
 def _host_page(bench: "Workbench", server: "ServerConfig", listener: "socket.socket") -> bool:
     """Until Ctrl-C, or until a PLC's file is saved. Returns whether it was the latter."""
     import asyncio
-    import signal
-    from contextlib import closing, suppress
-
-    import uvicorn
+    from contextlib import closing
 
     from kalpha.api.access import Access
     from kalpha.api.setup import Ending, create_setup_app
-    from kalpha.cli.hosting import configure
+    from kalpha.cli.hosting import WebServer, configure
     from kalpha.store.database import FILE, Database, default_url
 
     goes_live = False
@@ -76,13 +73,10 @@ def _host_page(bench: "Workbench", server: "ServerConfig", listener: "socket.soc
     folder = server.data_dir if (server.data_dir / FILE).exists() else bench.scratch
     with closing(Database(server.database_url or default_url(folder))) as database:
         gate = Access(database, exposed=False, waived=server.allow_unauthenticated)
-        running = uvicorn.Server(configure(create_setup_app(bench, gate, finish), server))
+        running = WebServer(configure(create_setup_app(bench, gate, finish), server))
         print(f"Open http://{_HOST}:{listener.getsockname()[1]} in a browser (Ctrl-C stops it)")
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-        with suppress(KeyboardInterrupt):
-            running.run([listener.dup()])  # requests wait on ours until the service takes them
-            return goes_live
-    return False
+        # It closes the copy. Requests wait on ours until the service takes them.
+        return running.run_on(listener.dup()) and goes_live
 
 
 def _replay(request: "Request", config: Path, rig: str) -> "Ending":

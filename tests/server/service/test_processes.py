@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import nullcontext
 
 import numpy as np
 import psutil
@@ -20,9 +21,11 @@ def test_ctrl_c_ends_the_demo_quietly_and_leaves_no_process(moment):
             sockets += psutil.Process(demo.process.pid).net_connections()
             assert {link.laddr.ip for link in sockets} == {"127.0.0.1"}
         children = until(lambda: len(demo.children()) == 3 and demo.children())
-        assert demo.interrupt() == 0
+        with demo.stalled_client() if moment == "running" else nullcontext():
+            assert demo.interrupt() == 0
         until(lambda: not any(map(alive, children)), timeout=10)
         assert "Traceback" not in demo.output
+        assert "ERROR" not in demo.output
         assert "leaked" not in demo.output
 
 
