@@ -82,7 +82,8 @@ def main(days: int = 30, cycle: int = SIMULATED_CYCLE) -> None:
                 f"{psutil.Process().memory_info().rss / 1e6:11.0f}"
                 f"{len(model.model_dump_json()) / 1e3:10.0f}"
                 f"{sum(file.stat().st_size for file in Path(folder).iterdir()) / 1e6:10.1f}"
-                f"{len(model.steady_points):15}{month.error_of(model):8.4f}  {model.verdict.status}",
+                f"{len(model.steady_points):15}"
+                f"{month.error_of(model):8.4f}  {model.verdict.status}",
                 flush=True,
             )
 

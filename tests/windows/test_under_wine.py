@@ -10,6 +10,7 @@ import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
@@ -27,7 +28,6 @@ PYTHON = ("wine", str(WINDOWS / "python" / "python.exe"))
 # Wine cannot hand Python a Linux file for its output, so that goes through a pipe.
 PIPED = ("bash", "-c", 'exec "$@" </dev/null > >(trap "" INT; cat) 2>&1', "-")
 WINE = {
-    "WINEPREFIX": str(WINDOWS / "wine"),
     "WINEDEBUG": "-all",
     "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase=n,b",  # no .NET or browser; our C runtime
     "LC_ALL": "C.UTF-8",  # for the names of files. Windows' code page is 1252 all the same
@@ -43,12 +43,15 @@ class OnWindows(Service):
 
 @pytest.fixture(scope="module", autouse=True)
 def wine():
-    with pytest.MonkeyPatch.context() as patch:
+    """Its folder has a link to the root, which a linter would follow if it were in the checkout."""
+    with pytest.MonkeyPatch.context() as patch, TemporaryDirectory() as folder:
+        patch.setenv("WINEPREFIX", folder)
         for name, value in WINE.items():
             patch.setenv(name, value)
         subprocess.run(["wine", "winecfg", "-v", "win10"], check=True, stderr=subprocess.DEVNULL)
         yield
         subprocess.run(["wineserver", "--kill"], check=False)  # that of our WINEPREFIX alone
+        subprocess.run(["wineserver", "--wait"], check=False)
 
 
 @pytest.fixture(scope="module")
