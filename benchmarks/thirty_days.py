@@ -43,7 +43,8 @@ class Month:
         columns = {
             name: values[numbers % len(self.lap)] for name, values in self.lap.columns.items()
         }
-        return Frames(numbers * self.cycle, columns, np.zeros(len(numbers), dtype=np.bool_))
+        times = np.multiply(numbers, self.cycle, dtype=np.float64)
+        return Frames(times, columns, np.zeros(len(numbers), dtype=np.bool_))
 
     async def next_day(self) -> ModelFile:
         with closing(Offloader(self.database)) as offloader:
