@@ -38,6 +38,9 @@ export function follow(rig, onChange) {
   function take(update) {
     const surface = update.surface ?? live?.surface;
     if (!surface) return;
+    if (live && update.type === "history" && shape(live) !== shape(update)) {
+      return location.reload(); // the settings have changed, and the views hold on to the old
+    }
     const trend = update.type === "update" && live ? extend(live.trend, update) : update.trend;
     live = { status: update.status, time: update.time, surface, trend, stale: false };
     onChange(live);
@@ -79,6 +82,9 @@ export function follow(rig, onChange) {
   }, 200);
   connect();
 }
+
+/** @param {Live | Update} message */
+const shape = ({ status, trend }) => JSON.stringify([status.inputs, Object.keys(trend.series)]);
 
 /**
  * In place, and never beyond ten minutes, so that a page that is left open does not grow.

@@ -13,8 +13,7 @@ const read = (path) => call("GET", path, undefined, AbortSignal.timeout(PATIENCE
 export async function enter() {
   for (;;) {
     try {
-      const caller =
-        /** @type {Caller | null} */ (await read("/session")) ?? (await signIn());
+      const caller = /** @type {Caller | null} */ (await read("/session")) ?? (await signIn());
       const rigs = /** @type {RigStatus[]} */ (await read("rigs"));
       document.body.classList.toggle("operator", caller.role === "operator");
       byId("sign-out").hidden = !caller.signed_in;
@@ -27,10 +26,7 @@ export async function enter() {
     } catch (error) {
       const cause = error instanceof Error ? error.message : error;
       byId("waiting").hidden = false;
-      setText(
-        byId("waiting"),
-        `${cause} Check the service and its log; this page keeps trying.`,
-      );
+      setText(byId("waiting"), `${cause} Check the service and its log; this page keeps trying.`);
       await new Promise((resolve) => setTimeout(resolve, 1000));
     }
   }

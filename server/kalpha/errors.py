@@ -18,6 +18,12 @@ class NotFound(KalphaError):
     http_status = 404
 
 
+class Conflict(KalphaError):
+    """The request is right, but something else has to be settled first."""
+
+    http_status = 409
+
+
 class Unavailable(KalphaError):
     """A part that the request needs is down, and the same request may work later."""
 

@@ -5,6 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from kalpha.resources import TEMPLATE
 from tests.support.browser import draw_surfaces, plotted, watched
 from tests.support.running import until
 
@@ -85,3 +86,17 @@ def test_the_3d_scene_is_replaced_now_and_then_and_keeps_its_camera(browser, dem
         draw_surfaces(page, 1)
         assert eye() == pytest.approx(turned)
         until(lambda: page.request_gc() or page.evaluate("() => !old.deref()"), timeout=20)
+
+
+def test_an_open_page_follows_new_settings_which_the_demo_holds_in_memory(browser, demo):
+    """The last here, since it changes the demo."""
+    template = TEMPLATE.read_bytes()
+    with watched(browser, demo.url) as page:
+        page.goto(f"{demo.url}/#/map/mean")
+        expect(page.locator("#truth-choice")).to_be_visible()
+        axis = {"signal": "superheat", "unit": "K", "range": [2, 14], "points": 4}
+        answer = demo.api.put("/rigs/demo/settings", json={"gp": {"inputs": [axis]}}).json()
+        assert (answer["applied"], answer["file"], TEMPLATE.read_bytes()) == (True, None, template)
+        expect(page.locator("#kalpha-facts")).to_have_text(re.compile(r"At [\d.]+\sK$"))
+        expect(page.locator("#truth-choice")).to_be_hidden()
+    assert demo.api.get("/rigs/demo/settings").json()["gp"]["inputs"] == [axis]

@@ -18,6 +18,7 @@ const MARKS = {
   withdraw: ["diamond", "Deployment"],
   restore: ["square", "Restore or reset"],
   reset: ["square", "Restore or reset"],
+  settings: ["cross", "Settings"],
   note: ["circle", "Note"],
 };
 export const MARKED_KINDS = Object.keys(MARKS);

@@ -50,7 +50,7 @@ export function cycleView(rig, redraw) {
   /** @type {Query<Cycle>} */
   const cycles = new Query(redraw);
   return ({ status, stale }) => {
-    const diagram = diagrams.get(rig, () => call("GET", `${rigPath(rig)}/diagram`), Infinity);
+    const diagram = diagrams.get(rig, () => call("GET", `${rigPath(rig)}/diagram`), 60);
     const cycle =
       cycles.get(rig, () => call("GET", `${rigPath(rig)}/cycle`), stale ? Infinity : 1) ?? NO_CYCLE;
     showFigures(cycle, status.signals);

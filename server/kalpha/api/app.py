@@ -23,6 +23,7 @@ from kalpha.api import (
     points,
     relearning,
     rigs,
+    settings,
     snapshots,
 )
 from kalpha.api.dependencies import PROBLEMS
@@ -32,10 +33,15 @@ from kalpha.errors import KalphaError
 from kalpha.resources import folder
 from kalpha.service.core import Service
 from kalpha.service.notifications.notifier import Notifier
+from kalpha.service.settings import Settings, Source
 
 
 def create_app(
-    service: Service, server: ServerConfig, gate: access.Access, truth: live.Truth | None = None
+    service: Service,
+    source: Source,
+    server: ServerConfig,
+    gate: access.Access,
+    truth: live.Truth | None = None,
 ) -> FastAPI:
     """`truth` is the simulator's Kα, which the demo's dashboard can lay over the map."""
     notifier = Notifier(server.notify, service.rigs)
@@ -56,12 +62,13 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.access = service, gate
-    app.state.notifier = notifier
+    app.state.notifier, app.state.settings = notifier, Settings(service, source)
     app.state.feeds = {name: live.Feed(rig, truth) for name, rig in service.rigs.items()}
     protect(app, server, gate)
     declared = [Depends(HTTPBearer(auto_error=False))]  # for the docs; the guard does the checking
     for router in (
         rigs.router,
+        settings.router,
         snapshots.router,
         relearning.router,
         points.router,

@@ -16,6 +16,7 @@ from pydantic_core import to_json
 
 from kalpha.api import maps, plan
 from kalpha.api.access import secret_of
+from kalpha.config.schema import RigConfig
 from kalpha.maps.learned import Array, Learned
 from kalpha.recording import trends
 from kalpha.recording.segments import series_of
@@ -41,6 +42,13 @@ class Feed:
         self._truth, self._lock = truth, asyncio.Lock()
         self._evaluated: Learned | None = None
         self._due, self._surface = -math.inf, "null"
+
+    def for_successor(self, rig: Rig) -> "Feed":
+        """After a change of settings. The truth holds only for the same inputs and α A."""
+        holds = _meaning(rig.config) == _meaning(self.rig.config)
+        feed = Feed(rig, self._truth if holds else None)
+        feed.clients = self.clients
+        return feed
 
     async def surface(self) -> str:
         """As JSON. While a new one is being made, other clients get the last."""
@@ -75,6 +83,11 @@ class Feed:
         return to_json(dict(surface) | rounded | truth | steps).decode()
 
 
+def _meaning(rig: RigConfig) -> object:
+    inputs = [(axis.signal, axis.unit) for axis in rig.gp.inputs]
+    return inputs, rig.evaporator.area * rig.evaporator.alpha
+
+
 @router.websocket("/rigs/{rig}/live")
 async def live(socket: WebSocket, rig: str) -> None:
     feeds: dict[str, Feed] = socket.app.state.feeds
@@ -84,7 +97,7 @@ async def live(socket: WebSocket, rig: str) -> None:
     if sum(feed.clients for feed in feeds.values()) >= MAX_CLIENTS:
         return await socket.close(_TOO_MANY, f"The limit of {MAX_CLIENTS} live clients is reached.")
     feeds[rig].clients += 1
-    tasks = [asyncio.create_task(job) for job in (_send(socket, feeds[rig]), _recheck(socket))]
+    tasks = [asyncio.create_task(job) for job in (_send(socket, rig), _recheck(socket))]
     try:
         while (await socket.receive())["type"] != "websocket.disconnect":
             pass
@@ -103,9 +116,18 @@ async def _recheck(socket: WebSocket) -> None:
     await socket.close(_SIGNED_OUT, "The token is no longer valid.")
 
 
-async def _send(socket: WebSocket, feed: Feed) -> None:
-    sent, seen = None, 0
+async def _send(socket: WebSocket, name: str) -> None:
+    """It begins anew, with a history, whenever new settings have replaced the rig."""
+    feeds, rigs = socket.app.state.feeds, socket.app.state.service.rigs
     while True:
+        if feeds[name].rig is not rigs[name]:
+            feeds[name] = feeds[name].for_successor(rigs[name])
+        await _send_while_current(socket, feeds[name], rigs)
+
+
+async def _send_while_current(socket: WebSocket, feed: Feed, rigs: dict[str, Rig]) -> None:
+    sent, seen = None, 0
+    while rigs[feed.rig.name] is feed.rig:
         surface = await feed.surface()
         buckets, seen = feed.rig.worker.buckets_since(seen)
         trend = feed.trend(buckets) if sent else await asyncio.to_thread(feed.trend, buckets)

@@ -19,6 +19,7 @@ from kalpha.config import data_folder
 from kalpha.config.schema import RigConfig, ServerConfig
 from kalpha.errors import KalphaError
 from kalpha.service.core import Service
+from kalpha.service.settings import Source
 from kalpha.store.database import Database, default_url
 
 # In seconds after Ctrl-C: until clients are cut off, and until requests are cancelled.
@@ -51,6 +52,7 @@ class WebServer(uvicorn.Server):
 
 def host_service(
     rigs: dict[str, RigConfig],
+    source: Source,
     server: ServerConfig,
     *,
     resume: bool = True,
@@ -73,7 +75,7 @@ def host_service(
             )
         with listener or listen(server.host, server.port) as listener:
             service = Service(rigs, database, server.data_dir, resume=resume)
-            config = configure(create_app(service, server, access, truth), server)
+            config = configure(create_app(service, source, server, access, truth), server)
             host = f"[{server.host}]" if ":" in server.host else server.host
             scheme, port = "https" if config.is_ssl else "http", listener.getsockname()[1]
             hint = "Ctrl-C stops it; it needs a token" if access.needs_token else "Ctrl-C stops it"

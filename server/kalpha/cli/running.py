@@ -42,11 +42,13 @@ def demo(
         with processes.loading():
             from kalpha.cli.hosting import host_service
             from kalpha.config.schema import Config
+            from kalpha.service.settings import Source
             from kalpha.simulator.plants import bench_named
 
         # The template, with its commented deploy table switched on. It takes any map.
         head, mark, tail = TEMPLATE.read_text(encoding="utf-8").partition("# [rigs.demo.deploy]")
-        config = Config.model_validate(tomllib.loads(head + re.sub(r"(?m)^# ", "", mark + tail)))
+        source = Source(head + re.sub(r"(?m)^# ", "", mark + tail), file=None)
+        config = Config.model_validate(tomllib.loads(source.text))
         try:
             endpoint = pipe.recv()
         except EOFError:
@@ -59,7 +61,7 @@ def demo(
         folder = Path("kalpha-data", "demo" if plant == "lumped" else f"demo-{plant}")
         server = config.server.override(port=port, data_dir=data_dir or folder)
         host_service(
-            rigs, server, resume=data_dir is not None, truth=bench_named(plant).true_kalpha
+            rigs, source, server, resume=data_dir is not None, truth=bench_named(plant).true_kalpha
         )
     finally:
         processes.stop(simulator)
@@ -89,7 +91,9 @@ def serve(
     """Run the service and its dashboard for the rigs of a configuration."""
     with processes.loading():
         from kalpha.cli.hosting import host_service
-        from kalpha.config.loading import load, pick_rig, require_link
+        from kalpha.config.loading import parse, pick_rig, require_link
+        from kalpha.files import read_text
+        from kalpha.service.settings import Source
 
     if config is None:
         advice = "Give the rig's file with --config. If there is none, run `kalpha setup`."
@@ -99,7 +103,8 @@ def serve(
         raise KalphaError(
             f"{config}: cannot be read: No such file or directory. `kalpha setup` writes one."
         )
-    settings = load(config)
+    source = Source(read_text(config), config)
+    settings = parse(source.text, config)
     rigs = dict([pick_rig(config, settings, rig)]) if rig else settings.rigs
     for name, each in rigs.items():
         require_link(config, name, each)
@@ -111,7 +116,7 @@ def serve(
         allowed_hosts=tuple(allowed_host) if allowed_host else None,
         allow_unauthenticated=allow_unauthenticated or None,
     )
-    host_service(rigs, server)
+    host_service(rigs, source, server)
 
 
 def simulate(

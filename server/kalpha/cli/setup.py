@@ -35,7 +35,9 @@ def setup(
 
     from kalpha.cli.hosting import host_service, listen
     from kalpha.commissioning.workbench import Workbench
-    from kalpha.config.loading import load, server_of
+    from kalpha.config.loading import parse, server_of
+    from kalpha.files import read_text
+    from kalpha.service.settings import Source
 
     keep_inputs([config], log)
     server = server_of(config).override(port=port, data_dir=data_dir, database_url=database_url)
@@ -47,7 +49,9 @@ def setup(
             goes_live = _host_page(bench, server, listener)
         if goes_live:
             print(f"Wrote {config}. Next time, run `kalpha serve --config {config}`.")
-            host_service({bench.rig: load(config).rigs[bench.rig]}, server, listener=listener)
+            source = Source(read_text(config), config)
+            rigs = {bench.rig: parse(source.text, config).rigs[bench.rig]}
+            host_service(rigs, source, server, listener=listener)
 
 
 def _host_page(bench: "Workbench", server: "ServerConfig", listener: "socket.socket") -> bool:

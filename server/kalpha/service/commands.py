@@ -26,7 +26,7 @@ from kalpha.worker.messages import Capture, Command, Progress, Replace, SetLearn
 
 log = logging.getLogger(__name__)
 
-_AUTOMATIC = "Taken automatically."
+AUTOMATIC = "Taken automatically."
 
 
 class Replaced(NamedTuple):
@@ -39,6 +39,9 @@ class Replaced(NamedTuple):
 async def turn(rig: Rig) -> AsyncIterator[None]:
     """Wait for other commands, and refuse at once what could not be stored."""
     async with rig.busy:
+        if rig.is_closed:
+            cause = rig.worker.given_up or "the rig has just got new settings. Try again."
+            raise Unavailable(f"Nothing was changed: {cause}")
         try:
             await rig.keeper.store_events()  # an alarm goes into the log before its acknowledgement
         except Unavailable as error:
@@ -63,7 +66,7 @@ async def restore(rig: Rig, actor: str, number: int) -> Replaced:
     )
     snapshot = await asyncio.to_thread(snapshots.describe, rig.database, number)
     async with turn(rig):
-        backup = await _snapshot(rig, actor, f"Before restoring snapshot {number}", _AUTOMATIC)
+        backup = await _snapshot(rig, actor, f"Before restoring snapshot {number}", AUTOMATIC)
         detail = " ".join([f"Restored {label(snapshot)}.", *notes])
         event = rig.event(Kind.RESTORE, actor, detail, number)
         progress = await _apply(rig, Replace(learned, number), event)
@@ -73,7 +76,7 @@ async def restore(rig: Rig, actor: str, number: int) -> Replaced:
 
 async def reset(rig: Rig, actor: str) -> Replaced:
     async with turn(rig):
-        backup = await _snapshot(rig, actor, "Before a reset", _AUTOMATIC)
+        backup = await _snapshot(rig, actor, "Before a reset", AUTOMATIC)
         event = rig.event(Kind.RESET, actor, "Reset the map to the prior.")
         prior = await asyncio.to_thread(Learned.nothing, rig.config.gp)
         progress = await _apply(rig, Replace(prior, snapshot=None), event)
@@ -140,7 +143,11 @@ async def _apply(rig: Rig, command: Command, event: NewEvent) -> Progress:
 
 
 async def _snapshot(rig: Rig, actor: str, name: str, note: str) -> Snapshot:
-    progress = await rig.worker.command(Capture())
+    return await keep(rig, await rig.worker.command(Capture()), actor, name, note)
+
+
+async def keep(rig: Rig, progress: Progress, actor: str, name: str, note: str) -> Snapshot:
+    """As a snapshot."""
     job = partial(
         _store_snapshot, rig.database, rig.name, rig.config, progress, actor, name=name, note=note
     )

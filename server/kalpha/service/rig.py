@@ -56,6 +56,7 @@ class Rig:
         with database.transaction() as session:
             self.deployment = deployments.current(session, name)
         self._judge_by = JudgeBy(None, None)
+        self.is_closed = False
         self.busy = asyncio.Lock()
         """Held through each command, so that no two interleave."""
 
@@ -99,9 +100,12 @@ class Rig:
                 for job in (self.worker.run(), self._look_often(), self._store_often()):
                     tasks.create_task(job)
         except ExceptionGroup as errors:
-            await self._give_up(errors.exceptions[0])
+            await self.give_up(errors.exceptions[0])
 
     async def close(self) -> None:
+        if self.is_closed:
+            return
+        self.is_closed = True
         await self.relearner.close()
         self.keeper.note(self.event(Kind.STOP, SERVICE, "Stopped."))
         try:
@@ -138,14 +142,15 @@ class Rig:
             log.warning("%s: drift from snapshot %d cannot be judged: %s", self.name, number, error)
             return None
 
-    async def _give_up(self, error: Exception) -> None:
+    async def give_up(self, error: Exception) -> None:
         unexpected = None if isinstance(error, Taken) else error
         log.error("%s: stopped. %s", self.name, error, exc_info=unexpected)
         self.worker.given_up = f"the rig has stopped. {error}"
         cause = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
         self._judge(AlarmKind.STOPPED, f"It learns no more until kalpha is restarted. {cause}.")
-        with suppress(Unavailable):
-            await self.keeper.store_events()
+        if not self.is_closed:
+            with suppress(Unavailable):
+                await self.keeper.store_events()
 
     async def _look_often(self) -> None:
         seen, lead = 0, 0.0

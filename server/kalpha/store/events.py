@@ -24,6 +24,7 @@ class Kind(StrEnum):
     IMPORT = "import"
     RESTORE = "restore"
     RESET = "reset"
+    SETTINGS = "settings"
     RELEARN = "relearn"
     DEPLOY = "deploy"
     ROLLBACK = "rollback"

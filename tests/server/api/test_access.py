@@ -15,6 +15,7 @@ from kalpha.api.access import Access
 from kalpha.api.app import create_app
 from kalpha.config.schema import ServerConfig
 from kalpha.service.core import Service as Core
+from kalpha.service.settings import Source
 from kalpha.store import tokens
 from kalpha.store.database import Database, default_url
 from tests.support.rigs import DEMO, write
@@ -48,6 +49,7 @@ def guarded(tmp_path_factory):
             service.snapshot()
             app = create_app(
                 Core({}, database, folder),
+                Source("", file=None),
                 ServerConfig(),
                 Access(database, exposed=True, waived=False),
             )

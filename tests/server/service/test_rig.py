@@ -7,14 +7,19 @@ from contextlib import closing
 import pytest
 import sqlalchemy
 
+from kalpha.errors import Conflict, Unavailable
 from kalpha.service import commands, keeper
 from kalpha.service.alarms import AlarmKind
 from kalpha.service.core import Service
+from kalpha.service.relearning import Relearning
+from kalpha.service.settings import Settings, Source
 from kalpha.service.supervisor import Supervisor
 from kalpha.store import events, snapshots
 from kalpha.store.database import Database, default_url
 from kalpha.store.rigs import Hold
 from tests.support.rigs import DEMO, learned_model, rig_of
+
+PRIOR = {"gp": {"prior_mean": 1.1}}
 
 
 @pytest.fixture
@@ -99,3 +104,51 @@ def test_an_acknowledgement_is_logged_after_its_alarm(service):
     with service.database.transaction() as session:
         newest_first = events.page(session, events.Filter(), 0, 9).items
     assert [event.kind for event in newest_first] == ["acknowledge", "alarm"]
+
+
+def test_new_settings_wait_for_relearning_and_for_the_database(service, monkeypatch):
+    rig, settings = service.rig("demo"), Settings(service, Source(DEMO, file=None))
+    rig.relearner.last = Relearning(started_at=0, actor="ada")
+
+    def fail(*_):
+        raise Unavailable("The disk is full.")
+
+    async def run():
+        with pytest.raises(Conflict, match="being relearned"):
+            await settings.change("demo", "ada", PRIOR, dry_run=False)
+        rig.relearner.last = None
+        monkeypatch.setattr(keeper, "_pack", fail)
+        with pytest.raises(Unavailable, match=r"Nothing was changed\. The disk is full"):
+            await settings.change("demo", "ada", PRIOR, dry_run=False)
+
+    asyncio.run(run())
+    rig.keeper.hold.close()
+    assert (service.rig("demo"), settings.of("demo")["gp"]["prior_mean"]) == (rig, 1.0)
+
+
+def test_a_command_that_waited_through_new_settings_is_refused(service):
+    async def run():
+        async with service.running():
+            old = service.rig("demo")
+            await Settings(service, Source(DEMO, None)).change("demo", "ada", PRIOR, dry_run=False)
+            with pytest.raises(Unavailable, match="new settings"):
+                await commands.set_learning(old, "bob", False)
+
+    asyncio.run(run())
+    assert service.rig("demo").config.gp.prior_mean == 1.1
+
+
+def test_a_rig_that_cannot_start_with_new_settings_raises_an_alarm(service, monkeypatch):
+    def fail(*_):
+        raise Unavailable("The database is down.")
+
+    async def run():
+        async with service.running():
+            monkeypatch.setattr(keeper.Keeper, "start", fail)
+            settings = Settings(service, Source(DEMO, file=None))
+            with pytest.raises(Unavailable, match="saved, but the rig did not start"):
+                await settings.change("demo", "ada", PRIOR, dry_run=False)
+            return service.rig("demo").status.alarms
+
+    (alarm,) = asyncio.run(run())
+    assert (alarm.kind, "The database is down" in alarm.detail) == ("stopped", True)

@@ -55,7 +55,7 @@ class Notifier:
     async def running(self) -> AsyncIterator[None]:
         tasks = [asyncio.create_task(receiver.run()) for receiver in self.receivers]
         if tasks:
-            tasks += [asyncio.create_task(self._watch(rig)) for rig in self._rigs.values()]
+            tasks += [asyncio.create_task(self._watch(name)) for name in self._rigs]
         try:
             yield
         finally:
@@ -78,10 +78,11 @@ class Notifier:
             receiver.add(_news("kalpha: a test", "info", said))
             receiver.try_now()
 
-    async def _watch(self, rig: Rig) -> None:
-        watch = Watch(rig.name, rig.worker.status.verdict)
+    async def _watch(self, name: str) -> None:
+        watch = Watch(name, self._rigs[name].worker.status.verdict)
         while True:
             await asyncio.sleep(_LOOK_INTERVAL)
+            rig = self._rigs[name]
             alarms, verdict = rig.monitor.alarms.active, rig.worker.status.verdict
             for news in watch.look(alarms, verdict, time.monotonic()):
                 for receiver in self.receivers:
