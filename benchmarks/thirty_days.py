@@ -1,8 +1,8 @@
 """Rig time by the month through one pipeline and its store, as fast as it goes.
 
 The arguments are the days, 30 by default, and the cycle in ms, 10 by default. The simulator's
-profile, which ends where it begins, runs over and over. The map is stored every hour of rig time,
-and each day the pipeline starts anew from the store, as on a PC that is switched off at night.
+profile runs over and over, with the same noise. The map is stored every hour of rig time, and each
+day the pipeline starts anew from the store, as on a PC that is switched off at night.
 """
 
 import asyncio
@@ -44,7 +44,8 @@ class Month:
             name: values[numbers % len(self.lap)] for name, values in self.lap.columns.items()
         }
         times = np.multiply(numbers, self.cycle, dtype=np.float64)
-        return Frames(times, columns, np.zeros(len(numbers), dtype=np.bool_))
+        # The profile does not end in quite the state in which it begins.
+        return Frames(times, columns, restarts=numbers % len(self.lap) == 0)
 
     async def next_day(self) -> ModelFile:
         with closing(Offloader(self.database)) as offloader:
