@@ -49,6 +49,9 @@ def wine():
         for name, value in WINE.items():
             patch.setenv(name, value)
         subprocess.run(["wine", "winecfg", "-v", "win10"], check=True, stderr=subprocess.DEVNULL)
+        # On a busy machine, compiling takes longer than a test waits for a service.
+        compiling = "from kalpha.worker.process import _warm_up; _warm_up()"
+        subprocess.run([*PYTHON, "-c", compiling], input=b"", capture_output=True, check=True)
         yield
         subprocess.run(["wineserver", "--kill"], check=False)  # that of our WINEPREFIX alone
         subprocess.run(["wineserver", "--wait"], check=False)
@@ -161,13 +164,13 @@ def test_serve_learns_exports_stops_cleanly_and_goes_on(browser, tmp_path):
 
 def test_the_manuals_script_starts_it_again_after_a_failure_and_keeps_a_log(tmp_path):
     class ByTheScript(Running):
-        python = (*PIPED, "wine", "cmd", "/c", "start.cmd")
+        python = (*PIPED, "wine", "cmd", "/c", "kalpha.cmd")
 
     def logged(pattern):
         log = tmp_path / "kalpha.log"
         return log.exists() and re.search(pattern, log.read_text("utf-8"))
 
-    shutil.copy(ROOT / "examples" / "kalpha.cmd", tmp_path / "start.cmd")
+    shutil.copy(ROOT / "examples" / "kalpha.cmd", tmp_path)
     shutil.copytree(WINDOWS / "python", tmp_path / "Scripts")
     for name in ("kalpha", "dependencies"):  # where that Python looks for them
         (tmp_path / name).symlink_to(WINDOWS / name)
