@@ -19,6 +19,13 @@ export function startFile(edit) {
   bind("counter", "counter", "counter", edit);
   bind("area", "area", "sizes", edit);
   bind("alpha", "alpha", "sizes", edit);
+  field("steady-rows").onchange = () => {
+    const { checked } = field("steady-rows");
+    edit((draft) => {
+      draft.steady_rows = checked;
+      draft.chosen.push("steady_rows");
+    });
+  };
   byId("propose-again").onclick = () =>
     edit((draft) => {
       draft.chosen = draft.chosen.filter((setting) => !["sizes", "inputs"].includes(setting));
@@ -36,6 +43,9 @@ export function showFile(work, start, edit) {
   setValue("rig-title", draft.rig);
   field("rig-title").disabled = start.exists;
   setText(byId("cycle-name"), source.is_live ? "PLC's cycle" : "Time between rows");
+  byId("steady-field").hidden = source.is_live;
+  field("steady-rows").checked = draft.steady_rows;
+  byId("cycle-field").hidden = draft.steady_rows && !source.is_live;
   byId("counter-field").hidden = !source.is_live;
   const counters = source.tags.filter((tag) => tag.rises || tag.name === draft.counter);
   const names = ["", ...counters.map((tag) => tag.name)];
@@ -43,7 +53,11 @@ export function showFile(work, start, edit) {
     names.map((value) => element("option", { value }, value || "None")),
   );
   setValue("counter", draft.counter ?? "");
-  showDoubts("timing-doubts", draft, { cycle: "The cycle", counter: "The counter" });
+  showDoubts("timing-doubts", draft, {
+    steady_rows: "That each row is a test point",
+    cycle: "The cycle",
+    counter: "The counter",
+  });
   showDoubts("map-doubts", draft, { sizes: "The size", inputs: "Each range" });
   showInputs(work, (change) =>
     edit((edited) => {

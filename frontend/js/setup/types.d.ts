@@ -47,6 +47,7 @@ declare namespace Setup {
   interface Draft {
     rig: string;
     refrigerant: string;
+    steady_rows: boolean;
     cycle: string;
     counter: string | null;
     flow: string;

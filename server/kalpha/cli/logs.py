@@ -107,6 +107,7 @@ def replay(
         from kalpha.commissioning.judging import judge
         from kalpha.config.loading import load, pick_rig
         from kalpha.export import FORMATS
+        from kalpha.logs.alignment import STEADY_ROWS
         from kalpha.maps import modelfile
         from kalpha.offline.relearning import with_origin
         from kalpha.offline.replay import Replay
@@ -138,7 +139,10 @@ def replay(
     if selection.has_holes:
         model = with_origin(model, source)
     details = [*request.notes, *run.summary(), *(run.drift(against) if against else ())]
-    summary = [f"{log}:", *run.shortfall, *details]
+    shortfall = run.shortfall
+    if shortfall and source.has_test_points:
+        shortfall = [shortfall[0], f"The rows look like a table of test points. {STEADY_ROWS}"]
+    summary = [f"{log}:", *shortfall, *details]
     if not model.data.frames and not (source.is_recording and not fresh):
         raise KalphaError(
             "\n".join(
@@ -155,9 +159,7 @@ def replay(
     if report:
         from kalpha.cli import reports
 
-        write_bytes(
-            report, reports.of_replay(model, run.shortfall, [f"{log}:", *details], run.buckets)
-        )
+        write_bytes(report, reports.of_replay(model, shortfall, [f"{log}:", *details], run.buckets))
         print(f"The report is in {report}.")
     if store is not None:
         from kalpha.store import snapshots, tokens

@@ -5,7 +5,9 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 Flow = Literal["meter", "displacement", "condenser"]
-Setting = Literal["refrigerant", "flow", "displacement", "cycle", "counter", "sizes", "inputs"]
+Setting = Literal[
+    "refrigerant", "flow", "displacement", "steady_rows", "cycle", "counter", "sizes", "inputs"
+]
 
 
 class _Part(BaseModel):
@@ -36,6 +38,7 @@ class Input(_Part):
 class Draft(_Part):
     rig: str = "lab"
     refrigerant: str = ""
+    steady_rows: bool = False
     cycle: str = "10 ms"
     counter: str | None = None
     flow: Flow = "meter"

@@ -89,6 +89,9 @@ def _read(survey: Survey, name: str, rig: dict[str, Any]) -> Draft:
     chosen = set(given) & {"refrigerant", "cycle", "counter", "flow", "displacement", "inputs"}
     if {"area", "alpha"} <= set(given):
         chosen.add("sizes")
+    if "steady_rows" in rig:
+        given["steady_rows"] = rig["steady_rows"]
+        chosen.add("steady_rows")
     in_file = [role for role in rig.get("signals", {}) if role != "time"]
     return Draft.model_validate(
         given | {"rig": name, "signals": signals, "chosen": chosen, "in_file": in_file}

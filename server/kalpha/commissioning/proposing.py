@@ -12,11 +12,13 @@ from kalpha.commissioning.fitting import Fit
 from kalpha.commissioning.plausibility import Rows, rows_by
 from kalpha.commissioning.sizing import size
 from kalpha.commissioning.survey import Survey, Tag
+from kalpha.commissioning.writing import columns_of
 from kalpha.config import units
 from kalpha.config.signals import FLOWS, ROLES
 from kalpha.config.spellings import kind_of
 from kalpha.errors import KalphaError
 from kalpha.fluids.refrigerant import Refrigerant
+from kalpha.logs.steady import are_test_points
 
 _CIRCUIT = (
     "evaporator_pressure",
@@ -264,6 +266,16 @@ def _displacement(draft: Draft) -> None:
 
 def _timing(survey: Survey, draft: Draft) -> None:
     if survey.link is None:
+        if "steady_rows" not in draft.chosen:
+            columns = columns_of(survey, draft)
+            columns.pop("time", None)
+            draft.steady_rows = are_test_points(columns.values(), survey.times)
+            if draft.steady_rows:
+                draft.doubts["steady_rows"] = "the rows look like test points, and not like a run"
+        if draft.steady_rows:
+            if "cycle" not in draft.chosen:
+                draft.cycle = "1 s"  # it only numbers the rows
+            return
         if survey.clock and "time" not in draft.signals:
             doubt = "in seconds; the log does not say"
             draft.signals["time"] = Choice(tag=survey.clock, unit="s", state="guess", doubt=doubt)

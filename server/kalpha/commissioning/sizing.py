@@ -22,6 +22,8 @@ _WIDE = {
     "inputs": Draft().inputs,
 }
 _ROWS = 700
+# Of a time series, this share at either end of a range is left to starts and spikes.
+_TAILS = 0.01
 # An input that spreads over less than this share of its size gives a map nothing to follow.
 _LEAST_SPREAD = 0.12
 
@@ -47,11 +49,11 @@ def _running(rig: RigConfig, columns: dict[str, Array]) -> list[Conditions]:
     reader, rows = FrameReader(rig), np.column_stack([columns[name] for name in rig.measured])
     read = (
         reader.read(dict(zip(rig.measured, row, strict=True)))
-        for row in rows[:: len(rows) // _ROWS + 1].tolist()
+        for row in rows[:: 1 if rig.steady_rows else len(rows) // _ROWS + 1].tolist()
     )
     states = [state for state in read if isinstance(state, Conditions)]
     flows = [state.mass_flow for state in states]
-    least = 0.15 * np.quantile(flows, 0.95) if states else 0.0
+    least = 0.15 * np.quantile(flows, 0.95) if states and not rig.steady_rows else 0.0
     return [state for state in states if state.mass_flow > least]
 
 
@@ -60,9 +62,10 @@ def _sizes(draft: Draft, rig: RigConfig, states: list[Conditions]) -> None:
     conductance = nominal * float(np.median([state.balance for state in states]))
     alpha = 100 if conductance < 2000 else 1000
     draft.area, draft.alpha = f"{_rounded(conductance / alpha, 2):g} m^2", f"{alpha} W/m^2/K"
-    flow = float(np.median([state.mass_flow for state in states]))
+    flows = [state.mass_flow for state in states]
+    flow = min(flows) if rig.steady_rows else float(np.median(flows))
     draft.min_mass_flow = f"{_rounded(100 * flow, 1):g} g/s"  # a tenth of it
-    low = np.quantile([state.superheat for state in states], 0.05)
+    low = np.quantile([state.superheat for state in states], 0 if rig.steady_rows else 0.05)
     draft.min_superheat = "0.3 K" if low < 2 else "1 K"
 
 
@@ -75,14 +78,15 @@ def _inputs(draft: Draft, rig: RigConfig, states: list[Conditions], is_live: boo
     loads = [("compressor", rig.signals["compressor"].unit)] if "compressor" in rig.signals else []
     loads.append(("mass_flow", "g/s" if states[0].mass_flow < 1 else "kg/s"))
     draft.inputs = []
+    ends = (0, 1) if rig.steady_rows else (_TAILS, 1 - _TAILS)
     for signal, unit in loads:
-        low, high = np.quantile(values(signal, unit), (0.01, 0.99))
+        low, high = np.quantile(values(signal, unit), ends)
         if is_live:
             low, high = 0.5 * low, 1.5 * high
         if high - low > _LEAST_SPREAD * abs(high):
             draft.inputs.append(Input(signal=signal, unit=unit, range=_outwards(low, high)))
             break
-    low, high = np.quantile(values("superheat_enthalpy", "kJ/kg"), (0.01, 0.99))
+    low, high = np.quantile(values("superheat_enthalpy", "kJ/kg"), ends)
     if is_live:
         low, high = 0.3 * low, max(1.7 * high, 8.0)
         draft.doubts["inputs"] = "around the present point. Cover all that the rig will run through"

@@ -84,6 +84,8 @@ class Survey:
     """For a PLC: its `opcua` table."""
     step: float | None = None
     """From one row of a log to the next, in seconds, where the log says."""
+    times: Array | None = None
+    """Of a log's rows, where it says."""
     clock: str | None = None
     """A column that seems to be the time, but has no unit."""
     notes: list[str] = field(default_factory=list)
@@ -112,9 +114,10 @@ def of_log(request: Request) -> Survey:
             aliases=[{"column": name} for name in (channel.heading, channel.place) if name],
         )
     if longest.times is not None:
-        survey.step = _step(longest.times)
+        survey.step, survey.times = _step(longest.times), longest.times[rows]
     elif clocks := [c for c in usable if may_be_clock(c.name) and (np.diff(c.values) > 0).all()]:
         survey.clock, survey.step = clocks[0].name, _step(clocks[0].values)
+        survey.times = _at(clocks[0], longest, rows)
     return survey
 
 

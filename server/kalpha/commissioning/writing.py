@@ -73,6 +73,7 @@ def write(survey: Survey, draft: Draft, existing: str | None = None) -> str:
         document = tomlkit.parse(f"{existing}\n" * bool(existing) + _new(survey, draft))
     rig, doubts = document["rigs"][draft.rig], draft.doubts
     _set(rig, "cycle", draft.cycle, doubts.get("cycle"), default="10 ms")
+    _set(rig, "steady_rows", draft.steady_rows, doubts.get("steady_rows"), default=False)
     if survey.link is not None:
         link = rig.setdefault("opcua", {})
         for key in LOGIN_KEYS:

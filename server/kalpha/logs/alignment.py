@@ -15,9 +15,11 @@ from kalpha.frames import Frames
 from kalpha.logs.channels import Channel, Request, position
 from kalpha.logs.reading import WITH_OWN_TIMES, read_log
 from kalpha.logs.spilling import release
+from kalpha.logs.steady import are_test_points
 from kalpha.maps.learned import Array
 
 OTHER_UNIT = "Warning: the log has"
+STEADY_ROWS = "If each row is a settled test point, set steady_rows = true for the rig."
 _RELEASED_EVERY = 50  # chunks
 # Times that are this close, in seconds, are the same.
 _SAME = 1e-6
@@ -27,6 +29,8 @@ _SAME = 1e-6
 class Aligned:
     times: Array
     columns: dict[str, Array]
+    has_test_points: bool = False
+    """The rows look like test points, and were taken as a time series."""
 
     def rows(self, indices: NDArray[np.int_]) -> dict[str, Array]:
         found = {}
@@ -46,10 +50,14 @@ class Aligned:
 
 
 def align(request: Request, rig: RigConfig) -> Aligned:
-    """A frame for each sample of the fastest channel. Slower ones hold their value, as in a PLC."""
+    """A frame for each sample of the fastest channel. Slower ones hold their value, as in a PLC.
+
+    With `steady_rows`, a frame for each row as it stands, one `cycle` after the last.
+    """
     # The second name is that in a range downloaded from a recording.
     names = {name: (s.column or name, f"signal.{name}") for name, s in rig.measured.items()}
-    clock = rig.signals.get("time")
+    request.timed = not rig.steady_rows
+    clock = rig.signals.get("time") if request.timed else None
     clock_names = (clock.column or "time", "rig_time") if clock else ()
     request.wanted = [*clock_names, *(name for pair in names.values() for name in pair)]
     log = read_log(request)
@@ -61,12 +69,16 @@ def align(request: Request, rig: RigConfig) -> Aligned:
             raise request.error(f"the column {channel.name!r} has no numbers.")
         release(channel.values)
         _check_unit(request, name, rig.signals[name], channel)
+    if rig.steady_rows:
+        return _of_points(request, rig, found)
     first = next(iter(found.values()))
     if all(c.times is first.times and len(c.values) == len(first.values) for c in found.values()):
         times = first.times
         if clock and log.format not in WITH_OWN_TIMES:
             times = _configured(request, clock, channels[position(request, called, *clock_names)])
-        return _of_table(request, rig, times, found)
+        aligned = _of_table(request, rig, times, found)
+        aligned.has_test_points = are_test_points((c.values for c in found.values()), times)
+        return aligned
     if any(channel.times is None for channel in found.values()):
         raise request.error("its channels differ in length, and it has no times to align them by.")
     return _of_series(
@@ -80,6 +92,23 @@ def _configured(request: Request, clock: SignalConfig, channel: Channel) -> Arra
     _check_unit(request, "time", clock, channel)
     factor = clock.scale * clock.to_si(0.0).factor
     return channel.values if factor == 1 else channel.values * factor
+
+
+def _of_points(request: Request, rig: RigConfig, found: dict[str, Channel]) -> Aligned:
+    first, *others = found.values()
+    for other in others:
+        if len(other.values) != len(first.values) or not _same_times(first.times, other.times):
+            raise request.error(
+                f"{other.name!r} and {first.name!r} were not sampled together, so it has no rows "
+                "to take as test points. Remove steady_rows, or save it with a row for each point."
+            )
+    request.notes.append("Each row is taken as a settled test point.")
+    times = rig.cycle * np.arange(len(first.values), dtype=np.float64)
+    return Aligned(times, {name: channel.values for name, channel in found.items()})
+
+
+def _same_times(first: Array | None, second: Array | None) -> bool:
+    return first is None or second is None or np.array_equal(first, second, equal_nan=True)
 
 
 def _of_table(
@@ -99,7 +128,7 @@ def _of_table(
                 raise request.error(
                     f"time stands still or runs backwards in {still.size:,} of {len(times):,} "
                     "rows. Sort them by time, or remove the `time` signal to take them as one "
-                    "`cycle` apart."
+                    f"`cycle` apart. {STEADY_ROWS}"
                 )
             times = None
     if times is None:

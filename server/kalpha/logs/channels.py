@@ -64,6 +64,8 @@ class Request:
     sheet: str | None = None
     heading_row: int | None = None
     """The line of a table's headings, from 1. With 0 it has none."""
+    timed: bool = True
+    """Whether the times matter. If not, a table's dates are not read, and cannot be in doubt."""
     progress: Callable[[float], None] = lambda share: None
     notes: list[str] = field(default_factory=list)
 

@@ -61,6 +61,11 @@ class Source:
             self._aligned = align(request, rig[1])
 
     @property
+    def has_test_points(self) -> bool:
+        """Whether the rows look like test points, though the rig does not have `steady_rows`."""
+        return not self.is_recording and self._aligned.has_test_points
+
+    @property
     def left_out(self) -> list[tuple[float, float]]:
         """Those of the selection's ranges that lie within `span`."""
         first, last = self.span

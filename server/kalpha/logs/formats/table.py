@@ -92,6 +92,8 @@ def _is_needed(request: Request, layout: Layout, index: int, opening: str) -> bo
     name, heading, place = layout.called[index]
     if not heading and not any(row[index] for row in layout.sample):
         return False
+    if not request.timed:
+        return request.wants(name, heading, place)
     may_count = may_be_clock(name) or fold(name) in _MILLISECONDS or not (index or heading)
     return bool(
         request.wants(name, heading, place)
