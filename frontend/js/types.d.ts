@@ -66,8 +66,10 @@ interface SteadyPoint extends Measured {
   map: number;
   map_std: number;
   systematic: number | null;
+  imbalance: Record<string, number | null>;
 }
 interface SteadyPoints {
+  heat_balance: string[];
   inputs: Input[];
   items: SteadyPoint[];
 }

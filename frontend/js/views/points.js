@@ -30,6 +30,7 @@ export function pointsView(rig, redraw) {
     byId("no-points").hidden = Boolean(table?.items.length);
     byId("points").hidden = !table?.items.length;
     setText(byId("no-points"), query.failure || (table ? none : "Loading the steady points."));
+    setText(byId("heat-balance"), table?.heat_balance.join(" ") ?? "");
     if (table) fill(byId("points"), table, () => tableOf(table));
   };
 }
@@ -58,6 +59,12 @@ function tableOf({ inputs, items }) {
   ];
   if (items.some((row) => row.systematic !== null))
     columns.push(["By sensor accuracy", (row) => `± ${fixed(row.systematic, 3)}`]);
+  for (const way of Object.keys(items[0]?.imbalance ?? {})) {
+    columns.push([
+      `Flow over that by ${way}`,
+      ({ imbalance: { [way]: share } }) => (share === null ? "–" : `${signed(100 * share, 1)} %`),
+    ]);
+  }
   const shown = columns.filter(
     ([name], i) => columns.findIndex(([other]) => other === name) === i, // superheat may be an input
   );

@@ -23,8 +23,7 @@ def rig_points(rig: TheRig, form: Form = "json") -> SteadyPoints | Response:
     table = points.table(
         stored.steady_points(learned.evidence, len(config.gp.inputs)),
         learned.map(config.gp),
-        inputs=config.gp.inputs,
-        units={name: signal.unit for name, signal in config.measured.items()},
+        rig=config,
         systematic=learned.systematic,
     )
     return _as(form, table, "steady-points.csv")

@@ -106,7 +106,7 @@ def replay(
     with loading():
         from kalpha.commissioning.judging import judge
         from kalpha.config.loading import load, pick_rig
-        from kalpha.export import FORMATS
+        from kalpha.export import FORMATS, points
         from kalpha.logs.alignment import STEADY_ROWS
         from kalpha.maps import modelfile
         from kalpha.offline.relearning import with_origin
@@ -150,6 +150,8 @@ def replay(
             )
         )
     print(*summary, f"Steady points found: {len(model.steady_points)}.", sep="\n")
+    for line in points.of_model(model).heat_balance:
+        print(line)
     if model.systematic:
         print(f"Not in the band: {model.systematic}.")
     print("", f"The map is {model.verdict.status.upper()}.", *model.verdict.reasons, "", sep="\n")

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from kalpha.config.fields import KeyMistake, Number, Quantity, Range, Table
+from kalpha.config.fields import GrownTable, KeyMistake, Number, Quantity, Range, Table
+from kalpha.config.flow import DerivedFlow
 from rgpdkf import Axis, GridGP
 
 # A map's covariance is copied to the service, stored and downloaded whole.
@@ -22,24 +23,9 @@ MAX_MONOTONIC_POINTS = 256
 _VOLUME_PER_CONDUCTANCE = 5e-5
 
 
-class DerivedFlow(Table):
-    """How to work out the mass flow on a rig that does not measure it."""
+class EvaporatorConfig(GrownTable):
+    FIRST_KEYS = ("derived_flow",)
 
-    method: Literal["displacement", "condenser"]
-    displacement: Annotated[float, Quantity("m^3", "55 cm^3", per_turn=True)] | None = None
-    volumetric_efficiency: Annotated[Number, Field(gt=0, le=1)] = 0.85
-    speed: Annotated[float, Quantity("Hz", "2900 rpm")] | None = None
-    water_heat_capacity: Annotated[float, Quantity("J/kg/K", "4.18 kJ/kg/K")] = 4180.0
-    water_density: Annotated[float, Quantity("kg/m^3", "995 kg/m^3")] = 995.0
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        if self.method == "displacement" and self.displacement is None:
-            raise KeyMistake("displacement", 'is missing. Give it for one turn, like "55 cm^3"')
-        return self
-
-
-class EvaporatorConfig(Table):
     refrigerant: str
     volume: Annotated[float, Quantity("m^3", "0.02 m^3")]
     area: Annotated[float, Quantity("m^2", "2 m^2")]
@@ -50,6 +36,7 @@ class EvaporatorConfig(Table):
     min_temperature_difference: Annotated[float, Quantity("K", "1 K")] = 1.0
     discretization: Literal["exact", "euler"] = "exact"
     derived_flow: DerivedFlow | None = None
+    source_fluid: str | None = None
 
 
 class InputConfig(Table):

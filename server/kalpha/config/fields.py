@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
     AfterValidator,
@@ -10,7 +10,9 @@ from pydantic import (
     ConfigDict,
     Field,
     GetCoreSchemaHandler,
+    SerializerFunctionWrapHandler,
     ValidationInfo,
+    model_serializer,
     model_validator,
 )
 from pydantic_core import CoreSchema, core_schema
@@ -75,6 +77,19 @@ class Table(BaseModel):
         return self.replace(**changes)
 
 
+class GrownTable(Table):
+    """One that model files embed, and that has gained optional keys. These are written only where
+    they are set, so a file that has none of them reads as it always did, in any release."""
+
+    FIRST_KEYS: ClassVar[tuple[str, ...]] = ()
+    """The optional keys that are written as null."""
+
+    @model_serializer(mode="wrap")
+    def _without_unset(self, write: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """With a return type, pydantic would put that in the place of the table's schema."""
+        return {k: v for k, v in write(self).items() if v is not None or k in self.FIRST_KEYS}
+
+
 def folder_of_file(info: ValidationInfo) -> Path | None:
     """Of the configuration file being read. None for tables out of a model file or a recording."""
     folder: Path | None = (info.context or {}).get("folder")
@@ -90,6 +105,7 @@ class Quantity:
     _: KW_ONLY
     zero: bool = False
     per_turn: bool = False
+    absolute: bool = False
 
     def __get_pydantic_core_schema__(self, _: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         text = core_schema.str_schema()
@@ -102,7 +118,9 @@ class Quantity:
         )
 
     def _read(self, text: object, info: ValidationInfo) -> float:
-        value = units.quantity(text, self.si, self.example, per_turn=self.per_turn)
+        value = units.quantity(
+            text, self.si, self.example, per_turn=self.per_turn, absolute=self.absolute
+        )
         if value < 0 or (value == 0 and not self.zero):
             allowed = "zero or positive" if self.zero else "positive"
             raise ValueError(f"must be {allowed}, not {text!r}")

@@ -9,11 +9,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from kalpha.config import data_folder
+from kalpha.config.estimator import EvaporatorConfig
 from kalpha.config.messages import explain, mistake
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import Config, RigConfig, ServerConfig
 from kalpha.errors import KalphaError, suggest
 from kalpha.files import read_text
+from kalpha.fluids.curves import liquid
 from kalpha.fluids.refrigerant import Refrigerant
 
 
@@ -39,11 +41,22 @@ def server_of(path: Path) -> ServerConfig:
 def parse(text: str, path: Path) -> Config:
     config = _validate(text, path)
     for name, rig in config.rigs.items():
-        try:
-            Refrigerant(rig.evaporator.refrigerant)
-        except ValueError as error:
-            raise mistake(path, f"rigs.{name}.evaporator.refrigerant", str(error)) from None
+        _check_fluids(path, name, rig.evaporator)
     return config
+
+
+def _check_fluids(path: Path, rig: str, evaporator: EvaporatorConfig) -> None:
+    derived = evaporator.derived_flow
+    for key, name, look_up in (
+        ("refrigerant", evaporator.refrigerant, Refrigerant),
+        ("source_fluid", evaporator.source_fluid, Refrigerant),
+        ("derived_flow.brine", derived.brine if derived else None, liquid),
+    ):
+        try:
+            if name is not None:
+                look_up(name)
+        except ValueError as error:
+            raise mistake(path, f"rigs.{rig}.evaporator.{key}", str(error)) from None
 
 
 def tables(text: str, path: Path) -> dict[str, Any]:

@@ -23,9 +23,10 @@ from kalpha.config.estimator import (
     with_defaults,
 )
 from kalpha.config.fields import BesideTheFile, Flag, KeyMistake, Quantity, Table, folder_of_file
+from kalpha.config.flow import DerivedFlow
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.operation import AlarmConfig, DeployConfig, RecordingConfig
-from kalpha.config.signals import DERIVED, SignalConfig, check_signals
+from kalpha.config.signals import DERIVED, SignalConfig, check_signals, flow_in_use
 from kalpha.errors import suggest
 
 
@@ -60,6 +61,17 @@ class RigConfig(Table):
         """The signals that make up a frame."""
         return {name: signal for name, signal in self.signals.items() if name != "time"}
 
+    @property
+    def derived_flow(self) -> DerivedFlow | None:
+        """The evaporator's, unless a meter gives the flow."""
+        return flow_in_use(self.signals, self.evaporator)
+
+    @property
+    def has_defrost(self) -> bool:
+        """Whether `defrost` is the flag. With a unit or as an input, it is the rig's own signal."""
+        is_input = any(axis.signal == "defrost" for axis in self.gp.inputs)
+        return "defrost" in self.signals and not (is_input or self.signals["defrost"].unit)
+
     def to_axis(self, axis: InputConfig) -> units.Conversion:
         """From SI to a GP input's unit."""
         if axis.signal in DERIVED:
@@ -77,7 +89,7 @@ class RigConfig(Table):
 
     @model_validator(mode="after")
     def _parts_fit(self, info: ValidationInfo) -> Self:
-        check_signals(self.signals, self.evaporator.derived_flow)
+        check_signals(self.signals, self.evaporator)
         known = [*self.measured, *(name for name in DERIVED if name not in self.signals)]
         for index, axis in enumerate(self.gp.inputs):
             key = f"gp.inputs[{index}]"
@@ -96,7 +108,7 @@ class RigConfig(Table):
         return self
 
     def _check_kind(self, axis: InputConfig) -> None:
-        signal = self.signals.get(axis.signal)
+        signal = None if axis.signal in DERIVED else self.signals.get(axis.signal)
         if signal and signal.unit and axis.unit and not units.same_kind(signal.unit, axis.unit):
             raise ValueError(f"{axis.unit!r} cannot be converted to the signal's {signal.unit}")
 

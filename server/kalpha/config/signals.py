@@ -1,14 +1,21 @@
 """A rig's signals: where each comes from, and what the evaporator model needs of them."""
 
-import re
 from collections.abc import Mapping
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from kalpha.config import units
-from kalpha.config.estimator import DerivedFlow
+from kalpha.config.estimator import EvaporatorConfig
 from kalpha.config.fields import Flag, KeyMistake, Number, Quantity, Range
+from kalpha.config.flow import (
+    SOURCE_FLOWS,
+    VOLUME_METER_ACCURACY,
+    WAYS,
+    DerivedFlow,
+    Method,
+    share_in,
+)
 from kalpha.config.opcua import Place
 from kalpha.errors import suggest
 
@@ -33,20 +40,22 @@ ROLES = {
     "inlet_enthalpy": "J/kg",
     "outlet_enthalpy": "J/kg",
 }
+# These have their meaning only where it is used, and with a unit of this kind. Elsewhere, a signal
+# of such a name is the rig's own, and may be anything.
+OPTIONAL_ROLES = {
+    "defrost": "",
+    "electrical_power": "W",
+    "source_pressure": "Pa",
+    "source_outlet_temperature": "K",
+    "source_mass_flow": "kg/s",
+    "source_volume_flow": "m^3/s",
+}
 FLOWS = ("mass_flow", "valve_mass_flow", "compressor_mass_flow")
 # One signal out of each group.
 _NEEDED = (
     ("evaporator_pressure", "evaporation_temperature"),
-    ("source_temperature",),
     ("outlet_temperature", "outlet_enthalpy"),
     ("liquid_temperature", "inlet_enthalpy"),
-)
-_FOR_CONDENSER = (
-    ("condenser_water_mass_flow", "condenser_water_volume_flow"),
-    ("condenser_water_inlet_temperature",),
-    ("condenser_water_outlet_temperature",),
-    ("discharge_temperature",),
-    ("condenser_pressure",),
 )
 # What the model works out, for use as a GP input: the SI unit, and whether it is a difference.
 DERIVED = {
@@ -100,8 +109,8 @@ class SignalConfig(Place):
     def error_at(self, value: float) -> float:
         """By `accuracy`, in `unit`. A percentage is of the reading."""
         text = (self.accuracy or "0 %").strip().removeprefix("±")
-        if share := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*%", text):
-            return abs(value) * float(share[1]) / 100
+        if (share := share_in(text)) is not None:
+            return abs(value) * share
         si = units.si_unit(self.unit)
         example = f'1 %" or "0.2 {"K" if si == "K" else units.split_gauge(self.unit)[0]}'
         return units.quantity(text, si, example) / abs(self.to_si(0.0).factor)
@@ -118,45 +127,152 @@ class SignalConfig(Place):
         return units.Conversion(factor, offset + (ambient if gauge or self.gauge else 0.0))
 
 
-def check_signals(signals: Mapping[str, SignalConfig], derived: DerivedFlow | None) -> None:
-    for name, signal in signals.items():
+Signals = Mapping[str, SignalConfig]
+
+
+def has(signals: Signals, name: str, si: str) -> bool:
+    """Whether there is such a signal, in a unit of this kind."""
+    return name in signals and units.si_unit(signals[name].unit) == units.si_unit(si)
+
+
+def is_by_volume(signals: Signals) -> bool:
+    """Whether `mass_flow` is the reading of a volume meter in the liquid line."""
+    return has(signals, "mass_flow", "m^3/s")
+
+
+def power_signal(signals: Signals) -> str:
+    return "electrical_power" if has(signals, "electrical_power", "W") else "compressor"
+
+
+def flow_in_use(signals: Signals, evaporator: EvaporatorConfig) -> DerivedFlow | None:
+    """None where there is a meter."""
+    return None if any(name in signals for name in FLOWS) else evaporator.derived_flow
+
+
+def flow_accuracy(signals: Signals, evaporator: EvaporatorConfig) -> float | None:
+    """As a share, of a flow that is worked out. None where its signal's own accuracy says all."""
+    if derived := flow_in_use(signals, evaporator):
+        return share_in(derived.accuracy) if derived.accuracy else WAYS[derived.method].accuracy
+    is_unstated = is_by_volume(signals) and not signals["mass_flow"].accuracy
+    return VOLUME_METER_ACCURACY if is_unstated else None
+
+
+def possible_ways(signals: Signals, derived: DerivedFlow | None) -> list[Method]:
+    """The ways to the flow that these signals and settings allow, besides a meter."""
+    has_data = {
+        "displacement": derived and derived.displacement,
+        "polynomial": derived and derived.has_polynomial,
+    }
+    return [
+        way
+        for way in WAYS
+        if has_data.get(way, True)
+        and all(
+            any(has(signals, n, si) for n, si in group.items()) for group in _needs(way, derived)
+        )
+    ]
+
+
+def used_by_flow(signals: Signals, derived: DerivedFlow) -> set[str]:
+    """The signals that its method reads."""
+    groups = _needs(derived.method, derived)
+    return {next((n for n in group if has(signals, n, group[n])), "") for group in groups} - {""}
+
+
+def _needs(way: Method, derived: DerivedFlow | None) -> list[dict[str, str]]:
+    """One signal out of each group, with its SI unit."""
+    kinds = ROLES | OPTIONAL_ROLES | {"compressor": "W"}
+    is_fixed = derived and derived.source_mass_flow
+    groups = [
+        {name: kinds[name] for name in group}
+        for group in WAYS[way].needs
+        if not (group == SOURCE_FLOWS and is_fixed)
+    ]
+    is_scaled = way == "polynomial" and derived and (derived.rated_speed or derived.by_speed)
+    if (way == "displacement" or is_scaled) and not (derived and derived.speed):
+        groups.append({"compressor": "Hz"})
+    return groups
+
+
+def _check_unit(signals: Signals, name: str, si: str) -> None:
+    try:
+        units.to_si(signals[name].unit, si)
+    except ValueError as error:
+        cause = error if signals[name].unit else "is missing"
+        raise KeyMistake(
+            f"signals.{name}.unit",
+            f'{cause}. Give the unit that the PLC or the log uses, such as "{si}"',
+        ) from None
+
+
+def _require(signals: Signals, group: tuple[str, ...], way_out: str = "Add it") -> None:
+    if not any(name in signals for name in group):
+        own = (name for name in signals if name not in ROLES | OPTIONAL_ROLES)
+        hint = suggest(group[0], own).replace("Did you mean", "Is it misspelt as")
+        raise KeyMistake("signals", f"the model needs {' or '.join(group)}. {hint or way_out}")
+
+
+def _check_flow(signals: Signals, derived: DerivedFlow) -> None:
+    for group in _needs(derived.method, derived):
+        if any(has(signals, name, si) for name, si in group.items()):
+            continue
+        if group == {"compressor": "Hz"}:
+            raise KeyMistake(
+                "evaporator.derived_flow.speed",
+                'is missing. Give a fixed one like "2900 rpm", or a signal compressor in Hz or rpm',
+            )
+        names = tuple(name for name in group if name != "compressor")
+        _require(signals, names)
+        for name in signals.keys() & names:
+            _check_unit(signals, name, group[name])
+    if derived.method == "source":
+        meters = [name for name in SOURCE_FLOWS if name in signals]
+        if len(meters) + bool(derived.source_mass_flow) > 1:
+            raise KeyMistake(f"signals.{meters[0]}", "is not the source's only flow. Keep one")
+    is_unscaled = derived.coefficients and not derived.rated_speed
+    if is_unscaled and (derived.speed or has(signals, "compressor", "Hz")):
+        raise KeyMistake(
+            "evaporator.derived_flow.rated_speed",
+            'is missing. Give the speed that the coefficients hold for, like "50 Hz"',
+        )
+
+
+def _check_source(signals: Signals, fluid: str | None) -> None:
+    if not fluid:
+        way_out = "Add it, or give source_pressure and evaporator.source_fluid"
+        _require(signals, ("source_temperature",), way_out)
+    elif "source_temperature" in signals:
+        raise KeyMistake(
+            "evaporator.source_fluid",
+            "is for a source that is known only by its pressure. Remove it, or source_temperature. "
+            "A brine's name goes in derived_flow.brine",
+        )
+    else:
+        _require(signals, ("source_pressure",))
+        _check_unit(signals, "source_pressure", "Pa")
+
+
+def check_signals(signals: Signals, evaporator: EvaporatorConfig) -> None:
+    for name in signals:
         if name in DERIVED and name not in ROLES:
             raise KeyMistake(
                 f"signals.{name}",
                 "kalpha works this out itself. To read the PLC's own, give it another name",
             )
-        if name in ROLES:
-            try:
-                units.to_si(signal.unit, ROLES[name])
-            except ValueError as error:
-                cause = error if signal.unit else "is missing"
-                raise KeyMistake(
-                    f"signals.{name}.unit",
-                    f'{cause}. Give the unit that the PLC or the log uses, such as "{ROLES[name]}"',
-                ) from None
-    by_water = derived and derived.method == "condenser"
-    needed: list[tuple[str, ...]] = list(_NEEDED)
-    if by_water:
-        needed = [*_FOR_CONDENSER, *needed]
-    elif not derived:
-        needed = [FLOWS, *needed]
-    for group in needed:
-        if not any(name in signals for name in group):
-            misspelt = suggest(group[0], (name for name in signals if name not in ROLES))
-            hint = misspelt.replace("Did you mean", "Is it misspelt as")
-            add = "Add it, or set evaporator.derived_flow" if group == FLOWS else "Add it"
-            raise KeyMistake("signals", f"the model needs {' or '.join(group)}. {hint or add}")
-    if derived and (measured := [name for name in FLOWS if name in signals]):
+        if name in ROLES and not (name == "mass_flow" and is_by_volume(signals)):
+            _check_unit(signals, name, ROLES[name])
+    if evaporator.derived_flow:
+        _check_flow(signals, evaporator.derived_flow)
+    else:
+        _require(signals, FLOWS, "Add it, or set evaporator.derived_flow")
+    _check_source(signals, evaporator.source_fluid)
+    for group in _NEEDED:
+        _require(signals, group)
+    if is_by_volume(signals) and "inlet_enthalpy" in signals:
         raise KeyMistake(
-            f"signals.{measured[0]}", "stands beside evaporator.derived_flow. Keep one of them"
+            "signals.mass_flow",
+            "is a volume flow, whose density needs liquid_temperature in place of inlet_enthalpy",
         )
-    if derived and not by_water and derived.speed is None:
-        compressor = signals.get("compressor")
-        if not compressor or units.si_unit(compressor.unit) != units.si_unit("Hz"):
-            raise KeyMistake(
-                "evaporator.derived_flow.speed",
-                'is missing. Give a fixed one like "2900 rpm", or a signal compressor in Hz or rpm',
-            )
     if "mass_flow" in signals and any(name in signals for name in FLOWS[1:]):
         raise KeyMistake(
             "signals.mass_flow", f"stands beside {' or '.join(FLOWS[1:])}. Keep one or the other"

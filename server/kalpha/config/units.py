@@ -87,8 +87,10 @@ def differ(theirs: str, ours: str) -> bool:
     return bool(theirs) and not all(map(math.isclose, first, second))
 
 
-def quantity(text: object, si: str, example: str, *, per_turn: bool = False) -> float:
-    """The SI value of a text such as "0.3 m^3". A temperature is taken as a difference.
+def quantity(
+    text: object, si: str, example: str, *, per_turn: bool = False, absolute: bool = False
+) -> float:
+    """The SI value of a text such as "0.3 m^3". Unless `absolute`, a temperature is a difference.
 
     With `per_turn`, the text may say so: "55 cm^3/turn" is 55 cm³.
     """
@@ -100,7 +102,7 @@ def quantity(text: object, si: str, example: str, *, per_turn: bool = False) -> 
         )
     number, unit = float(match[1]), match[2]
     try:
-        value = to_si(unit, si, difference=True)(number)
+        value = to_si(unit, si, difference=not absolute)(number)
         _check_kind(unit, si, per_turn)
     except ValueError as error:
         raise ValueError(f'{error}. Write it like "{example}"') from None

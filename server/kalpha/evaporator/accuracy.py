@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from kalpha.config.schema import RigConfig
+from kalpha.config.signals import flow_accuracy
 from kalpha.evaporator.conditions import FrameReader
 from kalpha.evaporator.pauses import Pause
 from kalpha.maps.arrays import Array
@@ -26,12 +27,14 @@ class Accuracies:
     def __init__(self, rig: RigConfig, reader: FrameReader) -> None:
         self._rig, self._reader = rig, reader
         self._stated = [name for name, signal in rig.measured.items() if signal.accuracy]
+        self._of_flow = flow_accuracy(rig.signals, rig.evaporator)
+        self._names = self._stated + ["mass_flow"] * bool(self._of_flow)
         self._shifts = lru_cache(1000)(self._shifts_at)
 
     def of(self, evidence: Evidence, gp_map: GPMap) -> Systematic | None:
-        """None unless an accuracy is stated, and there are data."""
+        """None unless an accuracy is stated or the flow is worked out, and there are data."""
         rows = evidence.steady if len(evidence.steady) else evidence.visits[-_VISITS:]
-        if not (self._stated and len(rows)):
+        if not (self._names and len(rows)):
             return None
         errors = self._errors(rows, gp_map)
         totals = np.sqrt((errors**2).sum(axis=1))
@@ -41,7 +44,7 @@ class Accuracies:
         shares = np.sqrt(np.mean((errors[known] / rows["kalpha"][known, None]) ** 2, axis=0))
         return Systematic(
             share=round(float(np.linalg.norm(shares)), 5),
-            by_signal=dict(zip(self._stated, shares.round(5).tolist(), strict=True)),
+            by_signal=dict(zip(self._names, shares.round(5).tolist(), strict=True)),
             at_steady_points=[
                 round(total, 5) if ok else None
                 for total, ok in zip(totals.tolist(), known, strict=True)
@@ -66,6 +69,9 @@ class Accuracies:
         for name in self._stated:
             error = self._rig.measured[name].error_at(as_read[name])
             moved.append(self._balance_and_point(as_read | {name: as_read[name] + _STEP * error}))
+        if self._of_flow:
+            goes_along = [True, *(axis.signal == "mass_flow" for axis in self._rig.gp.inputs)]
+            moved.append(base * (1 + _STEP * self._of_flow * np.array(goes_along)))
         return np.asarray(np.array(moved) - base)
 
     def _balance_and_point(self, readings: dict[str, float]) -> Array:

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpha.config.schema import RigConfig
-from kalpha.config.signals import FLOWS
+from kalpha.config.signals import FLOWS, used_by_flow
 from kalpha.evaporator import states
+from kalpha.evaporator.flow import ABSENT, flow_of
 from kalpha.evaporator.pauses import Pause
 from kalpha.evaporator.records import STATES, Records, conditions_with, example, leading
-from kalpha.evaporator.states import ABSENT, FAULTS, NOTE, WORKED_OUT
+from kalpha.evaporator.states import FAULTS, NOTE, WORKED_OUT
+from kalpha.fluids import curves
 from kalpha.fluids.refrigerant import Saturation
 from kalpha.fluids.tables import properties_of
 from kalpha.maps.arrays import Array
@@ -78,7 +80,9 @@ class FrameReader:
         now, si = dict(zip(STATES.names or (), rows.item(), strict=False)), self._si.tolist()
         signals = dict(zip(self._names, si, strict=False))
         now |= dict(zip(WORKED_OUT, si[len(signals) :], strict=True))
-        now["signals"] = signals | {"evaporator_pressure": now["evaporator_pressure"]}
+        source = now["evaporation_temperature"] + now["temperature_difference"]
+        signals.setdefault("source_temperature", source)
+        now["signals"] = signals | {key: now[key] for key in ("evaporator_pressure", "mass_flow")}
         now["saturation"] = Saturation._make(now[name] for name in Saturation._fields)
         now["subcooling"] = None if math.isnan(now["subcooling"]) else now["subcooling"]
         return Conditions._make(now[name] for name in Conditions._fields)
@@ -113,34 +117,44 @@ class FrameReader:
         return Pause(reason, detail)
 
 
+def _needed(rig: RigConfig) -> set[str]:
+    """The signals without which a frame is rejected. Any other may lack its value."""
+    guards = (name for name, signal in rig.measured.items() if signal.limits)
+    flow = used_by_flow(rig.signals, rig.derived_flow) if rig.derived_flow else FLOWS
+    return {*_places(rig), *flow, *guards, *(axis.signal for axis in rig.gp.inputs)}
+
+
+def _places(rig: RigConfig) -> dict[str, int]:
+    """Of the signals that have one of the roles of `states.Places`."""
+    is_own = {"defrost": not rig.has_defrost, "source_pressure": not rig.evaporator.source_fluid}
+    return {
+        name: index
+        for index, name in enumerate(rig.measured)
+        if name in states.Places._fields and not is_own.get(name)
+    }
+
+
 def _setup(rig: RigConfig, critical_pressure: float) -> states.Setup:
-    names, settings = list(rig.measured), rig.evaporator
+    names, settings, needed, roles = list(rig.measured), rig.evaporator, _needed(rig), _places(rig)
     signals = [
         (
             *signal.reading,
             *signal.to_si(rig.ambient_pressure),
             *(signal.limits or (-math.inf, math.inf)),
             signal.stuck_after or 0.0,
+            name in needed,
         )
-        for signal in rig.measured.values()
+        for name, signal in rig.measured.items()
     ]
     place = {name: index for index, name in enumerate(names)}
-    flows = [place[name] for name in FLOWS if name in place] or [ABSENT]
-    roles = place | {"first_flow": flows[0], "last_flow": flows[-1]}
+    place.pop("mass_flow", None)  # its signal may be a volume flow
     inputs = {name: len(names) + index for index, name in enumerate(WORKED_OUT)} | place
-    flow = states.Flow(states.MEASURED_FLOW, 0.0, 0.0, 0.0, 0.0)
-    if derived := settings.derived_flow:
-        flow = states.Flow(
-            method=states.BY_CONDENSER if derived.method == "condenser" else states.BY_DISPLACEMENT,
-            swept=float(derived.volumetric_efficiency * (derived.displacement or 0.0)),
-            speed=float(derived.speed or 0.0),
-            water_density=float(derived.water_density),
-            water_heat_capacity=float(derived.water_heat_capacity),
-        )
+    source_fluid = settings.source_fluid
     return states.Setup(
         signals=np.array(signals, states.SIGNAL),
         places=states.Places._make(roles.get(role, ABSENT) for role in states.Places._fields),
-        flow=flow,
+        flow=flow_of(rig),
+        source_curve=curves.condensing(source_fluid) if source_fluid else curves.NO_CURVE,
         conductance=float(settings.alpha * settings.area),
         critical_pressure=float(critical_pressure),
         min_mass_flow=float(settings.min_mass_flow),

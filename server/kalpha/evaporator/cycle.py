@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
-from kalpha.config.signals import FLOWS
+from kalpha.config.signals import FLOWS, is_by_volume
 from kalpha.evaporator.pauses import Pause
 from kalpha.fluids.chart import Chart
 
@@ -54,7 +54,7 @@ class CycleReader:
     def __init__(self, rig: RigConfig) -> None:
         self.chart, self._rig = Chart(rig.evaporator.refrigerant), rig
         self._deriving = None
-        if rig.evaporator.derived_flow:
+        if rig.derived_flow or is_by_volume(rig.signals):
             from kalpha.evaporator.conditions import FrameReader  # the service's only use of Numba
 
             self._deriving = FrameReader(rig)

@@ -18,6 +18,7 @@ class Reason(StrEnum):
     STEP_TOO_LONG = "step_too_long"
     STARTING = "starting"
     SWITCHED_OFF = "switched_off"
+    DEFROST = "defrost"
 
 
 # These say that the frame is wrong. The others say that the rig has nothing to teach just now.

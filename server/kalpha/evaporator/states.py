@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kalpha.evaporator.flow import ABSENT, MASS_METER, SOURCE, Flow, Suction, mass_flow
 from kalpha.evaporator.pauses import Reason
 from kalpha.evaporator.records import REASONS, Record, Records
 from kalpha.fluids.tables import (
@@ -13,7 +14,6 @@ from kalpha.fluids.tables import (
     BUBBLE,
     DEW,
     DEW_PRESSURE,
-    DISCHARGE,
     LIQUID,
     SATURATED_LIQUID,
     SUCTION,
@@ -22,6 +22,7 @@ from kalpha.fluids.tables import (
     by_pressure,
     by_temperature,
     is_waiting,
+    on_curve,
 )
 from kalpha.maps.arrays import Array, record
 from rgpdkf.jit import compiled, inlined
@@ -43,8 +44,13 @@ _STUCK = _fault(Reason.STUCK, "{signal} has not changed for over {number:g} s")
 _BAD = _fault(Reason.BAD_VALUE, "{signal} has no good value")
 _OUT_OF_LIMITS = _fault(Reason.IMPLAUSIBLE, "{reading} is outside its limits")
 _DISABLED = _fault(Reason.DISABLED, "the PLC's enable signal is off")
+_DEFROST = _fault(Reason.DEFROST, "the evaporator is being defrosted")
 _LOW_FLOW = _fault(Reason.LOW_MASS_FLOW, "{reading} is below min_mass_flow")
 _IMPOSSIBLE = _fault(Reason.IMPLAUSIBLE, "{reading} is not possible for {refrigerant}")
+_NO_SUCH_SOURCE = _fault(Reason.IMPLAUSIBLE, "{reading} is not possible for source_fluid")
+_FROZEN = _fault(
+    Reason.IMPLAUSIBLE, "the source is no liquid at {reading}: check derived_flow.brine"
+)
 _NO_SUPERHEAT = _fault(Reason.NO_SUPERHEAT, "superheat is {number:.1f} K, not above min_superheat")
 _NO_SUBCOOLING = _fault(
     Reason.NO_SUBCOOLING, "the liquid line is {number:.1f} K above its boiling point"
@@ -74,8 +80,9 @@ Fault = tuple[int, int, float]
 _FINE = (0, 0, 0.0)
 
 # For each signal: from the raw number to its unit and on to SI, and what it must keep to.
-SIGNAL = record("scale", "offset", "to_si", "si_offset", "lowest", "highest", "stuck_after")
-ABSENT = -1
+SIGNAL = record(
+    "scale", "offset", "to_si", "si_offset", "lowest", "highest", "stuck_after", "needed"
+)
 # What is worked out stands after the signals, in this order.
 WORKED_OUT = (
     "superheat_enthalpy",
@@ -87,45 +94,30 @@ WORKED_OUT = (
     "bubble_temperature",
     "dew_temperature",
 )
-MEASURED_FLOW, BY_DISPLACEMENT, BY_CONDENSER = range(3)
 
 
 class Places(NamedTuple):
     """Of each role among the signals, or `ABSENT`."""
 
-    first_flow: int
-    last_flow: int
     enable: int
-    compressor: int
+    defrost: int
     evaporator_pressure: int
     evaporation_temperature: int
     condenser_pressure: int
     source_temperature: int
+    source_pressure: int
     outlet_temperature: int
     outlet_enthalpy: int
     liquid_temperature: int
     inlet_enthalpy: int
-    discharge_temperature: int
-    condenser_water_mass_flow: int
-    condenser_water_volume_flow: int
-    condenser_water_inlet_temperature: int
-    condenser_water_outlet_temperature: int
-
-
-class Flow(NamedTuple):
-    method: int
-    swept: float
-    """The volume that is drawn in with each turn."""
-    speed: float
-    """0 if it is a signal."""
-    water_density: float
-    water_heat_capacity: float
 
 
 class Setup(NamedTuple):
     signals: Records
     places: Places
     flow: Flow
+    source_curve: Array
+    """Of a source that is known by its pressure; see `curves.condensing`."""
     conductance: float
     critical_pressure: float
     min_mass_flow: float
@@ -191,14 +183,19 @@ def _signals(setup: Setup, raw: Array, si: Array) -> Fault:
         value = raw[index] * signal.scale + signal.offset
         si[index] = value * signal.to_si + signal.si_offset
         if not math.isfinite(si[index]):
-            return _BAD, index, 0.0
-        if not signal.lowest <= value <= signal.highest:
+            if signal.needed:
+                return _BAD, index, 0.0
+            raw[index] = si[index] = math.nan  # a mean with it is unknown, and not infinite
+        elif not signal.lowest <= value <= signal.highest:
             return _OUT_OF_LIMITS, index, 0.0
     if at.enable != ABSENT and si[at.enable] == 0:
         return _DISABLED, 0, 0.0
-    for index in (at.first_flow, at.last_flow):
-        if index != ABSENT and si[index] < setup.min_mass_flow:
-            return _LOW_FLOW, index, 0.0
+    if at.defrost != ABSENT and si[at.defrost] != 0:
+        return _DEFROST, 0, 0.0
+    if setup.flow.method == MASS_METER:
+        for index in (setup.flow.first_meter, setup.flow.last_meter):
+            if si[index] < setup.min_mass_flow:
+                return _LOW_FLOW, index, 0.0
     return _FINE
 
 
@@ -213,10 +210,11 @@ def _states(setup: Setup, tables: Tables, si: Array, now: Record) -> Fault:
     if math.isnan(bubble + dew):
         return _IMPOSSIBLE, suspect, 0.0
     fault, density = _outlet(setup, tables, si, now, pressure, dew)
+    if fault[0]:
+        return fault
+    fault, liquid_density = _inlet(setup, tables, si, now)
     if not fault[0]:
-        fault = _inlet(setup, tables, si, now)
-    if not fault[0]:
-        fault = _mass_flow(setup, tables, si, now, density)
+        fault = _mass_flow(setup, tables, si, now, Suction(pressure, dew, density), liquid_density)
     if fault[0]:
         return fault
 
@@ -225,7 +223,12 @@ def _states(setup: Setup, tables: Tables, si: Array, now: Record) -> Fault:
     evaporation = dew - (dew - bubble) * (1 - max(quality, 0.0)) / 2
     if not stands_in and at.evaporation_temperature != ABSENT:
         evaporation = si[at.evaporation_temperature]
-    source = si[at.source_temperature]
+    if at.source_temperature != ABSENT:
+        source = si[at.source_temperature]
+    else:
+        source = on_curve(setup.source_curve, math.log(max(si[at.source_pressure], 1.0)))
+        if math.isnan(source):
+            return _NO_SUCH_SOURCE, at.source_pressure, 0.0
     difference = source - evaporation
     now.evaporation_temperature, now.temperature_difference = evaporation, difference
     now.nominal_heat = setup.conductance * difference
@@ -276,45 +279,35 @@ def _outlet(
 
 
 @inlined
-def _inlet(setup: Setup, tables: Tables, si: Array, now: Record) -> Fault:
-    at, now.subcooling = setup.places, math.nan
+def _inlet(setup: Setup, tables: Tables, si: Array, now: Record) -> tuple[Fault, float]:
+    """Also returns the liquid's density, which an enthalpy does not tell."""
+    at, now.subcooling, density = setup.places, math.nan, math.nan
     place = at.liquid_temperature if at.inlet_enthalpy == ABSENT else at.inlet_enthalpy
     if at.inlet_enthalpy != ABSENT:
         now.inlet_enthalpy = si[place]
     elif at.condenser_pressure == ABSENT:
-        now.inlet_enthalpy = by_temperature(tables, SATURATED_LIQUID, si[place])[0]
+        now.inlet_enthalpy, density, _ = by_temperature(tables, SATURATED_LIQUID, si[place])
     else:
         condenser = si[at.condenser_pressure]
         if condenser < setup.critical_pressure:
             now.subcooling = by_pressure(tables, BOILING, condenser)[0] - si[place]
             if math.isnan(now.subcooling):
-                return _IMPOSSIBLE, at.condenser_pressure, 0.0
+                return (_IMPOSSIBLE, at.condenser_pressure, 0.0), density
             if now.subcooling < -_LIQUID_SLACK:
-                return _NO_SUBCOOLING, 0, -now.subcooling
-        now.inlet_enthalpy = by_both(tables, LIQUID, condenser, si[place])[0]
+                return (_NO_SUBCOOLING, 0, -now.subcooling), density
+        now.inlet_enthalpy, density, _ = by_both(tables, LIQUID, condenser, si[place])
     if not now.inlet_enthalpy < now.dew_enthalpy:  # nothing is left to evaporate
-        return _IMPOSSIBLE, place, 0.0
-    return _FINE
+        return (_IMPOSSIBLE, place, 0.0), density
+    return _FINE, density
 
 
 @inlined
-def _mass_flow(setup: Setup, tables: Tables, si: Array, now: Record, density: float) -> Fault:
-    at, flow = setup.places, setup.flow
-    if flow.method == MEASURED_FLOW:
-        now.mass_flow = (si[at.first_flow] + si[at.last_flow]) / 2  # of one, or of two
-    elif flow.method == BY_DISPLACEMENT:
-        now.mass_flow = flow.swept * (flow.speed if flow.speed else si[at.compressor]) * density
-    else:
-        if at.condenser_water_mass_flow != ABSENT:
-            water = si[at.condenser_water_mass_flow]
-        else:
-            water = si[at.condenser_water_volume_flow] * flow.water_density
-        cold, warm = at.condenser_water_inlet_temperature, at.condenser_water_outlet_temperature
-        gas = by_both(tables, DISCHARGE, si[at.condenser_pressure], si[at.discharge_temperature])[0]
-        if not gas > now.inlet_enthalpy:  # the condenser would take in heat
-            return _IMPOSSIBLE, at.discharge_temperature, 0.0
-        heat = water * flow.water_heat_capacity * (si[warm] - si[cold])
-        now.mass_flow = heat / (gas - now.inlet_enthalpy)
+def _mass_flow(
+    setup: Setup, tables: Tables, si: Array, now: Record, suction: Suction, liquid_density: float
+) -> Fault:
+    now.mass_flow, suspect = mass_flow(setup.flow, tables, si, now, suction, liquid_density)
+    if math.isnan(now.mass_flow):
+        return (_FROZEN if setup.flow.method == SOURCE else _IMPOSSIBLE), suspect, 0.0
     if now.mass_flow < setup.min_mass_flow:
         return _LOW_DERIVED_FLOW, 0, 1000 * now.mass_flow
     return _FINE

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Collection
 
 from kalpha.config.estimator import InputConfig
+from kalpha.config.signals import flow_in_use
 from kalpha.maps.modelfile import ModelFile
 
 _SPELT = str.maketrans(
@@ -49,10 +50,8 @@ def facts(model: ModelFile) -> list[str]:
         "grid points. Where its std is large the map is a guess.",
         f"Kα has no unit. It scales alpha x area = {evaporator.alpha * evaporator.area:.6g} W/K.",
     ]
-    if evaporator.derived_flow:
-        lines.append(
-            f"The mass flow was not measured, but derived by {evaporator.derived_flow.method}."
-        )
+    if derived := flow_in_use(model.side.signals, evaporator):
+        lines.append(f"The mass flow was not measured, but derived by {derived.method}.")
     lines += [
         f"Input {number}: {axis_label(axis)} from {axis.range[0]!r} to {axis.range[1]!r}."
         for number, axis in enumerate(model.gp.inputs, 1)

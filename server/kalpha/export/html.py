@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalpha.config.estimator import InputConfig
+from kalpha.config.signals import flow_in_use
 from kalpha.export import page, points, quantities
 from kalpha.maps import wording
 from kalpha.maps.evidence import in_spacings, points_of
@@ -96,16 +97,19 @@ def _steady_points(model: ModelFile) -> str:
             f"{row.kalpha:.3f}",
             f"{row.map:.3f} ± {2 * row.map_std:.3f}",
             f"{100 * (row.kalpha / row.map - 1):+.1f} %" if row.map else "",
+            *("" if v is None else f"{100 * v:+.1f} %" for v in row.imbalance.values()),
         ]
         for row in table.items
     ]
+    ways = [f"Flow over that by {way}" for way in table.items[0].imbalance]
     return page.card(
         "Steady points",
         page.caption(
             "Means over each interval in which the rig had settled. Their Kα is the plain energy "
             "balance, so they show how near the map is to what was measured."
         ),
-        page.table([[*headings, "Kα of the map", "Measured less map"], *rows]),
+        page.table([[*headings, "Kα of the map", "Measured less map", *ways], *rows]),
+        page.paragraphs(table.heat_balance),
         page.download(
             "Download as CSV, with every signal", "steady-points.csv", points.as_csv(table)
         ),
@@ -232,7 +236,8 @@ def _point_with_most_data(model: ModelFile) -> tuple[Array, str]:
 
 def _about(model: ModelFile) -> str:
     visited = sum(seconds > 0 for seconds in model.data.seconds)
-    derived, origin = model.evaporator.derived_flow, model.snapshot or model.imported_from
+    derived = flow_in_use(model.side.signals, model.evaporator)
+    origin = model.snapshot or model.imported_from
     rows = [
         ("Learned from", f"{wording.duration(sum(model.data.seconds))} of data"),
         ("Grid points with data", f"{visited} of {model.gp.size}"),

@@ -8,6 +8,9 @@ from datetime import UTC, datetime, timedelta, timezone
 from pydantic import BaseModel, Field
 
 from kalpha.config.estimator import InputConfig
+from kalpha.config.flow import Method
+from kalpha.config.schema import RigConfig
+from kalpha.evaporator import balance
 from kalpha.export.about import axis_label, harmless
 from kalpha.maps import wording
 from kalpha.maps.evidence import Systematic
@@ -21,41 +24,49 @@ class Row(SteadyPoint):
     map: float = Field(description="The map's mean at `point`, clamped to the grid.")
     map_std: float
     systematic: float | None = Field(description="Of Kα, by the signals' accuracies.")
+    imbalance: dict[Method, float | None] = Field(
+        description="The flow in use over that by each other way, less 1."
+    )
 
 
 class SteadyPoints(BaseModel):
     inputs: list[InputConfig]
     units: dict[str, str] = Field(description="Of each signal.")
     items: list[Row] = Field(description="Oldest first.")
+    heat_balance: list[str] = Field(description="The imbalances in words, with any warning.")
 
 
 def table(
     points: Sequence[SteadyPoint],
     gp_map: GPMap,
     *,
-    inputs: Sequence[InputConfig],
-    units: dict[str, str],
+    rig: RigConfig,
     systematic: Systematic | None,
 ) -> SteadyPoints:
     mean, std, _ = predict(gp_map, [each.point for each in points])
     errors = dict(enumerate(systematic.at_steady_points if systematic else ()))
+    found = balance.imbalances(points, rig)
     rows = [
         Row.model_construct(
-            **dict(point), map=float(mean[k]), map_std=float(std[k]), systematic=errors.get(k)
+            **dict(point),
+            map=float(mean[k]),
+            map_std=float(std[k]),
+            systematic=errors.get(k),
+            imbalance={way: values[k] for way, values in found.items()},
         )
         for k, point in enumerate(points)
     ]
-    return SteadyPoints(inputs=list(inputs), units=units, items=rows)
+    return SteadyPoints(
+        inputs=list(rig.gp.inputs),
+        units={name: signal.unit for name, signal in rig.measured.items()},
+        items=rows,
+        heat_balance=balance.summary(found, rig),
+    )
 
 
 def of_model(model: ModelFile) -> SteadyPoints:
-    units = {name: signal.unit for name, signal in model.side.signals.items()}
     return table(
-        model.steady_points,
-        model.map,
-        inputs=model.gp.inputs,
-        units=units,
-        systematic=model.systematic,
+        model.steady_points, model.map, rig=balance.rig_of(model), systematic=model.systematic
     )
 
 
@@ -65,6 +76,7 @@ def _cells(points: SteadyPoints) -> list[list[str]]:
     headings = ["start", "seconds", *map(axis_label, points.inputs), "kalpha", "scatter"]
     headings += "map", "map std", "systematic", "capacity (W)", "superheat (K)", "subcooling (K)"
     headings += (f"mean {name} ({points.units.get(name) or 1})" for name in names)
+    headings += (f"imbalance with {way}" for row in points.items[:1] for way in row.imbalance)
     rows = [
         [
             _start(row),
@@ -77,6 +89,7 @@ def _cells(points: SteadyPoints) -> list[list[str]]:
             f"{row.capacity:.0f}",
             *(_shown(value, ".2f") for value in (row.superheat, row.subcooling)),
             *(_shown(row.signals.get(name), ".6g") for name in names),
+            *(_shown(value, ".4f") for value in row.imbalance.values()),
         ]
         for row in points.items
     ]

@@ -57,7 +57,7 @@ class Refrigerant:
     """One fluid. Each phase keeps its own `AbstractState`, which spares CoolProp the search."""
 
     def __init__(self, name: str) -> None:
-        self._cp = cp = _coolprop()
+        self._cp = cp = coolprop()
         fluid = _known_fluids().get(plain_name(name))
         if fluid is None:
             usual = 'Use its CoolProp name, such as "R134a", "R290" or "R454B"'
@@ -122,14 +122,17 @@ class Refrigerant:
         return Vapour(state.hmass(), state.cpmass(), state.rhomass())
 
     def liquid_enthalpy(self, temperature: float, pressure: float | None) -> float:
-        """Without a pressure, that of saturated liquid: pressure moves it little."""
+        return self.liquid(temperature, pressure)[0]
+
+    def liquid(self, temperature: float, pressure: float | None) -> tuple[float, float]:
+        """Its enthalpy and density. Without a pressure, it is saturated: that moves them little."""
         self._check(temperature)
         if pressure is None:
             if temperature >= self._critical_temperature:
                 raise ValueError("it is above the critical temperature")
             if not self._blend:
                 self._free.update(self._cp.QT_INPUTS, 0, temperature)
-                return float(self._free.hmass())
+                return self._free.hmass(), self._free.rhomass()
             near = self._blend[0].pressure_near
             pressure = near(temperature)
             pressure *= pressure / near(self.boiling_point(pressure) or temperature)  # its error
@@ -137,7 +140,8 @@ class Refrigerant:
             boiling = self.boiling_point(pressure)
             if boiling is not None and temperature > boiling:  # by a sensor's error
                 temperature = boiling
-        return float(self._single_phase(self._liquid, temperature, pressure).hmass())
+        state = self._single_phase(self._liquid, temperature, pressure)
+        return state.hmass(), state.rhomass()
 
     def _single_phase(self, state: Any, temperature: float, pressure: float) -> Any:
         """`state` is `_gas` or `_liquid`. Returns a state at this temperature and pressure."""
@@ -214,7 +218,7 @@ class Refrigerant:
 
 
 @cache
-def _coolprop() -> Any:
+def coolprop() -> Any:
     """Without its own curves for every fluid, which take seconds to load. It says so on stdout."""
     if "CoolProp" not in sys.modules:
         os.environ["COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY"] = "1"
@@ -245,7 +249,7 @@ def same_fluid(first: str, second: str) -> bool:
 @cache
 def _names() -> dict[str, str]:
     """CoolProp's own name for each name that a user may give. Pure fluids win over blends."""
-    cp = _coolprop()
+    cp = coolprop()
     blends = cp.get_global_param_string("predefined_mixtures").split(",")
     names = {blend.removesuffix(".mix"): blend for blend in blends if blend.endswith(".mix")}
     for fluid in cp.get_global_param_string("fluids_list").split(","):

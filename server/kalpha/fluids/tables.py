@@ -26,7 +26,8 @@ Three = tuple[float, float, float]
 
 # The tables. Each gives three values; see `_sources`.
 BUBBLE, DEW, BOILING, SUCTION, DISCHARGE, LIQUID, SATURATED_LIQUID, DEW_PRESSURE = range(8)
-_TABLES = 8
+CONDENSER_DEW, RATED_SUCTION = range(8, 10)
+_TABLES = 10
 # A cell spans this share of a factor e in the pressure, and so many kelvin.
 _LOG_STEP, _KELVIN_STEP = 1 / 16, 5.0
 _COLUMNS, _ROWS = 300, 120  # up to 1,390 bar and 600 K
@@ -37,7 +38,7 @@ _FROM_NODES = np.linalg.inv(np.vander(_NODES, increasing=True))
 _CHECKS = ((0.05, 0.32), (0.32, 0.95), (0.68, 0.05), (0.95, 0.68))
 # What a cell may be off by: in K, in J/kg, and as a share of any other value.
 _KELVIN, _ENTHALPY, _SHARE = (1e-5, 0.0), (0.02, 0.0), (0.0, 1e-6)
-_HEAT_CAPACITY = (0.0, 1e-5)
+_HEAT_CAPACITY, _LIQUID_DENSITY = (0.0, 1e-5), (0.0, 1e-4)
 _UNKNOWN, _NO_FIT = 0, -1
 _NONE = -1.0
 
@@ -67,6 +68,16 @@ def by_temperature(tables: Tables, table: int, temperature: float) -> Three:
 @inlined
 def by_both(tables: Tables, table: int, pressure: float, temperature: float) -> Three:
     return _look_up(tables, table, pressure, temperature, _TERMS, _TERMS)
+
+
+@inlined
+def on_curve(curve: Array, x: float) -> float:
+    """Of one of `curves`. NaN beyond its ends."""
+    place = (x - curve[0, 0]) / (curve[0, 1] - curve[0, 0])
+    if not 0 <= place < curve.shape[1] - 1:
+        return math.nan
+    index = int(place)
+    return float(curve[1, index] + (place - index) * (curve[1, index + 1] - curve[1, index]))
 
 
 @inlined
@@ -114,19 +125,21 @@ class _Source(NamedTuple):
 def _sources(fluid: Refrigerant) -> dict[int, _Source]:
     saturated = _KELVIN, _ENTHALPY, _SHARE
     vapour = _Source(lambda p, t: fluid.vapour(t, p), (_ENTHALPY, _HEAT_CAPACITY, _SHARE))
+    dew = _Source(lambda p, _: fluid.saturation(p)[3:], saturated, needs_temperature=False)
+    liquid = _ENTHALPY, _LIQUID_DENSITY
     return {
         BUBBLE: _Source(lambda p, _: fluid.saturation(p)[:3], saturated, needs_temperature=False),
-        DEW: _Source(lambda p, _: fluid.saturation(p)[3:], saturated, needs_temperature=False),
         BOILING: _Source(
             lambda p, _: [fluid.boiling_point(p) or math.nan], (_KELVIN,), needs_temperature=False
         ),
-        # Two tables, since a frame may need an answer from CoolProp for each.
+        # A table for each use, since a frame may need an answer from CoolProp for each.
+        DEW: dew,
+        CONDENSER_DEW: dew,
+        RATED_SUCTION: vapour,
         SUCTION: vapour,
         DISCHARGE: vapour,
-        LIQUID: _Source(lambda p, t: [fluid.liquid_enthalpy(t, p)], (_ENTHALPY,)),
-        SATURATED_LIQUID: _Source(
-            lambda _, t: [fluid.liquid_enthalpy(t, None)], (_ENTHALPY,), needs_pressure=False
-        ),
+        LIQUID: _Source(lambda p, t: fluid.liquid(t, p), liquid),
+        SATURATED_LIQUID: _Source(lambda _, t: fluid.liquid(t, None), liquid, needs_pressure=False),
         DEW_PRESSURE: _Source(
             lambda _, t: [fluid.dew_pressure(t)], ((0.0, 1e-7),), needs_pressure=False
         ),

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from kalpha.config.estimator import EvaporatorConfig, GPConfig
-from kalpha.config.signals import ROLES, SignalConfig
+from kalpha.config.signals import ROLES, SignalConfig, flow_in_use, used_by_flow
 from kalpha.fluids.refrigerant import same_fluid
 
 # The settings that say what Kα is: by its definition, and by how the raw numbers were read.
-DEFINITION = ("refrigerant", "area", "alpha", "derived_flow", "signals")
+DEFINITION = ("refrigerant", "area", "alpha", "derived_flow", "source_fluid", "signals")
 MEANING = (*DEFINITION, "readings")
 # And those that say what a map's weights are.
 BASIS = ("grid", "prior_mean", "prior_std", "length_scale")
@@ -65,8 +65,11 @@ def _settings(side: Side) -> dict[str, object]:
     grid = (
         f"{a.signal} {a.range[0]!r} to {a.range[1]!r} {a.unit} in {a.points} points" for a in inputs
     )
+    derived = flow_in_use(side.signals, side.evaporator)
     return {
         **side.evaporator.model_dump(mode="json"),
+        "derived_flow": derived and derived.model_dump(mode="json", exclude={"accuracy"}),
+        "source_fluid": side.evaporator.source_fluid,
         **side.gp.model_dump(mode="json"),
         "signals": f"({', '.join(f'{axis.signal} {axis.unit}'.strip() for axis in inputs)})",
         "grid": f"({', '.join(grid)})".replace(".0 ", " "),
@@ -76,8 +79,10 @@ def _settings(side: Side) -> dict[str, object]:
 def _readings(ours: Side, theirs: Side) -> list[tuple[str, object, object]]:
     """The signals that go into the map, and whose raw numbers stand for something else."""
     used = {*ROLES, *(axis.signal for axis in ours.gp.inputs)} - {"time", "enable"}
-    if ours.evaporator.derived_flow:
-        used.add("compressor")
+    if derived := flow_in_use(ours.signals, ours.evaporator):
+        used |= {"compressor", *used_by_flow(ours.signals, derived)}
+    if ours.evaporator.source_fluid:
+        used.add("source_pressure")
     found: list[tuple[str, object, object]] = [
         (name, _described(ours, name), _described(theirs, name))
         for name in ours.signals

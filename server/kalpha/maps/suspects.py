@@ -56,7 +56,9 @@ def hidden_input(gp: GPConfig, gp_map: GPMap, evidence: Evidence) -> list[str]:
             np.column_stack([inputs, (values - values.mean()) / values.std()]), misses
         )
         for name, values in zip(evidence.signals, rows["signals"].T, strict=True)
-        if name not in taken and (name in _CAUSES or name not in ROLES) and values.std() > 0
+        if name not in taken
+        and (name in _CAUSES or name not in (*ROLES, "source_outlet_temperature"))
+        and values.std() > 0
     }
     best = min(left, key=left.__getitem__, default=None)
     if best is None or left[best] > _LEFT * without:

@@ -31,6 +31,7 @@ _REMEDIES = {
     Reason.WILD_VALUE: "If the rows are that far apart by nature, set filter.gate = 0.",
     Reason.STUCK: "If that signal is steady by nature, lengthen or remove its stuck_after.",
     Reason.DISABLED: "If the rig was running, check the column of the signal enable.",
+    Reason.DEFROST: "If it was not defrosting, check the signal defrost: 0 stands for none.",
     Reason.LOW_MASS_FLOW: "If the rig was running, check the flow's unit and min_mass_flow.",
     Reason.NO_SUPERHEAT: "Check whether the pressure is gauge, the refrigerant, and min_superheat.",
     Reason.NO_SUBCOOLING: "Check whether condenser_pressure is gauge, and the refrigerant.",
