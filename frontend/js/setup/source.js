@@ -88,17 +88,27 @@ function showWay() {
   byId("plain").hidden = way.mode === "SignAndEncrypt";
 }
 
+/** @param {File} file */
+async function upload(file) {
+  for (let offset = 0; offset === 0 || offset < file.size; offset += PART) {
+    const part = new File([file.slice(offset, offset + PART)], file.name);
+    await call("PUT", apiUrl("setup/upload", { name: file.name, offset }), part);
+  }
+}
+
 /** @type {typeof startSource} */
 function startLog(start, begin) {
-  const list = field("log");
+  const list = /** @type {HTMLSelectElement} */ (byId("log"));
   const offer = (/** @type {string} */ name) => element("option", { value: name }, name);
   list.append(...start.logs.map(offer));
   if (!start.logs.length) list.append(element("option", { value: "" }, "No log is here"));
+  list.selectedIndex = 0;
   const read = async () => {
     const form = new FormData(/** @type {HTMLFormElement} */ (byId("read")));
     const options = Object.fromEntries([...form].filter(([, value]) => value !== ""));
+    const [name, ...more] = [...list.selectedOptions].map((option) => option.value);
     try {
-      await begin(await call("POST", "setup/log", { name: list.value, ...options }));
+      await begin(await call("POST", "setup/log", { name, more, ...options }));
     } catch (error) {
       if (`${error}`.includes(" --")) byId("log-options").setAttribute("open", "");
       throw error;
@@ -107,14 +117,14 @@ function startLog(start, begin) {
   onSubmit("read", () => run("Reading", read));
   field("upload").onchange = () =>
     run("Reading", async () => {
-      const file = field("upload").files?.[0];
-      if (!file) return;
-      for (let offset = 0; offset === 0 || offset < file.size; offset += PART) {
-        const part = new File([file.slice(offset, offset + PART)], file.name);
-        await call("PUT", apiUrl("setup/upload", { name: file.name, offset }), part);
-      }
-      list.prepend(offer(file.name));
-      list.value = file.name;
+      const files = [...(field("upload").files ?? [])];
+      if (!files.length) return;
+      for (const file of files) await upload(file);
+      const names = files.map((file) => file.name);
+      names.sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
+      const others = [...list.options].filter(({ value }) => value && !names.includes(value));
+      list.replaceChildren(...names.map(offer), ...others);
+      for (const option of list.options) option.selected = names.includes(option.value);
       await read();
     });
   if (start.log) run("Reading", read);

@@ -55,6 +55,8 @@ class Address(Body):
 
 class LogChoice(Body):
     name: str
+    more: tuple[str, ...] = ()
+    all_sheets: bool = False
     encoding: str | None = None
     separator: Literal[",", ";", "|", "\t", " "] | None = None
     decimal: Literal[".", ","] | None = None

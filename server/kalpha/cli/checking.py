@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from kalpha.cli.options import print_table, progress
+from kalpha.cli.options import print_table, reading
 from kalpha.commissioning.diagnosis import Finding
 from kalpha.commissioning.judging import judge
 from kalpha.commissioning.listening import Heard
@@ -73,11 +73,11 @@ def print_signals(heard: Heard, rig: RigConfig) -> None:
 
 def check_log(request: Request, named: Named) -> list[Finding]:
     rig = named[1]
-    with progress("Reading") as request.progress:
+    with reading(request):
         columns = Source(request, named).sample()
     judgement = judge(rig, columns)
     notes = [note for note in request.notes if not note.startswith(OTHER_UNIT)]
-    print(f"{request.path}:", *notes, "", sep="\n")
+    print(f"{request.title}:", *notes, "", sep="\n")
     rows = [
         (name, signal.column or name, f"{signal.reading(judgement.values[name]):.5g}", signal.unit)
         for name, signal in rig.measured.items()

@@ -22,10 +22,13 @@ if TYPE_CHECKING:
 
 
 def init(
+    more: shared.MoreLogs = None,
     out: Annotated[Path, Option("--out", "--config", help="The file to write.")] = Path("rig.toml"),
     rig: Annotated[str, Option(help="The rig's name.")] = "lab",
     endpoint: Annotated[str | None, Option(help="The PLC, like opc.tcp://plc:4840.")] = None,
-    log: Annotated[Path | None, Option(help="Propose the signals from this log.")] = None,
+    log: Annotated[
+        list[Path] | None, Option(help="Propose the signals from these logs, or their folder.")
+    ] = None,
     refrigerant: Annotated[str | None, Option(help="Like R290. Otherwise it is guessed.")] = None,
     signal: Annotated[
         list[str] | None, Option(help="One that you know, like source_temperature=T1.")
@@ -35,6 +38,7 @@ def init(
     decimal: shared.Decimal = None,
     date_order: shared.DateOrder = None,
     sheet: shared.Sheet = None,
+    all_sheets: shared.AllSheets = False,
     heading_row: shared.HeadingRow = None,
 ) -> None:
     """Write a commented configuration, with the signals of a log or a PLC proposed.
@@ -43,6 +47,7 @@ def init(
     """
     from kalpha.config.loading import parse
 
+    logs = shared.logs_of(log, more)
     if out.exists():
         raise KalphaError(f"{out}: exists already. Delete it, or choose another name with --out.")
     if log and endpoint:
@@ -65,10 +70,19 @@ def init(
         if endpoint:
             survey = proposals.survey_plc(endpoint, out)
         elif log:
-            request = log_request(log, encoding, separator, decimal, date_order, sheet, heading_row)
-            with shared.progress("Reading") as request.progress:
+            request = log_request(
+                logs,
+                encoding,
+                separator,
+                decimal,
+                date_order,
+                sheet,
+                heading_row,
+                all_sheets=all_sheets,
+            )
+            with shared.reading(request):
                 then = shlex.join(
-                    ["replay", str(log), "--config", str(out), *shared.log_flags(request)]
+                    ["replay", *map(str, logs), "--config", str(out), *shared.log_flags(request)]
                 )
                 survey = of_log(request)
     if survey is None:
@@ -149,6 +163,7 @@ def browse(
 
 def check(
     config: ConfigFile,
+    more: shared.MoreLogs = None,
     rig: RigName = None,
     seconds: Annotated[float, Option(min=0.5, max=600, help="How long to listen.")] = 3.0,
     trust: Annotated[
@@ -156,12 +171,13 @@ def check(
         Option(help="Save the server's certificate, if it has this SHA-1 or SHA-256 fingerprint."),
     ] = None,
     data_dir: DataDir = None,
-    log: Annotated[Path | None, Option(help="Check this log, and not the PLC.")] = None,
+    log: Annotated[list[Path] | None, Option(help="Check these logs, and not the PLC.")] = None,
     encoding: shared.Encoding = None,
     separator: shared.Separator = None,
     decimal: shared.Decimal = None,
     date_order: shared.DateOrder = None,
     sheet: shared.Sheet = None,
+    all_sheets: shared.AllSheets = False,
     heading_row: shared.HeadingRow = None,
 ) -> None:
     """Diagnose the connection or read a log, show the signals, and look for the usual mistakes."""
@@ -172,8 +188,17 @@ def check(
 
     settings = load(config)
     name, chosen = pick_rig(config, settings, rig)
-    if log:
-        request = log_request(log, encoding, separator, decimal, date_order, sheet, heading_row)
+    if logs := shared.logs_of(log, more):
+        request = log_request(
+            logs,
+            encoding,
+            separator,
+            decimal,
+            date_order,
+            sheet,
+            heading_row,
+            all_sheets=all_sheets,
+        )
         conclude(config, name, check_log(request, (name, chosen)))
         return
     link = require_link(config, name, chosen)

@@ -22,20 +22,23 @@ _DRIFTED, _NOT_VERIFIED = 3, 4
 
 
 def inspect(
-    log: shared.LogFile,
+    logs: shared.LogFiles,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     encoding: shared.Encoding = None,
     separator: shared.Separator = None,
     decimal: shared.Decimal = None,
     date_order: shared.DateOrder = None,
     sheet: shared.Sheet = None,
+    all_sheets: shared.AllSheets = False,
     heading_row: shared.HeadingRow = None,
 ) -> None:
     """Show what a log holds, and how it was understood."""
     from kalpha.offline.sources import contents
 
-    request = log_request(log, encoding, separator, decimal, date_order, sheet, heading_row)
-    with progress("Reading") as request.progress:
+    request = log_request(
+        logs, encoding, separator, decimal, date_order, sheet, heading_row, all_sheets=all_sheets
+    )
+    with shared.reading(request):
         found = contents(request)
     channels = [_describe(channel) for channel in found.channels]
     if as_json:
@@ -45,7 +48,9 @@ def inspect(
             )
         )
         return
-    print(f"{log}: {found.format}, {len(channels)} channels.", *request.notes, "", sep="\n")
+    print(
+        f"{request.title}: {found.format}, {len(channels)} channels.", *request.notes, "", sep="\n"
+    )
     keys = ("name", "unit", "samples", "min", "max", "start", "duration", "step")
     rows = [
         [
@@ -63,7 +68,7 @@ def inspect(
 
 
 def replay(
-    log: shared.LogFile,
+    logs: shared.LogFiles,
     config: shared.MaybeConfigFile = None,
     out: Annotated[
         Path | None, Option(help="The model file; model.json, unless --against is given.")
@@ -100,6 +105,7 @@ def replay(
     decimal: shared.Decimal = None,
     date_order: shared.DateOrder = None,
     sheet: shared.Sheet = None,
+    all_sheets: shared.AllSheets = False,
     heading_row: shared.HeadingRow = None,
 ) -> None:
     """Learn a map from a log, or reproduce a live run from its recording."""
@@ -115,7 +121,10 @@ def replay(
         from kalpha.offline.sources import Source
 
     out = out or (None if against else Path("model.json"))
-    shared.keep_inputs([out, report], log, config, against)
+    request = log_request(
+        logs, encoding, separator, decimal, date_order, sheet, heading_row, all_sheets=all_sheets
+    )
+    shared.keep_inputs([out, report], *logs, *shared.log_files(request), config, against)
     named = pick_rig(config, load(config), rig) if config else None
     selection = of_flags(since, until, leave_out or [])
     # A recording's own maps hold what is to be left out.
@@ -128,8 +137,7 @@ def replay(
             fresh=fresh,
             plotted=report is not None,
         )
-    request = log_request(log, encoding, separator, decimal, date_order, sheet, heading_row)
-    with progress("Reading") as request.progress:
+    with shared.reading(request):
         source = Source(request, named, selection)
     if named and not source.is_recording:
         warnings = judge(named[1], source.sample()).warnings
@@ -142,7 +150,7 @@ def replay(
     shortfall = run.shortfall
     if shortfall and source.has_test_points:
         shortfall = [shortfall[0], f"The rows look like a table of test points. {STEADY_ROWS}"]
-    summary = [f"{log}:", *shortfall, *details]
+    summary = [f"{request.title}:", *shortfall, *details]
     if not model.data.frames and not (source.is_recording and not fresh):
         raise KalphaError(
             "\n".join(
@@ -161,7 +169,10 @@ def replay(
     if report:
         from kalpha.cli import reports
 
-        write_bytes(report, reports.of_replay(model, shortfall, [f"{log}:", *details], run.buckets))
+        write_bytes(
+            report,
+            reports.of_replay(model, shortfall, [f"{request.title}:", *details], run.buckets),
+        )
         print(f"The report is in {report}.")
     if store is not None:
         from kalpha.store import snapshots, tokens
@@ -176,7 +187,7 @@ def replay(
 
 
 def tune(
-    log: shared.LogFile,
+    logs: shared.LogFiles,
     config: shared.ConfigFile,
     out: Annotated[Path, Option(help="The configuration to write.")] = Path("tuned.toml"),
     rig: shared.RigName = None,
@@ -189,6 +200,7 @@ def tune(
     decimal: shared.Decimal = None,
     date_order: shared.DateOrder = None,
     sheet: shared.Sheet = None,
+    all_sheets: shared.AllSheets = False,
     heading_row: shared.HeadingRow = None,
 ) -> None:
     """Choose the grid's ranges, the prior and the noise levels, and judge the map they give."""
@@ -198,16 +210,18 @@ def tune(
     from kalpha.offline import tuning
     from kalpha.offline.sources import Source
 
-    shared.keep_inputs([out, report], log, config)
+    request = log_request(
+        logs, encoding, separator, decimal, date_order, sheet, heading_row, all_sheets=all_sheets
+    )
+    shared.keep_inputs([out, report], *logs, *shared.log_files(request), config)
     name, settings = pick_rig(config, load(config), rig)
-    request = log_request(log, encoding, separator, decimal, date_order, sheet, heading_row)
-    with progress("Reading") as request.progress:
+    with shared.reading(request):
         source = Source(request, (name, settings))
     with progress("Tuning") as advance, _saying_when_compiling():
         result = tuning.tune(source, settings, keep_ranges, advance)
-    rows, summary = result.table(), [f"{log}:", *request.notes, *result.summary]
+    rows, summary = result.table(), [f"{request.title}:", *request.notes, *result.summary]
     remarks = [
-        f"Tuned on {log.name}.",
+        f"Tuned on {source.name}.",
         *(f"{label}: {old}, now {new}" for label, old, new in rows[1:]),
     ]
     write_bytes(out, rewrite(config, out, name, result.changes, remarks).encode())

@@ -3,7 +3,8 @@
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -37,8 +38,19 @@ Plant = Annotated[
     Option(help="The simulated evaporator: a quick one, or a coil whose wall stores heat."),
 ]
 
+LogFiles = Annotated[
+    list[Path],
+    Argument(
+        help="Log files, their folder or a pattern like 'logs/*.csv'; or a recording's folder."
+    ),
+]
+# What a shell makes of `--log *.csv`.
+MoreLogs = Annotated[
+    list[Path] | None, Argument(metavar="[LOGS]...", help="Further ones for --log.")
+]
+AllSheets = Annotated[bool, Option("--all-sheets", help="Take every sheet of a workbook.")]
+
 # For a log that is ambiguous.
-LogFile = Annotated[Path, Argument(help="A log file, or a recording's folder.")]
 Encoding = Annotated[str | None, Option(help="Of a text log, like cp1250.")]
 Separator = Annotated[Literal[",", ";", "|", "tab", "space"] | None, Option(help="Between cells.")]
 Decimal = Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")]
@@ -49,10 +61,33 @@ HeadingRow = Annotated[
 ]
 
 
-def log_request(log: Path, encoding: str | None, separator: str | None, *more: Any) -> "Request":
+def log_request(
+    logs: Sequence[Path],
+    encoding: str | None,
+    separator: str | None,
+    *layout: Any,
+    all_sheets: bool,
+) -> "Request":
     from kalpha.logs.channels import Request
 
-    return Request(log, None, encoding, separator and _SEPARATORS.get(separator, separator), *more)
+    mark = separator and _SEPARATORS.get(separator, separator)
+    return Request(logs[0], None, encoding, mark, *layout, more=logs[1:], all_sheets=all_sheets)
+
+
+def logs_of(given: list[Path] | None, more: list[Path] | None) -> list[Path]:
+    """Of a command that takes them with --log."""
+    if more and not given:
+        raise KalphaError(f"{more[0]}: is no option. If it is a log, write --log before it.")
+    return [*(given or ()), *(more or ())]
+
+
+def log_files(request: "Request") -> list[Path]:
+    """Those that the request would read, but for a recording's."""
+    from kalpha.logs.paths import files_of
+
+    with suppress(KalphaError):  # it is said when they are read
+        return files_of(request)
+    return []
 
 
 def log_flags(request: "Request") -> list[str]:
@@ -66,7 +101,8 @@ def log_flags(request: "Request") -> list[str]:
         "sheet": request.sheet,
         "heading-row": request.heading_row,
     }
-    return [f"--{flag}={value}" for flag, value in given.items() if value is not None]
+    flags = [f"--{flag}={value}" for flag, value in given.items() if value is not None]
+    return [*flags, "--all-sheets"] if request.all_sheets else flags
 
 
 @contextmanager
@@ -105,20 +141,39 @@ def keep_inputs(outputs: list[Path | None], *inputs: Path | None) -> None:
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[float], None]]:
     """A bar on a terminal, which is gone afterwards. It is told the share that is done."""
+    with _bar(title) as update:
+        yield lambda share: update(completed=share)
+
+
+@contextmanager
+def reading(request: "Request") -> Iterator[None]:
+    """The same for reading logs. Of several, it names the one in hand."""
+    with _bar("Reading") as update:
+        request.progress = lambda share: update(completed=share)
+        request.on_table = lambda title: update(description=f"Reading {_printable(title)}")
+        yield
+
+
+@contextmanager
+def _bar(title: str) -> Iterator[Callable[..., None]]:
     if not sys.stderr.isatty():
-        yield lambda _: None
+        yield lambda **_: None
         return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, TextColumn
 
-    with Progress(console=Console(stderr=True), transient=True) as bars:
-        task = bars.add_task(title, total=1)
-        yield lambda share: bars.update(task, completed=share)
+    columns = TextColumn("{task.description}", markup=False), *Progress.get_default_columns()[1:]
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bars:
+        yield partial(bars.update, bars.add_task(title, total=1))
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
     """Unwrapped, so that ids can be pasted. Control characters are not passed on."""
-    cells = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
+    cells = [[_printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print(

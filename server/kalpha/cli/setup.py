@@ -24,7 +24,7 @@ def setup(
     config: Annotated[
         Path, Option(envvar="KALPHA_CONFIG", help="The file to write, or to open if it exists.")
     ] = Path("rig.toml"),
-    log: Annotated[Path | None, Option(help="Start with this log.")] = None,
+    log: Annotated[Path | None, Option(help="Start with this log, folder or pattern.")] = None,
     rig: RigName = None,
     port: Port = None,
     data_dir: DataDir = None,
@@ -94,9 +94,14 @@ def _replay(request: "Request", config: Path, rig: str) -> "Ending":
     files = (f"--config={config}", f"--rig={rig}", f"--out={model}", f"--report={report}")
     # In the log's folder, so that the report has its plain name. -P imports nothing from there.
     command = (sys.executable, "-P", "-X", "utf8", "-m", "kalpha", "replay")
+    folder = request.path.absolute().parent if request.path.exists() else Path.cwd()
+    logs = [
+        path.absolute().name if path.absolute().parent == folder else str(path.absolute())
+        for path in (request.path, *request.more)
+    ]
     summary = subprocess.run(
-        [*command, *files, *log_flags(request), "--", request.path.name],
-        cwd=request.path.parent,
+        [*command, *files, *log_flags(request), "--", *logs],
+        cwd=folder,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         encoding="utf-8",

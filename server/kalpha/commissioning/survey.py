@@ -2,16 +2,18 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kalpha.commissioning import names
 from kalpha.config.spellings import kind_of, known_unit, split_unit
-from kalpha.logs.channels import Channel, Request, may_be_clock
-from kalpha.logs.reading import read_log
+from kalpha.logs import campaign
+from kalpha.logs.channels import Channel, Request, may_be_clock, without_remark
+from kalpha.logs.sampling import usual_step
 from kalpha.maps.learned import Array
 
 _ROWS = 2000
@@ -92,8 +94,10 @@ class Survey:
 
 
 def of_log(request: Request) -> Survey:
-    channels = [channel for channel in read_log(request).channels if len(channel.values)]
+    log, starts = campaign.merged(request)
+    channels = [channel for channel in log.channels if len(channel.values)]
     counts = Counter(channel.name for channel in channels)
+    bare_counts = Counter(without_remark(channel.name) for channel in channels)
     usable = [c for c in channels if not c.is_date and np.isfinite(c.values).any()]
     if not usable:
         raise request.error("has no column of numbers.")
@@ -102,28 +106,32 @@ def of_log(request: Request) -> Survey:
         request.notes.append(f"These columns have no values: {', '.join(empty[:_LISTED])}{more}.")
     longest = max(usable, key=lambda channel: len(channel.values))
     rows = np.unique(np.linspace(0, len(longest.values) - 1, _ROWS).astype(int))
-    survey = Survey(request.path.name, {}, notes=request.notes)
+    survey = Survey(
+        replace(request, path=Path(request.path.absolute().name)).title, {}, notes=request.notes
+    )
     for channel in usable:
         column = channel.name if counts[channel.name] == 1 else channel.place or channel.heading
+        bare = without_remark(channel.name)
+        bare = bare if bare != channel.name and bare_counts[bare] == 1 else ""
         survey.tags[column] = Tag(
             column,
             {"column": column},
             _at(channel, longest, rows),
             channel.unit,
             description=channel.description if column == channel.name else channel.heading,
-            aliases=[{"column": name} for name in (channel.heading, channel.place) if name],
+            aliases=[{"column": name} for name in (channel.heading, channel.place, bare) if name],
         )
     if longest.times is not None:
-        survey.step, survey.times = _step(longest.times), longest.times[rows]
-    elif clocks := [c for c in usable if may_be_clock(c.name) and (np.diff(c.values) > 0).all()]:
-        survey.clock, survey.step = clocks[0].name, _step(clocks[0].values)
+        survey.step, survey.times = usual_step(longest.times), longest.times[rows]
+    elif clocks := [c for c in usable if may_be_clock(c.name) and _rises(c.values, starts)]:
+        survey.clock, survey.step = clocks[0].name, usual_step(clocks[0].values)
         survey.times = _at(clocks[0], longest, rows)
     return survey
 
 
-def _step(times: Array) -> float | None:
-    steps = np.abs(np.diff(times))
-    return float(np.median(steps[steps > 0])) if (steps > 0).any() else None
+def _rises(values: Array, starts: list[int]) -> bool:
+    """Within each run."""
+    return all((np.diff(run) > 0).all() for run in np.split(values, starts))
 
 
 def _at(channel: Channel, longest: Channel, rows: NDArray[np.int_]) -> Array:

@@ -3,6 +3,7 @@
 import asyncio
 import dataclasses
 import math
+import os
 from collections.abc import Iterable
 from contextlib import AsyncExitStack
 from pathlib import Path
@@ -24,10 +25,10 @@ from kalpha.config.rewriting import without_secrets
 from kalpha.errors import KalphaError, NotFound
 from kalpha.files import read_text, write_bytes
 from kalpha.logs.channels import Request
+from kalpha.logs.paths import is_log
 from kalpha.plc import failures
 from kalpha.plc.session import Session
 
-_LOG_ENDINGS = "csv tsv txt dat log lvm xlsx xlsm xls ods parquet mat tdms mf4 mdf"
 _MOST_LOGS = 200
 
 
@@ -74,13 +75,12 @@ class Workbench:
         return {key: link[key] for key in LOGIN_KEYS if key in link}
 
     def logs(self) -> dict[str, Path]:
-        """By name: the one given, those uploaded, and those in the working folder or one below."""
-        here, endings = Path(), {f".{ending}" for ending in _LOG_ENDINGS.split()}
-        found = (p for pattern in ("*", "*/*") for p in sorted(here.glob(pattern)))
-        near = [
-            p for p in found if p.suffix.lower() in endings and p.is_file() and str(p)[0] != "."
-        ]
-        paths = [*filter(None, [self.given_log]), *near[:_MOST_LOGS]]
+        """By name: the one given, those uploaded, those in the working folder or one below, and
+        each such folder below."""
+        found = (p for pattern in ("*", "*/*") for p in sorted(Path().glob(pattern)))
+        near = [path for path in found if is_log(path) and str(path)[0] != "."]
+        folders = dict.fromkeys(path.parent for path in near if path.parent != Path())
+        paths = [*filter(None, [self.given_log]), *near[:_MOST_LOGS], *folders]
         return {path.as_posix(): path for path in paths} | self._uploads
 
     def take_part(self, name: str, offset: int, data: bytes) -> None:
@@ -98,15 +98,17 @@ class Workbench:
             raise KalphaError(f"{name}: cannot be stored: {error.strerror}.") from None
         self._uploads[name] = path
 
-    async def open_log(self, name: str, **options: Any) -> Draft:
-        if not (path := self.logs().get(name)):
-            raise NotFound(f"There is no log {name!r} here. Choose the file in the browser.")
-        request = Request(path, **options)
+    async def open_log(self, name: str, more: Iterable[str] = (), **options: Any) -> Draft:
+        offered, names = self.logs(), [name, *more]
+        if missing := [each for each in names if each not in offered]:
+            raise NotFound(f"There is no log {missing[0]!r} here. Choose the file in the browser.")
+        request = Request(offered[name], more=[offered[each] for each in names[1:]], **options)
         async with self._lock:
             try:
                 survey = await asyncio.to_thread(of_log, dataclasses.replace(request, notes=[]))
             except KalphaError as error:
-                raise KalphaError(str(error).replace(str(path), name)) from None
+                uploads = f"{self.scratch / 'uploads'}{os.sep}"
+                raise KalphaError(str(error).replace(uploads, "")) from None
             await self.close()
             self._survey, self.request = survey, request
         return self._first_draft()

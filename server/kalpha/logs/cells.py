@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from kalpha.logs.bulk import Block, Shape
-from kalpha.logs.channels import Channel, Request
+from kalpha.logs.channels import Channel, NoTable, Request
 from kalpha.logs.dates import Moments, is_moment
 from kalpha.logs.spilling import Column, release
 from kalpha.maps.learned import Array
@@ -40,6 +40,8 @@ _FLAGS = {
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
 # A number with thousands, like 1.234,5. Its groups are the thousands mark and the decimal mark.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
+# What follows a value, as in 3.10 ± 0.02.
+_UNCERTAINTY = re.compile(r"(?<=\d)\s*(±|\+/-)\s*[\d.,]+([eE][-+]?\d+)?( ?%)?")
 _OTHER = {".": ",", ",": "."}
 # SCPI instruments write 9.9e37, and others the largest float.
 _HUGE = 9e37
@@ -52,6 +54,8 @@ _CODES = frozenset(
 
 def tidy(cell: str) -> str:
     cell = cell.strip().replace("\N{MINUS SIGN}", "-")
+    if ("±" in cell or "+/-" in cell) and _NUMBER.match(cell):
+        cell = _UNCERTAINTY.sub("", cell, count=1)
     return cell[0] + cell[1:].lstrip() if cell.startswith(("+ ", "- ")) else cell
 
 
@@ -110,7 +114,7 @@ class Collected:
                 lines.frombytes(np.arange(first, end, dtype=np.uintc).tobytes())
                 check_count(request, len(lines) * len(names))
         if not lines:
-            raise request.error("has headings, but no rows of data.")
+            raise request.error("has headings, but no rows of data.", NoTable)
         self.lines = np.frombuffer(lines, dtype=np.uintc)
         self.values = {index: column.values() for index, column in self._columns.items()}
         clock = next((m.values() for m in self.moments.values() if not m.has_date), None)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -15,6 +16,8 @@ from kalpha.errors import KalphaError, suggest
 from kalpha.maps.learned import Array
 
 _WITH_UNIT = re.compile(r"(.*\S)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+# Words in round brackets that are no unit. Pint would take "in" for the inch.
+_REMARK = re.compile(r"(.*\S)\s*\((in|[^\W\d_][\w .-]+)\)")
 _AFTER_MARK = re.compile(r"[/,] *((?:1/|[^\d\s/,.+-])[^,]{0,11})$")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 _TIME = re.compile(r"(?:rig|elapsed|relative)?(?:time|t|zeit|timestamp|elapsed)(s|ms|min)?")
@@ -42,6 +45,8 @@ class Channel:
     """The values are dates, as seconds since 1970."""
     place: str = ""
     """In a table: "column 3"."""
+    divisor: float = 1.0
+    """That the file states, and that the values have been divided by."""
     description: str = ""
     """What a logger's list of its channels calls it."""
 
@@ -50,11 +55,16 @@ class Channel:
         return self.name, self.heading, self.place
 
 
+class NoTable(KalphaError):
+    """A file or a sheet holds no rows of numbers. Among several, it is passed over."""
+
+
 @dataclass
 class Request:
     """A log to read, what the user has said of it, and what is found worth saying back."""
 
     path: Path
+    """A file. For `campaign`, also a folder or a pattern."""
     wanted: Sequence[str] | None = None
     """Other channels may be passed over. None stands for all."""
     encoding: str | None = None
@@ -64,21 +74,56 @@ class Request:
     sheet: str | None = None
     heading_row: int | None = None
     """The line of a table's headings, from 1. With 0 it has none."""
+    _: KW_ONLY
+    more: Sequence[Path] = ()
+    """Further ones like `path`."""
+    all_sheets: bool = False
     timed: bool = True
     """Whether the times matter. If not, a table's dates are not read, and cannot be in doubt."""
     progress: Callable[[float], None] = lambda share: None
+    on_table: Callable[[str], None] = lambda title: None
+    """Is told which of several is being read."""
     notes: list[str] = field(default_factory=list)
+    has_zone: bool = False
+    """Whether its dates were found to be in UTC, or to name their zone."""
+    shown_first: str | None = None
+    """Either "day" or "month", if dates like 13/02/2026 have shown which stands first."""
+    to_month_first: float = 0.0
+    """If its one date may have either first: by how many seconds the month first would move it."""
+
+    @property
+    def title(self) -> str:
+        sheet = f", sheet {self.sheet!r}" if self.all_sheets and self.sheet else ""
+        return f"{self.path} and {len(self.more):,} more" if self.more else f"{self.path}{sheet}"
+
+    @property
+    def name(self) -> str:
+        """Of one table among several."""
+        has_sheet = self.all_sheets and self.sheet
+        return f"{self.sheet!r} of {self.path.name}" if has_sheet else self.path.name
 
     def wants(self, *names: str) -> bool:
-        return self.wanted is None or bool({*map(fold, names)} & {*map(fold, self.wanted)})
+        if self.wanted is None:
+            return True
+        return bool({*map(fold, (*names, *map(without_remark, names)))} & {*map(fold, self.wanted)})
 
-    def error(self, message: str) -> KalphaError:
-        return KalphaError(f"{self.path}: {message}")
+    def error(self, message: str, kind: type[KalphaError] = KalphaError) -> KalphaError:
+        return kind(f"{self.title}: {message}")
 
 
 def fold(name: str) -> str:
     """Names match whatever their case and spacing."""
     return re.sub(r"[\s_#\ufeff-]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def without_remark(name: str) -> str:
+    """Such as "T3" for "T3 (evaporator out)". A configuration may use it, where it is unique."""
+    if not (match := _REMARK.fullmatch(name)) or known_unit(match[2]):
+        return name
+    with suppress(ValueError):
+        if match[2] != "in" and units.si_unit(match[2]) is not None:
+            return name
+    return match[1]
 
 
 def split_heading(heading: str) -> tuple[str, str]:
@@ -89,7 +134,7 @@ def split_heading(heading: str) -> tuple[str, str]:
         return name, unit or _unit_inside(heading)
     name, unit = match[1], (match[2] or match[3] or "").strip()
     inside = _split_at_mark(name)[1] or _unit_inside(name)
-    if unit.isdigit():
+    if unit.isdigit() or without_remark(heading) != heading:
         return heading, inside
     # The last brackets may hold something else, as in "Temp, °C (S/N 4711)".
     return name, inside if inside and not known_unit(unit) else unit
@@ -153,6 +198,7 @@ def find_dates(request: Request, channel: Channel) -> None:
     else:
         return
     channel.values, channel.unit, channel.is_date = seconds, "s", True
+    request.has_zone = bool(fitting)
     request.notes.append(f"The column {channel.name!r} was taken as {counted}.")
 
 
@@ -187,6 +233,9 @@ def position(request: Request, headings: Sequence[tuple[str, ...]], *names: str)
     for name in names:
         exact = [index for index, called in enumerate(headings) if name in called]
         found = exact or [i for i, called in enumerate(headings) if fold(name) in map(fold, called)]
+        found = found or [
+            i for i, called in enumerate(headings) if fold(name) == fold(without_remark(called[0]))
+        ]
         if len(found) > 1:
             raise request.error(f"has {len(found)} columns called {name!r}. Rename the others.")
         if found:

@@ -32,6 +32,7 @@ _DATE = (
 )
 # Its groups are the date, the mark between that date's numbers, and then those of `_CLOCK`.
 _MOMENT = re.compile(rf"(?:(?:L?DT#)?({_DATE})(?:[T ,_-]+|$))?(?:{_CLOCK})?", re.IGNORECASE)
+_ZONE = re.compile(r":\d\d[.,\d]*\s*(Z|UTC|GMT|[-+]\d\d)")
 _NO_YEAR = re.compile(r"(\d\d?)[-/.](\d\d?)\.?")
 
 
@@ -59,6 +60,7 @@ class Moments:
         return len(self._days) > 1
 
     def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        self._request.has_zone |= bool(_ZONE.search(cells[0]))
         if self._extend_alike(cells):
             return
         for cell, line in zip(cells, lines, strict=True):
@@ -127,6 +129,8 @@ class Moments:
         }
         customary = [given] if given else ["dmy"] if "." in spelt[0] else ["dmy", "mdy"]
         usual = [valid[order] for order in customary if order in valid]
+        if len(customary) == 2 and len(usual) == 1:
+            self._request.shown_first = "day" if "dmy" in valid else "month"
         is_clear = usual and all(days == usual[0] for days in valid.values())
         if not is_clear and (order := _running_on(valid, codes, of_day)):
             if usual != [valid[order]]:
@@ -146,6 +150,7 @@ class Moments:
             if len(spelt) > 1:
                 raise self._request.error(f"{ambiguity}. Say which with --date-order dmy or mdy.")
             notes.append(f"In {ambiguity}. The day was taken; with one date that changes no step.")
+            self._request.to_month_first = DAY * (usual[-1][0] - usual[0][0])
         spans = {order: max(days) - min(days) for order, days in valid.items()}
         closest, span = min(spans, key=spans.__getitem__), max(usual[0]) - min(usual[0])
         if 10 * spans[closest] < span:

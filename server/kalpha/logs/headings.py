@@ -9,7 +9,7 @@ from typing import NamedTuple
 from kalpha.config import units
 from kalpha.config.spellings import known_unit
 from kalpha.logs.cells import Row
-from kalpha.logs.channels import Request, fold, split_heading
+from kalpha.logs.channels import Request, fold, split_heading, without_remark
 
 # What stands in a row of units for the time and the row's number. TS and RN are Campbell's.
 _NO_UNIT = re.compile(r"TS|RN|-|(?i:.*(yy|hh:mm|jjjj).*)")
@@ -28,7 +28,11 @@ class Heading(NamedTuple):
 
 def matches(request: Request, headings: Sequence[str]) -> int:
     """How many of the wanted names are among these headings."""
-    names = {fold(name) for heading in headings for name in (heading, split_heading(heading)[0])}
+    names = {
+        fold(name)
+        for heading in headings
+        for name in (heading, split_heading(heading)[0], without_remark(heading))
+    }
     return len(names & set(map(fold, request.wanted or ())))
 
 

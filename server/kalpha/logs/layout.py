@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from kalpha.logs.cells import Row, is_missing, is_value, tidy
-from kalpha.logs.channels import Request, split_heading
+from kalpha.logs.channels import NoTable, Request, fold, split_heading
 from kalpha.logs.headings import find_heading, matches
 from kalpha.logs.suffixes import split_suffix
 from kalpha.logs.text import Text, split
@@ -31,6 +31,8 @@ class Layout(NamedTuple):
     doubts: list[str]
     descriptions: dict[str, str]
     """By name, from a list of the channels above the headings."""
+    divisors: list[str]
+    """The cells of a line that has one for each column, after its label."""
     separator: str = ""
 
     @property
@@ -62,16 +64,22 @@ def of_text(text: Text) -> Layout:
         if layout := of_rows(request, rows):
             found.append(layout._replace(separator=separator))
     if not found:
-        raise request.error(
-            f"has no headings in line {request.heading_row}. Check --heading-row."
-            if request.heading_row
-            else "has no rows of numbers."
-        )
+        if request.heading_row:
+            raise request.error(
+                f"has no headings in line {request.heading_row}. Check --heading-row."
+            )
+        raise request.error("has no rows of numbers.", NoTable)
     return max(found, key=lambda layout: layout.merit(request))
 
 
 def of_rows(request: Request, head: Sequence[Row], *, is_sheet: bool = False) -> Layout | None:
     rows = [(line, cells) for line, raw in head if (cells := _trimmed(raw))]
+    divisors = next((raw for _, raw in head if raw and names_divisors(raw[0])), [])
+    rows = [
+        (line, cells)
+        for line, cells in rows
+        if not names_divisors(cells[0]) or not any(map(is_value, cells))
+    ]
     data: list[Row] = []
     words: list[Row] = []
     for line, cells in rows:
@@ -108,12 +116,17 @@ def of_rows(request: Request, head: Sequence[Row], *, is_sheet: bool = False) ->
         suffixes=suffixes,
         sample=[[*cells, *[""] * len(headings)][: len(headings)] for cells in body],
         doubts=heading.doubts,
+        divisors=[tidy(cell) for cell in divisors] if any(map(is_value, divisors)) else [],
         descriptions={
             cells[0]: cells[1]
             for line, cells in rows
             if line < heading.line and len(cells) > 1 and cells[0] in channels
         },
     )
+
+
+def names_divisors(cell: str) -> bool:
+    return fold(cell).rstrip(":") in ("divisor", "divisors", "teiler")
 
 
 def _without_settings(data: list[Row], words: list[Row]) -> list[Row]:

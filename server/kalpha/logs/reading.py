@@ -46,10 +46,13 @@ class _Export(NamedTuple):
     read: Callable[[Text], list[Channel]]
 
 
+_WORKBOOK = _Binary(
+    "workbook", re.compile(b"PK\3\4|\xd0\xcf\x11\xe0").match, excel.read, MAX_WHOLE_BYTES
+)
 _BINARY = (
     _Binary("Parquet", re.compile(b"PAR1").match, parquet.read, MAX_BYTES),
     _Binary("MATLAB", matlab.fits, matlab.read, MAX_WHOLE_BYTES),
-    _Binary("workbook", re.compile(b"PK\3\4|\xd0\xcf\x11\xe0").match, excel.read, MAX_WHOLE_BYTES),
+    _WORKBOOK,
     _Binary("TDMS", re.compile(b"TDSm").match, tdms.read, MAX_BYTES),
     _Binary("MDF", re.compile(b"MDF {5}|UnFinMF ").match, mdf.read, MAX_BYTES),
 )
@@ -73,7 +76,17 @@ def read_log(request: Request) -> Log:
     for channel in log.channels:
         if request.wants(*channel.called):
             mark_faults(request, channel)
+        if channel.divisor != 1 and not channel.is_date:
+            channel.values = channel.values / channel.divisor
     return log
+
+
+def sheets_of(request: Request) -> list[str]:
+    """Empty unless it is a workbook."""
+    if not _WORKBOOK.fits(_start(request, MAX_BYTES)):
+        return []
+    _start(request, _WORKBOOK.max_bytes)
+    return excel.sheets(request)
 
 
 def _read(request: Request) -> Log:

@@ -8,7 +8,7 @@ from itertools import islice
 
 from kalpha.logs.bulk import Block, Shape, parse
 from kalpha.logs.cells import Row
-from kalpha.logs.channels import Request
+from kalpha.logs.channels import NoTable, Request
 
 _HEAD_CHARACTERS = 2**20
 _HEAD_LINES = 300
@@ -31,7 +31,9 @@ class Text:
         self.head = list(islice(io.StringIO(start), _HEAD_LINES))
         """The first lines, from which the layout is told."""
         if not start.strip():
-            raise request.error("is empty. It needs a line of headings, then rows of numbers.")
+            raise request.error(
+                "is empty. It needs a line of headings, then rows of numbers.", NoTable
+            )
         if len(self.head) == 1 and len(start) >= _HEAD_CHARACTERS - 1:
             raise request.error("has no line end in its first megabyte, so it is no table.")
         self.first = next(line for line in self.head if line.strip()).strip()

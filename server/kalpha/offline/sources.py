@@ -1,9 +1,8 @@
-"""Frames out of a log or a recording."""
+"""Frames out of a log, a campaign of logs, or a recording."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,10 @@ from kalpha.config.schema import RigConfig
 from kalpha.config.signals import SignalConfig
 from kalpha.errors import KalphaError
 from kalpha.frames import Frame, Frames
+from kalpha.logs import campaign, paths
 from kalpha.logs.alignment import align
 from kalpha.logs.channels import Channel, Request
-from kalpha.logs.reading import Log, read_log
+from kalpha.logs.reading import Log
 from kalpha.maps import modelfile
 from kalpha.maps.learned import Array
 from kalpha.maps.modelfile import ModelFile
@@ -47,11 +47,13 @@ class Source:
     ) -> None:
         """A recording brings its own configuration."""
         self._request, self._given, self._selection = request, rig, selection
-        self.name = request.path.absolute().name
+        self.name = request.path.absolute().name + f" and {len(request.more)} more" * bool(
+            request.more
+        )
         self.span = math.inf, -math.inf
         """The first and the last moment of the frames given so far, as `Selection` counts."""
         self._passed_over = False  # whether the last frame was
-        self._files = _recording(request.path, selection)
+        self._files = _recording(request, selection)
         self.is_recording = self._files is not None
         if self._files is None:
             if rig is None:
@@ -64,6 +66,11 @@ class Source:
     def has_test_points(self) -> bool:
         """Whether the rows look like test points, though the rig does not have `steady_rows`."""
         return not self.is_recording and self._aligned.has_test_points
+
+    @property
+    def stated_units(self) -> set[str]:
+        """The signals whose unit a log's headings bear out."""
+        return set() if self.is_recording else self._aligned.stated
 
     @property
     def left_out(self) -> list[tuple[float, float]]:
@@ -169,16 +176,18 @@ def _node(signal: SignalConfig) -> tuple[object, ...] | None:
     return (signal.node, signal.field, signal.index) if signal.node else None
 
 
-def _recording(path: Path, selection: Selection) -> list[segments.Segment] | None:
+def _recording(request: Request, selection: Selection) -> list[segments.Segment] | None:
     """Its segments, if the path is a recording's folder or one file of it."""
+    path = request.path
+    if request.more:
+        return None
     if path.is_dir():
         if found := segments.in_folder(path, selection.start, selection.end):
             return found
         if segments.in_folder(path):
             raise KalphaError(f"{path}: begins after the end of the time that was chosen.")
-        raise KalphaError(
-            f"{path}: holds no recording. A rig's is in recordings/NAME of the data folder."
-        )
+        paths.files_of(request)  # which says so if there are no logs either
+        return None
     try:
         if path.suffix == ".arrows" and path.exists():
             return [segments.Segment(path, path)]
@@ -189,12 +198,12 @@ def _recording(path: Path, selection: Selection) -> list[segments.Segment] | Non
 
 
 def contents(request: Request) -> Log:
-    """All of a log's channels, or the signals of a recording's folder."""
-    if not request.path.is_dir():
-        return read_log(request)
+    """All channels of a log or a campaign, or the signals of a recording's folder."""
+    if not (request.path.is_dir() and (files := _recording(request, EVERYTHING))):
+        return campaign.merged(request)[0]
     parts: dict[str, list[tuple[Array, Array]]] = {}
     units = {}
-    for segment in _recording(request.path, EVERYTHING) or ():
+    for segment in files:
         if (table := segment.read()) and (rig := segments.rig_of(table.schema, segment.finished)):
             table = table.filter(table["command"].is_null())
             times = table["time"].cast(pa.int64()).to_numpy() / 1e6

@@ -12,8 +12,9 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 from kalpha.errors import suggest
 from kalpha.logs import layout as layouts
 from kalpha.logs.cells import Row
-from kalpha.logs.channels import Channel, Request
-from kalpha.logs.formats.table import NO_HEADINGS, channels_of
+from kalpha.logs.channels import Channel, NoTable, Request
+from kalpha.logs.formats.table import NO_HEADINGS, channels_of, of_transposed
+from kalpha.logs.transposition import is_transposed
 
 _HEAD_ROWS = 300
 _MAX_UNPACKED = 2 * 10**9
@@ -38,18 +39,29 @@ def read(request: Request) -> list[Channel]:
     matches = {name: layout.merit(request)[:2] for name, (_, layout) in found.items()}
     fitting = [name for name, count in matches.items() if count == max(matches.values())]
     if not fitting:
-        raise request.error("has no sheet with headings above rows of numbers.")
+        raise request.error("has no sheet with headings above rows of numbers.", NoTable)
     if len(fitting) > 1:
         raise request.error(
-            f"has tables in {', '.join(map(repr, fitting))}. Choose one with --sheet."
+            f"has tables in {', '.join(map(repr, fitting))}. Choose one with --sheet, or "
+            "take them all with --all-sheets."
         )
     sheet, layout = found[fitting[0]]
+    if is_transposed(request, list(islice(_rows(sheet), _HEAD_ROWS))):
+        return of_transposed(request, _rows(sheet))
+    which = "the sheet" if request.all_sheets else f"the sheet {fitting[0]!r}"
     request.notes.append(
-        f"The headings are in row {layout.heading_line} of the sheet {fitting[0]!r}."
+        f"The headings are in row {layout.heading_line} of {which}."
         if layout.heading_line
-        else f"In the sheet {fitting[0]!r} {NO_HEADINGS}."
+        else f"In {which} {NO_HEADINGS}."
     )
     return channels_of(request, layout, _rows(sheet))
+
+
+def sheets(request: Request) -> list[str]:
+    try:
+        return _open(request).sheet_names
+    except CalamineError as error:
+        raise request.error(f"is not a workbook that can be read: {error}.") from None
 
 
 def _open(request: Request) -> CalamineWorkbook:

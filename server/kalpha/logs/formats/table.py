@@ -1,5 +1,6 @@
 """A row for each time and a column for each channel: CSV, TSV, or columns between blanks."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
@@ -10,6 +11,7 @@ from kalpha.logs import layout as layouts
 from kalpha.logs.cells import Collected, Row, is_missing, is_value, tidy
 from kalpha.logs.channels import (
     Channel,
+    NoTable,
     Request,
     find_dates,
     fold,
@@ -19,11 +21,17 @@ from kalpha.logs.channels import (
 )
 from kalpha.logs.dates import is_moment, past_midnight
 from kalpha.logs.formats import longtable
-from kalpha.logs.layout import Layout
+from kalpha.logs.layout import Layout, names_divisors
+from kalpha.logs.means import rows_above_means
 from kalpha.logs.suffixes import without_suffixes
-from kalpha.logs.text import Rows, Text
+from kalpha.logs.text import Rows, Text, split
+from kalpha.logs.transposition import is_transposed, turned
+from kalpha.maps.learned import Array
 
-_SUMMARIES = {"total", "sum", "summe", "mean", "average", "mittelwert", "min", "max"}
+_SUMMARY = re.compile(
+    r"(total|sum(me)?|mean|average|avg|median|mittel|durchschnitt|min(imum)?|max(imum)?"
+    r"|std?\.?(dev)?|standarddeviation|standardabweichung)(values?|werte?)?\.?:?"
+)
 _NUMBER_STARTS = frozenset("0123456789")
 _MILLISECONDS = {"ms", "msec", "millis", "millisecond", "milliseconds", "millitm"}
 NO_HEADINGS = "there are no headings, so columns go by position (--heading-row names their line)"
@@ -32,11 +40,22 @@ NO_HEADINGS = "there are no headings, so columns go by position (--heading-row n
 def read(text: Text) -> list[Channel]:
     layout = layouts.of_text(text)
     name = {" ": "blanks", "\t": "tabs"}.get(layout.separator, repr(layout.separator))
+    request, separator = text.request, layout.separator
+    if separator != " " and is_transposed(request, list(split(request, text.head, separator))):
+        request.notes.append(f"Cells are separated by {name}.")
+        return of_transposed(request, text.rows(separator), separator)
     headings = f"the headings are in line {layout.heading_line}"
-    text.request.notes.append(
+    request.notes.append(
         f"Cells are separated by {name}, and {headings if layout.heading_line else NO_HEADINGS}."
     )
-    return channels_of(text.request, layout, text.rows(layout.separator))
+    return channels_of(request, layout, text.rows(separator))
+
+
+def of_transposed(request: Request, rows: Iterable[Row], separator: str = "") -> list[Channel]:
+    points = turned(request, rows)
+    if not (layout := layouts.of_rows(request, points, is_sheet=True)):
+        raise request.error("has no columns of numbers.", NoTable)
+    return channels_of(request, layout._replace(separator=separator), points)
 
 
 def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[Channel]:
@@ -70,6 +89,7 @@ def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[C
             extra = values[index + 1]
             if ((extra >= 0) & (extra < 1000)).all() and not (values[index] % 1).any():
                 values[index] += extra / 1000
+    values, divisors = _without_means(request, values), _divisors(request, layout)
     channels, unread = [], []
     for index, (name, heading, place) in enumerate(layout.called):
         if index in values:
@@ -77,6 +97,7 @@ def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[C
             unit = "s" if is_date else layout.units[index]
             channel = Channel(name, unit, values[index], heading=heading, place=place)
             channel.is_date, channel.description = is_date, layout.descriptions.get(name, "")
+            channel.divisor = divisors.get(index, 1.0)
             channels.append(channel)
         elif index not in names and (heading or not layout.heading_line):
             # So that a misspelt name can be told its neighbour.
@@ -85,6 +106,28 @@ def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[C
     if channels and channels[0].times is None and 0 in values and not layout.headings[0]:
         _unnamed_time(request, channels)
     return channels + unread
+
+
+def _without_means(request: Request, values: dict[int, Array]) -> dict[int, Array]:
+    if (rows := rows_above_means(list(values.values()))) is None:
+        return values
+    request.notes.append(f"Passed over a row of means and all below it, after {rows:,} rows.")
+    return {index: column[:rows] for index, column in values.items()}
+
+
+def _divisors(request: Request, layout: Layout) -> dict[int, float]:
+    """By column. A controller that logs whole numbers may state them above its headings."""
+    if not layout.divisors:
+        return {}
+    cells = {index: cell for index, cell in enumerate(layout.divisors) if index and cell}
+    are_numbers = all(re.fullmatch(r"\d*[1-9]\d*([.,]0*)?", cell) for cell in cells.values())
+    if not (are_numbers and max(cells) < len(layout.headings) <= len(layout.divisors)):
+        raise request.error(
+            f"its line of divisors does not fit its {len(layout.headings)} columns. Give it a "
+            "whole number or an empty cell for each, or delete it and give the signals a scale."
+        )
+    request.notes.append("Each column was divided by its number in the line of divisors.")
+    return {index: float(cell.replace(",", ".")) for index, cell in cells.items()}
 
 
 def _is_needed(request: Request, layout: Layout, index: int, opening: str) -> bool:
@@ -155,7 +198,11 @@ def _no_data(raw: Sequence[str], layout: Layout) -> str | None:
         return "repeated headers"
     if cells[0].startswith(("#", "%", "//")) and not is_missing(cells[0]):
         return "comment lines"
-    if fold(cells[0]).rstrip(":") in _SUMMARIES and tidy(raw[0]):
+    if names_divisors(cells[0]):
+        if cells != [cell for cell in layout.divisors if cell]:
+            return None  # it is no date or number, which will be said
+        return "lines of divisors"
+    if _SUMMARY.fullmatch(fold(cells[0])) and tidy(raw[0]):
         return "summary rows"
     if not any(map(is_value, cells)) and not all(map(is_missing, cells)):
         return "lines of text"
