@@ -3,7 +3,13 @@
 import { byId, element, field, fill, setText, showFacts } from "../dom.js";
 import { inWords, reading, roleOf } from "./roles.js";
 
-const ALWAYS = ["evaporator_pressure", "evaporation_temperature", "compressor"];
+const ALWAYS = [
+  "evaporator_pressure",
+  "evaporation_temperature",
+  "compressor",
+  "defrost",
+  "source_pressure",
+];
 const TONES = { chosen: "good", sure: "good", guess: "warn", open: "bad" };
 const SVG = "http://www.w3.org/2000/svg";
 
@@ -14,9 +20,21 @@ export function startCircuit(edit) {
     flow: "flow",
     displacement: "displacement",
     speed: "displacement",
+    brine: "brine",
+    heat_loss: "heat_loss",
+    standard: "polynomial",
+    rated_speed: "polynomial",
+    source_fluid: "source_fluid",
   })) {
     bind(key, key, setting, edit);
   }
+  field("coefficients").onchange = () => {
+    const numbers = field("coefficients")
+      .value.split(/[\s;]+|,(?=\s)/)
+      .filter(Boolean);
+    // They go as text, so that the service names one that is no number.
+    edit((draft) => Object.assign(draft, { coefficients: numbers }));
+  };
   byId("confirm-refrigerant").onclick = () => edit((draft) => draft.chosen.push("refrigerant"));
 }
 
@@ -65,16 +83,33 @@ export function showDoubts(id, draft, settings) {
  */
 export function showCircuit(work, select) {
   const { draft } = work;
-  for (const key of /** @type {const} */ (["refrigerant", "flow", "displacement", "speed"])) {
-    setValue(key, draft[key] ?? "");
-  }
+  setValue("refrigerant", draft.refrigerant);
+  setValue("flow", draft.flow);
   byId("confirm-refrigerant").hidden = !draft.doubts.refrigerant;
-  byId("displacement-field").hidden = draft.flow !== "displacement";
-  byId("speed-field").hidden = draft.flow !== "displacement" || !draft.speed;
+  const isPolynomial = draft.flow === "polynomial";
+  /** @type {[keyof Setup.Draft, unknown][]} Each further field, and whether it is shown. */
+  const fields = [
+    ["displacement", draft.flow === "displacement"],
+    ["speed", draft.flow === "displacement" && draft.speed],
+    ["brine", draft.signals.source_outlet_temperature],
+    ["heat_loss", draft.flow === "power"],
+    ["standard", isPolynomial],
+    ["coefficients", isPolynomial],
+    ["rated_speed", isPolynomial],
+    ["source_fluid", draft.source_fluid !== null],
+  ];
+  for (const [key, isShown] of fields) {
+    setValue(key, [draft[key] ?? ""].flat().join(" "));
+    byId(`${key}-field`).hidden = !isShown;
+  }
   showDoubts("circuit-doubts", draft, {
     refrigerant: "The refrigerant",
     flow: "The way to the mass flow",
     displacement: "The compressor's size",
+    brine: "The source's liquid",
+    heat_loss: "The heat loss",
+    polynomial: "The rated speed",
+    source_fluid: "The source's fluid",
   });
   const roles = [...new Set([...Object.keys(draft.signals), ...ALWAYS])].sort();
   const drawn = roles.filter((role) => roleOf(role).at);

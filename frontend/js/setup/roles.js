@@ -17,6 +17,12 @@ const WATER_FLOW = ["L/min", "L/s", "L/h", "m^3/h", "m^3/s", "gal/min", ...MASS_
 const temperature = { kind: "temperature", units: TEMPERATURE };
 const pressure = { kind: "pressure", units: PRESSURE };
 const flow = { kind: "mass flow", units: MASS_FLOW };
+const sourceFlow = {
+  title: "Source flow",
+  help: "The water or brine through the evaporator.",
+  kind: "volume flow",
+  units: WATER_FLOW,
+};
 const water = {
   title: "Water flow",
   help: "Through the condenser.",
@@ -73,7 +79,8 @@ export const ROLES = {
   mass_flow: {
     ...flow,
     title: "Mass flow",
-    help: "Of the refrigerant. Without a meter, choose another way above the drawing.",
+    help: "Of the refrigerant, or the liquid's volume flow. Without a meter, choose another way above.",
+    units: [...MASS_FLOW, "L/h", "L/min", "gal/min"],
     at: [90, 112, 210, 125],
   },
   valve_mass_flow: {
@@ -108,6 +115,25 @@ export const ROLES = {
   },
   condenser_water_volume_flow: water,
   condenser_water_mass_flow: water,
+  source_volume_flow: sourceFlow,
+  source_mass_flow: sourceFlow,
+  source_outlet_temperature: {
+    ...temperature,
+    title: "Source out",
+    help: "The water or brine that leaves the evaporator.",
+  },
+  source_pressure: {
+    ...pressure,
+    title: "Source pressure",
+    help: "Of a fluid that condenses on the evaporator. It stands in if Source temperature has none.",
+  },
+  electrical_power: {
+    title: "Electrical power",
+    help: "Of the compressor alone.",
+    kind: "power",
+    units: ["kW", "W"],
+  },
+  defrost: { title: "Defrost", help: "Learning pauses while it is not 0.", kind: "", units: [] },
   time: { title: "Time", help: "Of each row.", kind: "", units: ["s", "ms", "min", "h", "day"] },
 };
 

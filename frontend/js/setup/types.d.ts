@@ -53,6 +53,12 @@ declare namespace Setup {
     flow: string;
     displacement: string;
     speed: string | null;
+    brine: string | null;
+    heat_loss: number | null;
+    standard: string;
+    coefficients: number[] | null;
+    rated_speed: string | null;
+    source_fluid: string | null;
     signals: Record<string, Choice>;
     area: string;
     alpha: string;

@@ -74,8 +74,8 @@ def print_signals(heard: Heard, rig: RigConfig) -> None:
 def check_log(request: Request, named: Named) -> list[Finding]:
     rig = named[1]
     with reading(request):
-        columns = Source(request, named).sample()
-    judgement = judge(rig, columns)
+        source = Source(request, named)
+    judgement = judge(rig, source.sample(), source.stated_units)
     notes = [note for note in request.notes if not note.startswith(OTHER_UNIT)]
     print(f"{request.title}:", *notes, "", sep="\n")
     rows = [

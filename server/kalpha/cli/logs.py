@@ -139,17 +139,22 @@ def replay(
         )
     with shared.reading(request):
         source = Source(request, named, selection)
+    remedies = []  # that the log itself shows, and that go before the usual one
     if named and not source.is_recording:
-        warnings = judge(named[1], source.sample()).warnings
-        request.notes += [f"Warning: {warning}" for warning in warnings]
+        judgement = judge(named[1], source.sample(), source.stated_units)
+        request.notes += [f"Warning: {warning}" for warning in judgement.warnings]
+        if source.has_test_points:
+            remedies.append(f"The rows look like a table of test points. {STEADY_ROWS}")
+        if judgement.scatter:
+            remedies.append(f"The signal {judgement.scatter.message}.")
     with progress("Replaying") as advance, _saying_when_compiling():
         model = run.run(source, advance)
     if selection.has_holes:
         model = with_origin(model, source)
     details = [*request.notes, *run.summary(), *(run.drift(against) if against else ())]
     shortfall = run.shortfall
-    if shortfall and source.has_test_points:
-        shortfall = [shortfall[0], f"The rows look like a table of test points. {STEADY_ROWS}"]
+    if shortfall and remedies:
+        shortfall = [shortfall[0], *remedies]
     summary = [f"{request.title}:", *shortfall, *details]
     if not model.data.frames and not (source.is_recording and not fresh):
         raise KalphaError(

@@ -11,12 +11,12 @@ from kalpha.commissioning.live import LivePlc
 from kalpha.commissioning.opening import tag_at
 from kalpha.commissioning.proposing import propose
 from kalpha.commissioning.survey import Survey
-from kalpha.commissioning.writing import columns_of, rig_of, write
+from kalpha.commissioning.writing import columns_of, rig_of, stated_units, write
 from kalpha.config import data_folder
 from kalpha.config.loading import parse
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import check_rig_name
-from kalpha.config.signals import ROLES
+from kalpha.config.signals import OPTIONAL_ROLES, ROLES
 from kalpha.errors import KalphaError, suggest
 from kalpha.files import write_bytes
 from kalpha.plc.session import Session
@@ -64,14 +64,18 @@ def write_proposal(
         given.refrigerant, given.chosen = refrigerant, {"refrigerant"}
     draft = propose(survey, given)
     judgement = (
-        None if draft.open else judge(rig_of(survey, draft, path=out), columns_of(survey, draft))
+        None
+        if draft.open
+        else judge(
+            rig_of(survey, draft, path=out), columns_of(survey, draft), stated_units(survey, draft)
+        )
     )
     write_bytes(out, write(survey, draft).encode())
     print(f"{survey.title}:", *survey.notes, "", sep="\n")
     rows = [
         _row(role, choice)
         for role, choice in draft.signals.items()
-        if choice.tag or role in draft.open
+        if choice.tag or choice.doubt or role in draft.open
     ]
     print_table([("Signal", "From", "Unit", ""), *rows])
     print()
@@ -87,7 +91,7 @@ def write_proposal(
 
 def _chosen(survey: Survey, text: str) -> tuple[str, Choice]:
     role, _, name = text.partition("=")
-    if role not in (roles := [*ROLES, "compressor"]):
+    if role not in (roles := [*ROLES, *OPTIONAL_ROLES, "compressor"]):
         raise KalphaError(
             f"--signal {text!r} must be like source_temperature=T1. {suggest(role, roles)}"
         )
@@ -103,4 +107,4 @@ def _row(role: str, choice: Choice) -> tuple[str, str, str, str]:
         candidates = ", ".join(filter(None, [choice.tag, *choice.others[:4]]))
         return role, "?", "", f"OPEN: {f'one of {candidates}' if candidates else choice.doubt}"
     unit = choice.unit if choice.scale == 1 else f"{choice.scale:g} {choice.unit}"
-    return role, choice.tag or "", unit, choice.doubt and f"GUESS: {choice.doubt}"
+    return role, choice.tag or "left out", unit, choice.doubt and f"GUESS: {choice.doubt}"

@@ -5,7 +5,7 @@ looks wrong any more are the suspects, and the one nearest to an ordinary rig co
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ UNITS = {
     "pressure": ("bar", "barg", "MPa", "MPag", "kPa", "kPag", "Pa", "psi", "psig"),
     "temperature": ("degC", "K", "degF"),
     "mass flow": ("kg/s", "g/s", "kg/h", "kg/min"),
+    "volume flow": ("L/h", "L/min", "L/s", "m^3/h"),
     "enthalpy": ("J/kg", "kJ/kg"),
     "speed": ("Hz", "rpm"),
 }
@@ -27,6 +28,11 @@ _USUAL_SUBCOOLING = 25.0
 _USUAL_DIFFERENCE = 40.0
 # The outlet may seem this much warmer than its heat source by the sensors' errors, in K.
 _SENSOR_SLACK = 1.0
+
+
+GRID = "gp.inputs"
+# A value within this factor of its range is more likely beyond a guessed grid than in another unit.
+_NEAR_THE_GRID = 3.0
 
 
 class Finding(NamedTuple):
@@ -47,6 +53,14 @@ class _Change(NamedTuple):
         changed = {n: rig.signals[n].replace(unit=self.value, gauge=False) for n in self.signals}
         return rig.replace(signals=rig.signals | changed)
 
+    def contradicts(self, rig: RigConfig, stated: Collection[str]) -> bool:
+        """A heading's "bar" leaves open whether it is gauge."""
+        return any(
+            units.differ(self.value, unit := rig.signals[name].unit) or units.says_its_zero(unit)
+            for name in self.signals
+            if name in stated
+        )
+
     def __str__(self) -> str:
         if not self.signals:
             return f"the refrigerant {self.value}"
@@ -55,10 +69,29 @@ class _Change(NamedTuple):
         return f"{' and '.join(self.signals)} in {unit}{kind}"
 
 
-def diagnose(rig: RigConfig, raw: Mapping[str, float]) -> list[Finding]:
-    """What is wrong with these values of a rig. One at rest cannot be judged, and gets nothing."""
+_Cure = tuple[tuple[_Change, ...], Conditions]
+
+
+def diagnose(
+    rig: RigConfig, raw: Mapping[str, float], stated: Collection[str] = ()
+) -> list[Finding]:
+    """What is wrong with these values of a rig. One at rest cannot be judged, and gets nothing.
+
+    `stated` are the signals whose unit a log's headings bear out. Those are doubted last.
+    """
     state = FrameReader(rig).read(raw)
-    return _usual_mistakes(rig, raw, state) or _warm_outlet(state)
+    findings = _usual_mistakes(rig, raw, state, stated)
+    if all(finding.key == GRID for finding in findings):
+        findings = _warm_outlet(state) + findings
+    if isinstance(state, Conditions):
+        findings += [
+            Finding(
+                f"signals.{name}", "has no good value. The map can do without; check its sensor"
+            )
+            for name in rig.measured
+            if not math.isfinite(raw[name])
+        ]
+    return findings
 
 
 def _warm_outlet(state: Conditions | Pause) -> list[Finding]:
@@ -76,43 +109,71 @@ def _warm_outlet(state: Conditions | Pause) -> list[Finding]:
 
 
 def _usual_mistakes(
-    rig: RigConfig, raw: Mapping[str, float], state: Conditions | Pause
+    rig: RigConfig, raw: Mapping[str, float], state: Conditions | Pause, stated: Collection[str]
 ) -> list[Finding]:
     if isinstance(state, Pause) and state.reason == Reason.BAD_VALUE:
         return [Finding("signals", f"{state.detail}. Check the sensor, and the node's status")]
     symptoms = _symptoms(rig, state)
-    if not symptoms or (isinstance(state, Pause) and state.reason == Reason.DISABLED):
+    if not symptoms or (
+        isinstance(state, Pause) and state.reason in (Reason.DISABLED, Reason.DEFROST)
+    ):
         return []
-    changes = list(_changes(rig))
-    pairs = (pair for pair in combinations(changes, 2) if pair[0].kind != pair[1].kind)
-    cures = _cures(rig, raw, ((change,) for change in changes)) or _cures(rig, raw, pairs)
-    if not cures:
-        if isinstance(state, Pause) and state.reason == Reason.LOW_MASS_FLOW:
-            return []
-        advice = "No usual mistake explains it: check the signals, the sizes and the rig's state"
-        return [Finding("signals", f"{'; '.join(symptoms)}. {advice}")]
+    said, changes = "; ".join(symptoms), list(_changes(rig))
+    likely = [change for change in changes if not change.contradicts(rig, stated)]
+    cures = _fewest_cures(rig, raw, likely)
+    nearness = [] if isinstance(state, Pause) else [near for _, near in _outside(rig, state)]
+    if len(nearness) == len(symptoms) and (all(nearness) or not cures):
+        advice = "It may have been chosen for another signal or run: widen it, or use `kalpha tune`"
+        otherwise = f". If the range is right, try {_listed(cures[0][0])}" if cures else ""
+        return [Finding(GRID, f"{said}. {advice}{otherwise}")]
+    if cures:
+        return [_of_cures(said, cures)]
+    if len(likely) < len(changes) and (cures := _fewest_cures(rig, raw, changes)):
+        advice = "Check that each signal has the right column, and the refrigerant"
+        doubt = f"If they are right, the log's heading may be wrong: try {_listed(cures[0][0])}"
+        return [Finding("signals", f"{said}. {advice}. {doubt}")]
+    if isinstance(state, Pause) and state.reason == Reason.LOW_MASS_FLOW:
+        return []
+    advice = "No usual mistake explains it: check the signals, the sizes and the rig's state"
+    return [Finding("signals", f"{said}. {advice}")]
+
+
+def _of_cures(symptoms: str, cures: list[_Cure]) -> Finding:
     (best, cured), *others = cures
     first = best[0]
     key = f"signals.{first.signals[0]}" if first.signals else "evaporator.refrigerant"
     message = (
-        f"{'; '.join(symptoms)}. With {_listed(best)}, superheat is {cured.superheat:.1f} K and "
+        f"{symptoms}. With {_listed(best)}, superheat is {cured.superheat:.1f} K and "
         f"Kα is {cured.balance:.2f}. Check {'the unit' if first.signals else 'the refrigerant'}"
     )
     rivals = [rival for rival, _ in others if not _is_part_of(rival, best)][:3]
     also = f". These would fit too: {'; '.join(map(_listed, rivals))}" if rivals else ""
-    return [Finding(key, message + also)]
+    return Finding(key, message + also)
+
+
+def _fewest_cures(rig: RigConfig, raw: Mapping[str, float], changes: list[_Change]) -> list[_Cure]:
+    pairs = (pair for pair in combinations(changes, 2) if pair[0].kind != pair[1].kind)
+    return _cures(rig, raw, ((change,) for change in changes)) or _cures(rig, raw, pairs)
+
+
+def _outside(rig: RigConfig, state: Conditions) -> list[tuple[str, bool]]:
+    """Each input that is beyond its range, in words, and whether it is near that."""
+    found = []
+    for axis in rig.gp.inputs:
+        value, (low, high) = rig.to_axis(axis)(state.value(axis.signal)[0]), axis.range
+        margin = (high - low) / (axis.points - 1) / 2
+        if not low - margin <= value <= high + margin:
+            shown, edge = f"{value:.3g} {axis.unit}".strip(), low if value < low else high
+            reach = max(min(abs(edge), abs(value)) * (_NEAR_THE_GRID - 1), high - low)
+            said = f"{axis.signal} is {shown}, outside the grid's {list(axis.range)}"
+            found.append((said, abs(value - edge) <= reach))
+    return found
 
 
 def _symptoms(rig: RigConfig, state: Conditions | Pause) -> list[str]:
     if isinstance(state, Pause):
         return [state.detail]
-    found, gp = [], rig.gp
-    for axis in gp.inputs:
-        value = rig.to_axis(axis)(state.value(axis.signal)[0])
-        margin = (axis.range[1] - axis.range[0]) / (axis.points - 1) / 2
-        if not axis.range[0] - margin <= value <= axis.range[1] + margin:
-            shown = f"{value:.3g} {axis.unit}".strip()
-            found.append(f"{axis.signal} is {shown}, outside the grid's {list(axis.range)}")
+    found, gp = [said for said, _ in _outside(rig, state)], rig.gp
     expected = any(axis.signal.startswith("superheat") for axis in gp.inputs)
     if state.superheat > _USUAL_SUPERHEAT and (found or not expected):
         found.append(f"superheat is {state.superheat:.0f} K")
@@ -146,7 +207,7 @@ def _changes(rig: RigConfig) -> Iterator[_Change]:
 
 def _cures(
     rig: RigConfig, raw: Mapping[str, float], candidates: Iterator[tuple[_Change, ...]]
-) -> list[tuple[tuple[_Change, ...], Conditions]]:
+) -> list[_Cure]:
     found = []
     for changes in candidates:
         changed = rig
@@ -156,7 +217,7 @@ def _cures(
         if isinstance(state, Conditions) and not _symptoms(changed, state):
             found.append((changes, state))
 
-    def oddness(cure: tuple[tuple[_Change, ...], Conditions]) -> float:
+    def oddness(cure: _Cure) -> float:
         changes, state = cure
         # A rig's sensors of one kind mostly share their unit.
         alone = sum(len(change.signals) <= 1 for change in changes)

@@ -4,10 +4,25 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Flow = Literal["meter", "displacement", "condenser"]
+from kalpha.config.flow import Method, Standard
+
+Flow = Literal["meter", Method]
 Setting = Literal[
-    "refrigerant", "flow", "displacement", "steady_rows", "cycle", "counter", "sizes", "inputs"
+    "refrigerant",
+    "source_fluid",
+    "flow",
+    "displacement",
+    "brine",
+    "heat_loss",
+    "polynomial",
+    "steady_rows",
+    "cycle",
+    "counter",
+    "sizes",
+    "inputs",
 ]
+# How the doubt of a setting begins that is to be proposed anew once a signal is chosen.
+RESTS_ON = "rests on "
 
 
 class _Part(BaseModel):
@@ -45,6 +60,14 @@ class Draft(_Part):
     displacement: str = "30 cm^3"
     speed: str | None = None
     """Of a compressor that has only one."""
+    brine: str | None = None
+    has_fixed_source_flow: bool = False
+    """A file gives it as a number, so it needs no signal."""
+    heat_loss: float | None = None
+    standard: Standard = "EN 12900"
+    coefficients: list[float] | None = Field(default=None, max_length=100)
+    rated_speed: str | None = None
+    source_fluid: str | None = None
     signals: dict[str, Choice] = Field(default={}, max_length=200)
     area: str = "2.5 m^2"
     alpha: str = "100 W/m^2/K"

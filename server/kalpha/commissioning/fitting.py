@@ -96,7 +96,7 @@ class Fit:
     ) -> None:
         """`fixed` has what the user chose. A choice without a unit gets one."""
         self._survey, self._refrigerant, self._fixed, self._rows = survey, refrigerant, fixed, rows
-        # With a discharge temperature, the flow comes from the condenser, which needs its pressure.
+        # A discharge temperature serves a way to the flow, which needs the pressure beside it.
         self._optional = () if "discharge_temperature" in roles else ("condenser_pressure",)
         self._saturated = {role: self._witnesses(role) for role in _SATURATION}
         self._pairs: dict[tuple[_Option, _Option], float] = {}
@@ -286,12 +286,12 @@ class Fit:
             extra += _FROZEN
         if role == "source_temperature" and name_cost == names.VAGUE and self._has_warmer_twin(tag):
             extra += _COOLED
-        is_at_evaporator = names.concepts(tag.label) & {"evaporator", "source"}
+        is_at_evaporator = names.concepts(tag.label) & {"evaporator", "source", "coil"}
         if role in ("outlet_temperature", "source_temperature") and not is_at_evaporator:
             extra += _FURTHER_ON
         for unit, scale, cost in _units(tag, kind, given, is_named=name_cost == names.CLEAR):
             offset = given.offset if given else 0.0
-            si = _si(tag.values * scale + offset, unit)
+            si = in_si(tag.values * scale + offset, unit)
             if kind == "pressure":
                 celsius = plausibility.saturated(self._refrigerant, role, si)
                 witnesses = self._saturated[role].values()
@@ -319,7 +319,7 @@ class Fit:
         """
         rows, lines, found = self._rows.running, list(self._lines(role)), {}
         for tag, cost in self._named(_SATURATION[role]):
-            celsius = _si(tag.values[rows], tag.unit or "degC") - ZERO_CELSIUS
+            celsius = in_si(tag.values[rows], tag.unit or "degC") - ZERO_CELSIUS
             if cost == names.CLEAR or any(plausibility.follows(celsius, line) for line in lines):
                 found[tag.name] = celsius
         return found
@@ -329,7 +329,7 @@ class Fit:
         for tag in self._survey.tags.values():
             if tag.kind == "pressure" and names.cost(role, tag.label) == names.CLEAR:
                 for unit, scale, _ in _units(tag, "pressure", None, is_named=True):
-                    pascals = _si(tag.values[self._rows.running] * scale, unit)
+                    pascals = in_si(tag.values[self._rows.running] * scale, unit)
                     yield plausibility.saturated(self._refrigerant, role, pascals)
 
 
@@ -342,7 +342,7 @@ def _mixing(first: _Option, second: _Option) -> float:
     return 0.0 if (first.tag.unit and second.tag.unit) or "K" in (one, other) else _MIXED_UNITS
 
 
-def _si(values: Array, unit: str) -> Array:
+def in_si(values: Array, unit: str) -> Array:
     factor, zero = _conversion(unit)
     return values * factor + zero
 

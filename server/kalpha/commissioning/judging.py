@@ -1,24 +1,24 @@
 """Check a configuration against many rows of a log, or against a PLC's one."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from kalpha.commissioning import plausibility
-from kalpha.commissioning.diagnosis import Finding, diagnose
+from kalpha.commissioning.diagnosis import GRID, Finding, diagnose
 from kalpha.commissioning.plausibility import ALONE, SAME, Rows
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
-from kalpha.config.signals import FLOWS
+from kalpha.config.signals import FLOWS, used_by_flow
 from kalpha.evaporator.conditions import Conditions, FrameReader
 from kalpha.evaporator.pauses import Pause, Reason
 from kalpha.fluids.refrigerant import ZERO_CELSIUS
 from kalpha.maps.learned import Array
 
 _ROWS = 400
-_AT_REST = (Reason.LOW_MASS_FLOW, Reason.DISABLED, Reason.BAD_VALUE)
+_AT_REST = (Reason.LOW_MASS_FLOW, Reason.DISABLED, Reason.DEFROST, Reason.BAD_VALUE)
 # With fewer usable rows than this share of the running ones, the others are what to judge by.
 _ENOUGH = 0.25
 # How much less odd the other zero of pressure must be, and that where the unit spells its zero out.
@@ -37,6 +37,8 @@ class Judgement(NamedTuple):
     findings: list[Finding]
     remarks: list[str]
     """What the values cannot settle."""
+    scatter: Finding | None = None
+    """The one of the findings that says why rows are lost, where that is a signal's noise."""
 
     @property
     def warnings(self) -> list[str]:
@@ -72,8 +74,8 @@ class Judgement(NamedTuple):
         return [*facts, ("Heat taken in", f"{heat:.3g} kW"), ("Kα", f"{state.balance:.2f}"), *share]
 
 
-def judge(rig: RigConfig, columns: Mapping[str, Array]) -> Judgement:
-    """`columns` has each signal's raw values."""
+def judge(rig: RigConfig, columns: Mapping[str, Array], stated: Collection[str] = ()) -> Judgement:
+    """`columns` has each signal's raw values. See `diagnose` for `stated`."""
     step = len(next(iter(columns.values()))) // _ROWS + 1
     columns = {name: columns[name][::step] for name in rig.measured}
     table = np.column_stack(list(columns.values()))
@@ -84,14 +86,35 @@ def judge(rig: RigConfig, columns: Mapping[str, Array]) -> Judgement:
     usable = [row for row, state in enumerate(states) if isinstance(state, Conditions)]
     typical = _typical(table, _telling(states, usable, rows))
     raw, state = raws[typical], states[typical]
-    findings, remarks = diagnose(rig, raw), list[str]()
+    findings, remarks = diagnose(rig, raw, stated), list[str]()
     if not usable and not findings and isinstance(state, Pause) and len(table) > 1:
         findings = [Finding("signals", f"the rig runs in no row: {state.detail}")]
-    if not findings and isinstance(state, Conditions):
+    if scatter := _scatter(rig, columns, rows):
+        findings = [scatter, *findings]
+    elif all(finding.key == GRID for finding in findings) and isinstance(state, Conditions):
         if not drive:
             rows = Rows(np.array(usable), rows.resting)
-        findings, remarks = _gauge(rig, columns, rows, raw, state)
-    return Judgement(len(table), len(usable), raw, state, findings, remarks)
+        of_gauge, remarks = _gauge(rig, columns, rows, raw, state)
+        findings = of_gauge or findings
+    return Judgement(len(table), len(usable), raw, state, findings, remarks, scatter)
+
+
+def _scatter(rig: RigConfig, columns: Mapping[str, Array], rows: Rows) -> Finding | None:
+    names = "condenser_pressure", "liquid_temperature"
+    if not all(name in columns for name in names):
+        return None
+    pressure, liquid = (_in_si(rig, name, columns[name][rows.running]) for name in names)
+    if not (said := plausibility.condenser_scatter(rig.evaporator.refrigerant, pressure, liquid)):
+        return None
+    is_needed = rig.derived_flow and names[0] in used_by_flow(rig.signals, rig.derived_flow)
+    way_out = "Log its mean" if is_needed else "Remove this signal: the map can do without it"
+    return Finding(f"signals.{names[0]}", f"{names[0]} {said}. {way_out}")
+
+
+def _in_si(rig: RigConfig, name: str, raw: Array) -> Array:
+    signal = rig.signals[name]
+    factor, offset = signal.to_si(rig.ambient_pressure)
+    return (raw * signal.scale + signal.offset) * factor + offset
 
 
 def _telling(states: list[Conditions | Pause], usable: list[int], rows: Rows) -> list[int]:
@@ -159,10 +182,9 @@ def _flipped(rig: RigConfig, names: tuple[str, ...]) -> RigConfig:
 
 def _oddness(rig: RigConfig, columns: Mapping[str, Array], rows: Rows) -> float:
     celsius = {}
-    for name, signal in rig.measured.items():
+    for name in rig.measured:
         if name in ALONE or name == "evaporation_temperature":
-            factor, offset = signal.to_si(rig.ambient_pressure)
-            si = (columns[name] * signal.scale + signal.offset) * factor + offset
+            si = _in_si(rig, name, columns[name])
             if name in _PRESSURES:
                 celsius[name] = plausibility.saturated(rig.evaporator.refrigerant, name, si)
             else:

@@ -10,6 +10,7 @@ CLEAR, VAGUE, SILENT = 0.0, 1.5, 3.0
 # Whole words, but German ones may stand inside a compound: those begin with \w*.
 _CONCEPTS = {
     "evaporator": r"evap\w*|eva|evp|ev|e|\w*verdampf\w*|chw|chilled",
+    "coil": r"coil",
     "suction": r"suc\w*|\w*saug\w*",
     "low": r"low|lo|lp|nd|nieder\w*|p 0|p o",
     "high": r"high|hi|hp(?! \w)|hd|hoch\w*|head",
@@ -20,9 +21,11 @@ _CONCEPTS = {
     r"|\w*einlass\w*|vor",
     "out": r"out|outl|outlet|leav\w*|lwt|exit|ex|after|(?<=air )off|\w*austritt\w*|aus"
     r"|\w*auslass\w*|nach",
-    "water": r"water|wat|w|chw|ewt|lwt|glycol|\w*wasser\w*",
+    "water": r"water|wat|h 2 o|w|chw|ewt|lwt|glycol|\w*wasser\w*",
     "air": r"air|a|brine|\w*luft\w*|sole\w*|sec|secondary",
     "source": r"source|src|\w*quelle\w*|wq|brine|sole\w*",
+    "brine": r"brine|sole\w*|gly[ck]ol\w*",
+    "second_fluid": r"\w*[ck]alorimeter\w*|secondary|sekundaer\w*|cascade|kaskade\w*",
     "outdoors": r"outdoor|outside|amb|ambient|oat|aussen\w*|umgebung\w*",
     "sink": r"sink|heating|\w*senke\w*|heiz\w*",
     "supply": r"vorlauf\w*|vl",
@@ -52,7 +55,8 @@ _KINDS = {
     "temperature": r"\w*temp\w*|t|tt|ewt|lwt|oat|sst|sct",
     "pressure": r"press\w*|pres|prs|\w*druck|p|pt",
     "current": r"amps?|amperes?|current$|\w*stromaufnahme|^i \d$",
-    "other": r"volts?|voltage|\w*spannung|cop|eer|energy|kwh|hours|run ?time|position|opening",
+    "other": r"volts?|voltage|\w*spannung|cop|eer|energy|kwh|hours|run ?time|position|opening"
+    r"|eta|eff|efficiency|wirkungsgrad|^pr$",
 }
 # For each role: the sets of concepts that name it clearly, those that hint at it, and the concepts
 # that rule it out.
@@ -79,7 +83,7 @@ _ROLES = {
         f"evaporator suction {_SECONDARY}",
     ),
     "outlet_temperature": (
-        "evaporator out, suction",
+        "evaporator out, coil out, suction",
         "compressor in, out",
         f"condenser discharge liquid saturated valve {_SECONDARY}",
     ),
@@ -108,6 +112,13 @@ _ROLES = {
         "water, supply",
         "in evaporator source air refrigerant",
     ),
+    "source_outlet_temperature": (
+        "source out, evaporator water out",
+        "water out",
+        "in condenser sink refrigerant suction discharge liquid saturated compressor valve",
+    ),
+    "source_flow": ("source, evaporator water", "water", "condenser sink refrigerant"),
+    "source_pressure": ("second_fluid", "", "water brine suction discharge liquid compressor"),
     "condenser_water_flow": ("condenser, sink", "water", "evaporator source air refrigerant"),
     "mass_flow": ("refrigerant, liquid, suction", "evaporator, compressor, valve", _SECONDARY),
     "compressor": ("compressor", "electric", f"condenser evaporator valve {_SECONDARY}"),
@@ -117,6 +128,10 @@ _ROLES = {
 _STEMS = "evap|cond|suc|dis|liq|src|source|sat|amb|comp|out|in$|air|water|ref|low|high|[eco]$"
 # PLC programmers begin a name with its type, as in rSuctionPressure.
 _TYPE_PREFIX = re.compile(r"(?<![^\W_])(l?r|f|[ud]{0,2}i|d?w|x|b|a|st|fb)(?=[A-Z][A-Za-z])")
+# An instrument's number, as in TC1_T_evap_out. Its letters tell no place: a TC is a thermocouple.
+_INSTRUMENT = re.compile(r"^([TP])[CE][-_ ]?\d+(?=[-_ :]+\S)")
+_DEFROST = r"\b(defrost\w*|defr|\w*abtau\w*|de ?ic(e|ing))\b"
+_NO_FLAG = r"\b(enabled?|allow\w*|req\w*|demand|freigabe|anforderung|end|done|alarm|fault|manual)\b"
 # Such as TWEI, the temperature of the water at the evaporator's inlet.
 _INITIALS = re.compile(r"(?<![^\W_])([TP])([RW]?)([EC])([IO]?)(?![^\W_])")
 # A building's chilled and condenser water, supply and return, as the chiller sees them.
@@ -161,8 +176,24 @@ def _words(name: str) -> str:
 
 @lru_cache(2**14)
 def concepts(name: str) -> frozenset[str]:
-    words = _words(name)
-    return frozenset(c for c, pattern in _CONCEPTS.items() if re.search(rf"\b({pattern})\b", words))
+    def of(words: str) -> frozenset[str]:
+        return frozenset(
+            c for c, pattern in _CONCEPTS.items() if re.search(rf"\b({pattern})\b", words)
+        )
+
+    described = of(_words(_INSTRUMENT.sub(r"\1", name)))
+    # But TC1_out may be the outlet of the first condenser.
+    return (
+        described
+        if described - {"in", "out", "water", "refrigerant", "saturated"}
+        else of(_words(name))
+    )
+
+
+def is_defrost(name: str) -> bool:
+    """Whether it may be the flag that is set during one."""
+    own = _words(_FOLDERS.sub("", name))
+    return bool(re.search(_DEFROST, _words(name)) and not re.search(_NO_FLAG, own))
 
 
 def kind_in(name: str) -> str | None:

@@ -7,15 +7,21 @@ from typing import Any
 import tomlkit
 from pydantic import ValidationError
 
-from kalpha.commissioning.draft import Choice, Draft, Input
+from kalpha.commissioning.draft import RESTS_ON, Choice, Draft, Input, Setting
 from kalpha.commissioning.survey import Survey
 from kalpha.config import units
 from kalpha.config.loading import parse, tables
 from kalpha.config.messages import explain
+from kalpha.config.signals import FLOWS
 from kalpha.errors import KalphaError
 from kalpha.logs.channels import fold
 
 GUESS = "# GUESS: "
+# Where the settings are marked that follow the choice of a signal.
+_FOLLOWING: dict[Setting, tuple[str, str]] = {
+    "sizes": ("evaporator", "area"),
+    "inputs": ("gp", "inputs"),
+}
 ON_A_PLC = ("node", "index", "field")
 
 
@@ -61,9 +67,18 @@ def draft_of(survey: Survey, text: str, path: Path, name: str) -> Draft:
         raise
     document: Any = tomlkit.parse(text)
     for role, choice in draft.signals.items():  # an earlier guess stays one until it is confirmed
-        trivia = getattr(document["rigs"][name]["signals"][role], "trivia", None)
-        choice.doubt = trivia.comment.partition(GUESS)[2].strip() if trivia else ""
+        choice.doubt = _doubt(document["rigs"][name]["signals"][role])
+    for setting, (table, key) in _FOLLOWING.items():
+        if setting in draft.chosen and _doubt(document["rigs"][name][table][key]).startswith(
+            RESTS_ON
+        ):
+            draft.chosen.remove(setting)
     return draft
+
+
+def _doubt(item: Any) -> str:
+    trivia = getattr(item, "trivia", None)
+    return str(trivia.comment.partition(GUESS)[2].strip()) if trivia else ""
 
 
 def _read(survey: Survey, name: str, rig: dict[str, Any]) -> Draft:
@@ -76,17 +91,24 @@ def _read(survey: Survey, name: str, rig: dict[str, Any]) -> Draft:
             signals[role] = Choice(tag=tag, unit=unit_of(keys), **numbers)
     counter = link.get("counter", {})
     counter = tag_at(survey, "", {"node": counter} if isinstance(counter, str) else counter)
-    sizes = ("refrigerant", "area", "alpha", "min_superheat", "min_mass_flow")
+    sizes = ("refrigerant", "area", "alpha", "min_superheat", "min_mass_flow", "source_fluid")
     given = {key: evaporator.get(key) for key in sizes} | {
         "cycle": rig.get("cycle"),
         "counter": counter if survey.link is not None else None,
-        "flow": derived.get("method"),
-        "displacement": derived.get("displacement"),
-        "speed": derived.get("speed"),
+        "flow": derived
+        and ("meter" if {*FLOWS} & {*rig.get("signals", {})} else derived.get("method")),
+        **{key: derived[key] for key in Draft.model_fields if key in derived},
+        "has_fixed_source_flow": "source_mass_flow" in derived,
         "inputs": axes and [{k: v for k, v in a.items() if k in Input.model_fields} for a in axes],
     }
-    given = {key: value for key, value in given.items() if value}
+    given = {key: value for key, value in given.items() if value or value == 0}
     chosen = set(given) & {"refrigerant", "cycle", "counter", "flow", "displacement", "inputs"}
+    chosen |= set(given) & {"source_fluid"}
+    chosen |= {  # also what its method leaves at the default
+        "source": {"brine"},
+        "power": {"heat_loss"},
+        "polynomial": {"polynomial"},
+    }.get(derived.get("method"), {"brine"} & set(given))
     if {"area", "alpha"} <= set(given):
         chosen.add("sizes")
     if "steady_rows" in rig:

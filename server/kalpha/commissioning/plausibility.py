@@ -69,6 +69,12 @@ SAME = Band(-0.7, 0.7, 0.7, 0.7)
 _AT_REST = Band(-3, 2, 2, 2)
 _LEAST_AT_REST = 5
 _ALIKE = 0.5  # K
+# The liquid may be read this far above its boiling point, in K, before its row is lost.
+_LIQUID_SLACK = 1.0
+# A scatter matters if it costs this share of the rows, and is so many times the liquid's own.
+_COSTLY, _CLEARLY_MORE = 0.05, 3.0
+# From the median step between two samples of normal noise to its standard deviation.
+_STEP_TO_STD = 1.048
 
 
 class Rows(NamedTuple):
@@ -106,6 +112,26 @@ def follows(temperature: Array, saturation: Array) -> bool:
     gaps = np.abs(saturation - temperature)
     gaps = gaps[np.isfinite(gaps)]
     return len(gaps) > 10 and bool(np.quantile(gaps, 0.9) < _ALIKE)
+
+
+def condenser_scatter(refrigerant: str, pressure: Array, liquid: Array) -> str:
+    """In words, if the pressure's noise makes a liquid that is subcooled seem to boil. In SI."""
+    boiling = saturated(refrigerant, "condenser_pressure", pressure) + ZERO_CELSIUS
+    known = np.isfinite(boiling + liquid)
+    if known.sum() <= 10:
+        return ""
+    of_pressure, of_boiling, of_liquid = (
+        _STEP_TO_STD * np.median(np.abs(np.diff(values[known])))
+        for values in (pressure, boiling, liquid)
+    )
+    lost = np.mean(liquid[known] - boiling[known] > _LIQUID_SLACK)
+    is_noisy = of_boiling > max(_CLEARLY_MORE * of_liquid, _LIQUID_SLACK)
+    if not (is_noisy and _COSTLY < lost < 0.5):
+        return ""
+    return (
+        f"scatters by {of_pressure / 1e5:.2g} bar from row to row, so the liquid seems to boil in "
+        f"{lost:.0%} of them"
+    )
 
 
 def oddness(temperatures: Mapping[str, Array], rows: Rows) -> float:

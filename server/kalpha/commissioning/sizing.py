@@ -1,11 +1,12 @@
 """Choose α A so that Kα is near 1, and a grid that covers where the rig runs."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from kalpha.commissioning.draft import Draft, Input
+from kalpha.commissioning.draft import RESTS_ON, Choice, Draft, Input, Setting
 from kalpha.commissioning.survey import Survey
 from kalpha.commissioning.writing import columns_of, rig_of
 from kalpha.config.schema import RigConfig
@@ -21,6 +22,7 @@ _WIDE = {
     "min_mass_flow": "1 mg/s",
     "inputs": Draft().inputs,
 }
+_SETTINGS: tuple[Setting, ...] = "sizes", "inputs"
 _ROWS = 700
 # Of a time series, this share at either end of a range is left to starts and spikes.
 _TAILS = 0.01
@@ -30,19 +32,34 @@ _LEAST_SPREAD = 0.12
 
 def size(survey: Survey, draft: Draft) -> None:
     states: list[Conditions] = []
-    with suppress(KalphaError):  # the check says what is missing
-        trial = draft.filled().model_copy(update=_WIDE | {"chosen": set()})
-        rig = rig_of(survey, trial)
-        states = _running(rig, columns_of(survey, trial))
+    for trial in _trials(survey, draft):
+        with suppress(KalphaError):  # the check says what is missing
+            rig = rig_of(survey, trial)
+            states += _running(rig, columns_of(survey, trial))
+    unchosen: list[Setting] = [each for each in _SETTINGS if each not in draft.chosen]
     if not states:
-        for setting in "sizes", "inputs":
-            if setting not in draft.chosen:
-                draft.doubts[setting] = "the values show no running rig to choose these by"
+        draft.doubts |= dict.fromkeys(unchosen, "the values show no running rig to choose these by")
         return
     if "sizes" not in draft.chosen:
         _sizes(draft, rig, states)
     if "inputs" not in draft.chosen:
         _inputs(draft, rig, states, is_live=survey.link is not None)
+    if draft.open:
+        doubt = (
+            f"{RESTS_ON}{' and '.join(draft.open)}, and is for all candidates. Once you have "
+            "chosen, `kalpha setup` fits it to your choice"
+        )
+        draft.doubts |= dict.fromkeys(unchosen, doubt)
+
+
+def _trials(survey: Survey, draft: Draft) -> Iterator[Draft]:
+    """The likeliest rig, and one for each other candidate of an open signal."""
+    likeliest = draft.filled().model_copy(update=_WIDE | {"chosen": set()})
+    yield likeliest
+    for role in draft.open:
+        for name in draft.signals[role].others if draft.signals[role].tag else ():
+            other = Choice(tag=name, unit=survey.tags[name].unit or draft.signals[role].unit)
+            yield likeliest.model_copy(update={"signals": likeliest.signals | {role: other}})
 
 
 def _running(rig: RigConfig, columns: dict[str, Array]) -> list[Conditions]:

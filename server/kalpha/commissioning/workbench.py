@@ -19,7 +19,7 @@ from kalpha.commissioning.live import LivePlc
 from kalpha.commissioning.opening import draft_of, rig_table
 from kalpha.commissioning.proposing import propose
 from kalpha.commissioning.survey import Survey, of_log
-from kalpha.commissioning.writing import LOGIN_KEYS, columns_of, rig_of, write
+from kalpha.commissioning.writing import LOGIN_KEYS, columns_of, rig_of, stated_units, write
 from kalpha.config.loading import require_link
 from kalpha.config.rewriting import without_secrets
 from kalpha.errors import KalphaError, NotFound
@@ -162,7 +162,7 @@ class Workbench:
             rig = rig_of(self.survey, draft, self.existing(), self.path)
         except KalphaError as error:
             return Check(incomplete=str(error).replace(f"{self.path}: rigs.{draft.rig}.", ""))
-        judgement = judge(rig, columns_of(self.survey, draft))
+        judgement = judge(rig, columns_of(self.survey, draft), stated_units(self.survey, draft))
         return Check(
             facts=[] if judgement.findings and not judgement.usable else judgement.facts,
             findings=[f"{message[0].upper()}{message[1:]}." for _, message in judgement.findings],

@@ -8,12 +8,14 @@ from typing import Any
 import tomlkit
 import tomlkit.items
 
-from kalpha.commissioning.draft import Choice, Draft
+from kalpha.commissioning.draft import Choice, Draft, Setting
 from kalpha.commissioning.opening import GUESS, ON_A_PLC, tag_at, unit_of
 from kalpha.commissioning.survey import Survey
 from kalpha.config import units
+from kalpha.config.flow import SOURCE_FLOWS
 from kalpha.config.loading import parse
 from kalpha.config.schema import RigConfig
+from kalpha.config.signals import FLOWS
 from kalpha.maps.learned import Array
 
 _NEW = """\
@@ -36,6 +38,7 @@ alpha = ""
 
 [rigs.{rig}.gp]
 # What Kα depends on: one to four signals. Cover the whole range in which the rig will run.
+# These ranges are for the signals above. If you change one, `kalpha check` says if they still fit.
 inputs = []
 prior_mean = 1.0  # Kα where there is no data
 prior_std = 0.5  # how far from that it may be
@@ -50,6 +53,7 @@ _DEPLOY = """
 # require = "verified"  # any other map is refused, unless a reason is given
 """
 _OPEN, _CANDIDATE = "OPEN: ", " = {"
+_OF_THE_FLOW: tuple[Setting, ...] = "flow", "displacement", "brine", "heat_loss", "polynomial"
 # Of the `opcua` table: those that say how to get in. The others stay as a file has them.
 LOGIN_KEYS = (
     "endpoint",
@@ -103,6 +107,14 @@ def columns_of(survey: Survey, draft: Draft) -> dict[str, Array]:
     return {role: survey.tags[c.tag].values for role, c in draft.signals.items() if c.tag}
 
 
+def stated_units(survey: Survey, draft: Draft) -> set[str]:
+    """The signals that are read in the unit that their tag states."""
+    stated = {role: survey.tags[c.tag].unit for role, c in draft.signals.items() if c.tag}
+    return {
+        r for r, unit in stated.items() if unit and not units.differ(unit, draft.signals[r].unit)
+    }
+
+
 def _new(survey: Survey, draft: Draft) -> str:
     rig, is_live = tomlkit.key(draft.rig).as_string(), survey.link is not None
     link = f"\n[rigs.{rig}.opcua]\n" * is_live
@@ -118,6 +130,8 @@ def _signals(table: Any, survey: Survey, draft: Draft) -> None:
     for role, choice in draft.signals.items():
         if choice.state == "open" or not choice.tag:
             _set(table, role, None)
+            if choice.state == "guess" and not draft.in_file and hasattr(table, "add"):
+                table.add(_comment(f"Left out: {role}. {choice.doubt}."))
         else:
             keys = _keys(survey, choice.tag, choice, table.get(role, {}), role)
             _set(table, role, keys, choice.doubt)
@@ -172,14 +186,32 @@ def _evaporator(table: Any, draft: Draft) -> None:
     _set(table, "area", draft.area, draft.doubts.get("sizes"))
     for key in "alpha", "min_superheat", "min_mass_flow":
         _set(table, key, getattr(draft, key))
-    derived = None
-    if draft.flow != "meter":
-        derived = _plain(table.get("derived_flow", {})) | {"method": draft.flow}
-        if draft.flow == "displacement":
-            derived |= {"displacement": draft.displacement, "speed": draft.speed}
-        derived = {key: value for key, value in derived.items() if value is not None}
-    doubts = (draft.doubts.get("flow"), draft.doubts.get("displacement"))
-    _set(table, "derived_flow", derived, "; ".join(filter(None, doubts)) or None)
+    _set(table, "source_fluid", draft.source_fluid, draft.doubts.get("source_fluid"))
+    doubts = "; ".join(filter(None, map(draft.doubts.get, _OF_THE_FLOW)))
+    derived = _derived_flow(_plain(table.get("derived_flow", {})), draft)
+    _set(table, "derived_flow", derived or None, doubts or None)
+
+
+def _derived_flow(before: dict[str, Any], draft: Draft) -> dict[str, Any]:
+    """Beside a meter, it is only there for the heat balance."""
+    has_source = any(role in draft.signals for role in SOURCE_FLOWS)
+    brine = {"brine": draft.brine} if has_source and draft.brine not in (None, "water") else {}
+    if draft.flow == "meter":
+        if before and any(role in draft.in_file for role in FLOWS):
+            return before | brine
+        return {"method": "source", **brine} if brine else {}
+    keys: dict[str, Any] = {
+        "source": {"brine": draft.brine},
+        "displacement": {"displacement": draft.displacement, "speed": draft.speed},
+        "power": {"heat_loss": draft.heat_loss},
+        "polynomial": {
+            "standard": draft.standard,
+            "coefficients": draft.coefficients,
+            "rated_speed": draft.rated_speed,
+        },
+    }
+    derived = before | {"method": draft.flow} | brine | keys.get(draft.flow, {})
+    return {key: value for key, value in derived.items() if value not in (None, "")}
 
 
 def _inputs(table: Any, draft: Draft) -> None:
@@ -227,11 +259,16 @@ def _mark(table: Any, key: str, doubt: str | None) -> None:
 
 
 def _inline(keys: Mapping[str, object]) -> Any:
-    pairs = ", ".join(
-        f"{tomlkit.key(key).as_string()} = {tomlkit.item(value).as_string()}"
-        for key, value in keys.items()
-    )
-    return tomlkit.value(f"{{ {pairs} }}")
+    return tomlkit.value(_as_text(keys))
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, Mapping):
+        pairs = (f"{tomlkit.key(key).as_string()} = {_as_text(v)}" for key, v in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_text, value))}]"
+    return str(tomlkit.item(value).as_string())
 
 
 def _comment(text: str) -> Any:

@@ -87,11 +87,11 @@ def _tables(request: Request) -> list[Request]:
     if request.sheet and request.all_sheets:
         raise request.error("give --sheet or --all-sheets, not both.")
     files = (replace(request, path=path, more=()) for path in paths.files_of(request))
-    return [
-        replace(file, sheet=sheet, notes=[])
-        for file in files
-        for sheet in (request.all_sheets and sheets_of(file)) or [request.sheet]
-    ]
+    tables = []
+    for file in files:
+        sheets = sheets_of(file) if request.all_sheets else []
+        tables += [replace(file, sheet=s, notes=[]) for s in sheets] or [replace(file, notes=[])]
+    return tables
 
 
 def _parts(request: Request, tables: Sequence[Request], shelf: Shelf) -> list[Part]:
