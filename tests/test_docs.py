@@ -8,7 +8,7 @@ import blark
 import numpy as np
 import pytest
 
-from kalpha.config import estimator, opcua, operation, schema, signals
+from kalpha.config import estimator, flow, opcua, operation, schema, signals
 from kalpha.config.fields import Table
 from kalpha.evaporator.pauses import Reason
 from kalpha.export import FORMATS
@@ -23,7 +23,7 @@ PAGES = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "docs")
 }
 KEYS = {
     key
-    for module in (estimator, opcua, operation, schema, signals)
+    for module in (estimator, flow, opcua, operation, schema, signals)
     for table in vars(module).values()
     if isinstance(table, type) and issubclass(table, Table) and table is not schema.Config
     for key in table.model_fields
@@ -62,7 +62,7 @@ def test_the_plcs_side_of_the_ring_gives_every_cycle():
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("configuration.md", [*KEYS, *signals.ROLES, *signals.DERIVED]),
+        ("configuration.md", [*KEYS, *signals.ROLES, *signals.OPTIONAL_ROLES, *signals.DERIVED]),
         ("algorithm.md", Reason),
         ("connect.md", Loss),
         ("maps.md", [*FORMATS, *AlarmKind]),

@@ -166,7 +166,7 @@ def _keys(
     survey: Survey, tag: str, choice: Choice, before: Mapping[str, Any], role: str
 ) -> dict[str, Any]:
     keys = {key: _plain(value) for key, value in before.items()}
-    if tag_at(survey, role, keys) != tag:
+    if not keys or tag_at(survey, role, keys) != tag:
         replaced: tuple[str, ...] = ON_A_PLC if survey.link is not None else ("column",)
         before_in = units.split_gauge(unit_of(keys)), keys.get("scale", 1)
         if before_in != (units.split_gauge(choice.unit), choice.scale):
@@ -183,7 +183,12 @@ def _keys(
 
 def _evaporator(table: Any, draft: Draft) -> None:
     _set(table, "refrigerant", draft.refrigerant, draft.doubts.get("refrigerant"))
-    _set(table, "area", draft.area, draft.doubts.get("sizes"))
+    _set(
+        table,
+        "area",
+        draft.area,
+        draft.doubts.get("sizes", None if "sizes" in draft.chosen else ""),
+    )
     for key in "alpha", "min_superheat", "min_mass_flow":
         _set(table, key, getattr(draft, key))
     _set(table, "source_fluid", draft.source_fluid, draft.doubts.get("source_fluid"))
@@ -226,7 +231,7 @@ def _inputs(table: Any, draft: Draft) -> None:
     if wanted != before:
         lines = "".join(f"  {_inline(axis).as_string()},\n" for axis in wanted)
         table["inputs"] = tomlkit.array(f"[\n{lines}]")
-    if wanted != before or "inputs" in draft.doubts:
+    if wanted != before or "inputs" not in draft.chosen:
         _mark(table, "inputs", draft.doubts.get("inputs"))
 
 

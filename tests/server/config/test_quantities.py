@@ -98,7 +98,7 @@ def test_every_quantity_has_a_range_and_takes_no_foreign_factor():
     assert {"displacement", "max_size", "cycle"} <= set(found) <= set(RANGES)
     for key, mark in found.items():
         lower, upper = (units.quantity(end, mark.si, "") for end in RANGES[key])
-        assert lower <= units.quantity(mark.example, mark.si, "") <= upper
+        assert lower <= units.quantity(mark.example, mark.si, "", absolute=mark.absolute) <= upper
         for factor in ("*percent", "*ppm", "*bit", "*sr", "/sr"):
             with pytest.raises(ValueError, match="cannot be converted"):
                 units.quantity(mark.example + factor, mark.si, "", per_turn=mark.per_turn)
