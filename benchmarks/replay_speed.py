@@ -67,32 +67,37 @@ def reading(path: Path) -> float:
     return time.process_time() - began
 
 
-with tempfile.TemporaryDirectory() as name:
-    folder = Path(name)
-    config = "--config", write(folder / "rig.toml", DEMO)
-    brief = log_of(folder / "brief.csv", 0.01)
-    measure("replay", brief, *config)  # it may have to compile
-    print(f"start-up: {measure('replay', brief, *config).seconds:.1f} s", flush=True)
-    log = log_of(folder / "log.csv", 3)
-    read, three = (
-        float(np.median([reading(log) for _ in range(3)])),
-        measure("replay", log, *config),
-    )
-    print(
-        f"3 h: {three.seconds:.1f} s, {three.seconds / read:.1f}× pyarrow's {read:.2f} s, "
-        f"{10_800 / three.seconds:.0f}× real time, {three.megabytes:.0f} MB",
-        flush=True,
-    )
-    blended = write(folder / "blend.toml", DEMO, ("R134a", BLEND))
-    blend = measure("replay", log_of(log, 3, BLEND), "--config", blended)
-    print(f"{BLEND}: {blend.seconds / three.seconds:.2f}× as long", flush=True)
-    thirty = measure("replay", log_of(log, 30), *config)
-    print(
-        f"30 h: {thirty.seconds / three.seconds:.1f}× as long, "
-        f"in {thirty.megabytes / three.megabytes:.2f}× the memory",
-        flush=True,
-    )
-    print(f"tuning on 1 h: {measure('tune', log_of(log, 1), *config).seconds:.0f} s")
-    with log.open("ab") as file:
-        file.truncate(5 * 10**9)  # sparse
-    print(f"5 GB are refused in {measure('replay', log, *config, code=1).seconds:.1f} s")
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        config = "--config", write(folder / "rig.toml", DEMO)
+        brief = log_of(folder / "brief.csv", 0.01)
+        measure("replay", brief, *config)  # it may have to compile
+        print(f"start-up: {measure('replay', brief, *config).seconds:.1f} s", flush=True)
+        log = log_of(folder / "log.csv", 3)
+        read, three = (
+            float(np.median([reading(log) for _ in range(3)])),
+            measure("replay", log, *config),
+        )
+        print(
+            f"3 h: {three.seconds:.1f} s, {three.seconds / read:.1f}× pyarrow's {read:.2f} s, "
+            f"{10_800 / three.seconds:.0f}× real time, {three.megabytes:.0f} MB",
+            flush=True,
+        )
+        blended = write(folder / "blend.toml", DEMO, ("R134a", BLEND))
+        blend = measure("replay", log_of(log, 3, BLEND), "--config", blended)
+        print(f"{BLEND}: {blend.seconds / three.seconds:.2f}× as long", flush=True)
+        thirty = measure("replay", log_of(log, 30), *config)
+        print(
+            f"30 h: {thirty.seconds / three.seconds:.1f}× as long, "
+            f"in {thirty.megabytes / three.megabytes:.2f}× the memory",
+            flush=True,
+        )
+        print(f"tuning on 1 h: {measure('tune', log_of(log, 1), *config).seconds:.0f} s")
+        with log.open("ab") as file:
+            file.truncate(5 * 10**9)  # sparse
+        print(f"5 GB are refused in {measure('replay', log, *config, code=1).seconds:.1f} s")
+
+
+if __name__ == "__main__":
+    main()

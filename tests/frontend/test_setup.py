@@ -156,6 +156,33 @@ def test_from_an_unknown_log_to_a_report_and_then_a_change_to_the_file(browser, 
         assert foreign.status_code == 403
 
 
+def test_several_tables_of_points_and_another_way_to_the_flow(browser, folder, tmp_path):
+    lines = strangers.english_log(tmp_path / "run.csv").read_text("utf-8").splitlines()
+    heading, *points = (line.partition(",")[2] for line in (lines[0], *lines[1::40]))
+    for name, rows in ("a.csv", points[:7]), ("b.csv", points[7:]):
+        (folder / name).write_text("\n".join([heading, *rows]), "utf-8")
+    with (
+        Service("setup", "--port", 0, cwd=folder) as service,
+        watched(browser, service.url, viewport=LAPTOP) as page,
+    ):
+        page.goto(service.url)
+        page.get_by_label("In this folder").select_option(["a.csv", "b.csv"])
+        settled(page, tmp_path, "1-source")
+        page.get_by_role("button", name="Read").click()
+        expect(page.locator("#title")).to_have_text("a.csv and 1 more", timeout=60_000)
+        page.get_by_label("Mass flow").select_option("polynomial")
+        page.get_by_label("C1 to C10").fill("0.04; 1e-3, 0 0 0 0 0 0 0 0")
+        page.keyboard.press("Enter")
+        expect(page.locator("#facts")).to_contain_text("Heat taken in", timeout=60_000)
+        settled(page, tmp_path, "2-polynomial")
+        page.get_by_role("button", name="Next").click()
+        expect(page.get_by_label("Each row is a settled test point")).to_be_checked()
+        settled(page, tmp_path, "3-file")
+        rig = tomllib.loads(page.locator("#text").input_value())["rigs"]["lab"]
+        assert rig["steady_rows"]
+        assert rig["evaporator"]["derived_flow"]["coefficients"][:3] == [0.04, 0.001, 0]
+
+
 def test_the_installations_tokens_hold_for_setup_too(kalpha, folder):
     data = ("--data-dir", folder / "data")
     made = (kalpha("token", "create", r, "--role", r, *data) for r in ("viewer", "operator"))

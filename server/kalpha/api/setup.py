@@ -55,7 +55,7 @@ class Address(Body):
 
 class LogChoice(Body):
     name: str
-    more: tuple[str, ...] = ()
+    more: list[str] = Field(default_factory=list)
     all_sheets: bool = False
     encoding: str | None = None
     separator: Literal[",", ";", "|", "\t", " "] | None = None

@@ -54,8 +54,10 @@ def choose_flow(survey: Survey, draft: Draft, source: Callable[[], Choice | None
     if is_chosen and draft.flow == "source":
         has_source = _source(survey, draft, source(), is_needed=True)
     else:
-        is_named = _named(survey, draft, _OUTLET, {"temperature": 0}) or _has(draft, [_OUTLET])
-        has_source = bool((is_free or may_check) and is_named) and _source(survey, draft, source())
+        is_named = _is_named(survey, draft, [_OUTLET], _OUTLET, {"temperature": 0}) and _is_named(
+            survey, draft, SOURCE_FLOWS, "source_flow", _ANY_FLOW
+        )
+        has_source = (is_free or may_check) and is_named and _source(survey, draft, source())
     waters = candidates(survey, draft, "condenser_water_flow", _ANY_FLOW)
     if is_free:
         signals.pop("mass_flow", None)
@@ -96,11 +98,17 @@ def _named(
     return {name: cost for name, cost in found.items() if cost < names.SILENT}
 
 
+def _is_named(
+    survey: Survey, draft: Draft, roles: Iterable[str], name: str, kinds: dict[str | None, float]
+) -> bool:
+    return _has(draft, roles) or bool(_named(survey, draft, name, kinds))
+
+
 def _without_source(survey: Survey, draft: Draft, waters: dict[str, float]) -> Flow:
     if _has(draft, WATER_FLOWS) or any(cost < names.SILENT for cost in waters.values()):
         return "condenser"
     has_hot_gas = all(
-        _has(draft, [role]) or _named(survey, draft, role, {kind: 0})
+        _is_named(survey, draft, [role], role, {kind: 0})
         for role, kind in (
             ("discharge_temperature", "temperature"),
             ("condenser_pressure", "pressure"),
@@ -162,7 +170,7 @@ def _source(survey: Survey, draft: Draft, inlet: Choice | None, is_needed: bool 
     flows = _named(survey, draft, "source_flow", _ANY_FLOW)
     outlet = draft.signals.get(_OUTLET) if _has(draft, [_OUTLET]) else _outlet(survey, draft, inlet)
     is_air = "air" in label and "brine" not in label
-    if not is_needed and (is_air or not (outlet and (flows or _has(draft, SOURCE_FLOWS)))):
+    if not is_needed and (is_air or not outlet):
         return False
     draft.signals[_OUTLET] = outlet or Choice(state="open", doubt="no name and values fit it")
     if not draft.has_fixed_source_flow:

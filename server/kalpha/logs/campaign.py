@@ -16,11 +16,12 @@ from kalpha.logs.devices import Device, devices_of, is_on_one_clock, settle_date
 from kalpha.logs.joins import joined, partners
 from kalpha.logs.parts import Part, is_clock, times_of
 from kalpha.logs.reading import Log, read_log, sheets_of
-from kalpha.logs.sampling import held, in_order, repeats
+from kalpha.logs.sampling import Mask, held, in_order, repeats
 from kalpha.logs.spilling import Column, Shelf
 from kalpha.logs.stated import StatedUnits
+from kalpha.maps.learned import Array
 
-# Of two tables' samples at the same times. If fewer agree, they are two runs that look alike.
+# Of two tables' rows at the same times. If fewer agree, they are two runs that look alike.
 _AGREEING = 0.9
 _LISTED = 4
 
@@ -108,7 +109,7 @@ def _parts(request: Request, tables: Sequence[Request], shelf: Shelf) -> list[Pa
             parts.append(Part(table, shelf))
         except NoTable:
             table.notes[:] = ["Left out what holds no table of numbers."]
-    if not any(part.rows for part in parts):
+    if not parts:
         raise request.error(f"none of the {len(tables)} files or sheets holds a table of numbers.")
     return parts
 
@@ -135,7 +136,7 @@ def _runs(request: Request, leader: Device, others: Sequence[Device]) -> Iterato
             channels = _without_repeats(part, channels, before)
         if not (earlier and part.is_dated and earlier.end > part.end):
             earlier = part  # of dated ones, that which reaches furthest
-        if any(len(channel.values) for channel in channels):
+        if not part.rows or any(len(channel.values) for channel in channels):
             for chosen in beside:
                 channels = joined(part, channels, chosen[index], stated)
             yield Run(part.request, Log(part.format, channels), is_only=False)
@@ -143,9 +144,11 @@ def _runs(request: Request, leader: Device, others: Sequence[Device]) -> Iterato
 
 def _without_repeats(part: Part, channels: list[Channel], earlier: list[Channel]) -> list[Channel]:
     """Exports often begin before the last one ended."""
-    theirs, agreeing, coinciding = {fold(c.name): c for c in earlier if len(c.values)}, 0, 0
+    theirs = {fold(channel.name): channel for channel in earlier if len(channel.values)}
     own_times, their_times = times_of(channels), times_of(earlier)
-    kept = {}  # by the identity of the times
+    # For the channels that share their times, by the identity of those.
+    coinciding: dict[int, Mask] = {}
+    repeated: dict[int, Mask] = {}
     for channel in channels:
         if (
             len(channel.values)
@@ -155,25 +158,26 @@ def _without_repeats(part: Part, channels: list[Channel], earlier: list[Channel]
             times = own_times if channel.times is None else channel.times
             before = their_times if other.times is None else other.times
             assert times is not None and before is not None, "they overlap"
-            coincide, agree = repeats(times, channel.values, *in_order(before, other.values))
-            agreeing, coinciding = agreeing + int(agree.sum()), coinciding + int(coincide.sum())
-            kept[id(channel.times)] = ~coincide
-    if not coinciding or agreeing < _AGREEING * coinciding:
+            key = id(channel.times)
+            coinciding[key], agree = repeats(times, channel.values, *in_order(before, other.values))
+            repeated[key] = repeated.get(key, agree) & agree
+    at_once, alike = (
+        max(map(np.count_nonzero, masks.values()), default=0) for masks in (coinciding, repeated)
+    )
+    if not alike or alike < _AGREEING * at_once:
         if part.is_dated:
             part.request.notes.append(
                 "Warning: a table has times of an earlier one, but other values. Both were taken."
             )
         return channels
-    most = max(np.count_nonzero(~rows) for rows in kept.values())
-    part.request.notes.append(f"{most:,} rows repeat those of an earlier table, and count once.")
-    clocks = {id(c.times): c.times for c in channels if len(c.values) and id(c.times) in kept}
-    cut = {key: None if times is None else times[kept[key]] for key, times in clocks.items()}
-    return [
-        replace(c, values=c.values[kept[id(c.times)]], times=cut[id(c.times)])
-        if len(c.values) and id(c.times) in kept
-        else c
-        for c in channels
-    ]
+    part.request.notes.append(f"{alike:,} rows repeat those of an earlier table, and count once.")
+    cut: dict[int, Array | None] = {}
+    for channel, key in [(channel, id(channel.times)) for channel in channels]:
+        if len(channel.values) and key in repeated:
+            kept = ~repeated[key]
+            cut.setdefault(key, None if channel.times is None else channel.times[kept])
+            channel.values, channel.times = channel.values[kept], cut[key]
+    return channels
 
 
 def _gathered(tables: Sequence[Request]) -> list[str]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+from kalpha.logs.dates import DAY
 from kalpha.logs.parts import Part
 
 Device = list[Part]
@@ -41,13 +42,26 @@ def settle_dates(parts: Sequence[Part]) -> None:
         notes[:] = [note for note in notes if "may have the day or the month first" not in note]
         notes.append(f"A date in doubt has the {first} first, since {cause}; or give --date-order.")
         part.shift = part.request.to_month_first if first == "month" else 0.0
+    for part in doubtful:
+        _warn_if_astray(part, [other.start for other in dated if other is not part])
+
+
+def _warn_if_astray(part: Part, starts: list[float]) -> None:
+    """A table from another computer may have its date the other way round than the rest."""
+    otherwise = part.start - part.shift + (0.0 if part.shift else part.request.to_month_first)
+    apart, or_else = (min(abs(own - start) for start in starts) for own in (part.start, otherwise))
+    if apart > _CLOSER * max(or_else, DAY):
+        part.request.notes.append(
+            "Warning: with its day and month the other way round, a table would lie much closer "
+            "to the others. If that is its date, write it like 2026-01-31."
+        )
 
 
 def devices_of(parts: Sequence[Part]) -> list[Device]:
     """The one with the most rows first. Tables that are left out say so in their notes."""
     devices: list[Device] = []
     digests: set[tuple[bytes, float]] = set()
-    longest = max(parts, key=lambda part: part.rows)
+    longest = max(parts, key=lambda part: (bool(part.read), part.rows))
     for part in parts:
         if not part.read and any(other.read for other in parts):
             part.request.notes.append("Left out a table that has none of the signals.")

@@ -7,7 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from kalpha.logs.channels import Channel, Request, fold, may_be_clock, seconds_in, split_heading
+from kalpha.logs.channels import (
+    Channel,
+    NoTable,
+    Request,
+    fold,
+    may_be_clock,
+    seconds_in,
+    split_heading,
+)
 from kalpha.logs.dates import DAY
 from kalpha.logs.reading import Log, read_log
 from kalpha.logs.sampling import usual_step
@@ -23,6 +31,8 @@ class Part:
     def __init__(self, request: Request, shelf: Shelf) -> None:
         self.request, self._shelf = request, shelf
         self.format, channels = _read(request)
+        if not channels:
+            raise request.error("has no column of numbers.", NoTable)
         signals = [channel for channel in channels if not is_clock(channel)]
         self.headings = frozenset(fold(channel.name) for channel in signals)
         self.read = frozenset(fold(c.name) for c in signals if request.wants(*c.called))

@@ -1,6 +1,7 @@
 """Several files or sheets at once."""
 
 import json
+import re
 from datetime import UTC, datetime
 
 import numpy as np
@@ -64,6 +65,12 @@ def test_dates_that_no_table_settles_are_not_guessed(tmp_path):
     assert played(tmp_path, date_order="dmy")[0]["compressor"][0] == 50 + ord("b")
 
 
+def test_a_date_that_is_the_other_way_round_than_the_rest_is_warned_of(tmp_path):
+    for number, day in enumerate(["11/01/2026", "01/12/2026", "13/01/2026"]):
+        save(tmp_path / f"{number}.csv", table([0, 5], 50 + number, form=f"{day} %H:%M:%S"))
+    assert re.search(r"Warning: with its day and month .* \(1\.csv\)", played(tmp_path)[1])
+
+
 def test_runs_without_dates_go_by_name_and_time_is_counted_on(tmp_path):
     for number in 10, 9:
         save(tmp_path / f"run{number}.csv", table([0, 1, 2], 40 + number, form=None))
@@ -88,10 +95,8 @@ def test_what_an_export_repeats_counts_once(tmp_path, form):
 
 
 def test_other_values_at_the_same_dates_are_kept_with_a_warning(tmp_path):
-    for name, scale in ("a", 1), ("b", 1.1):
-        save(
-            tmp_path / f"{name}.csv", table(range(5), 50, {k: scale * v for k, v in USUAL.items()})
-        )
+    for name, speed in ("a", 50), ("b", 51):
+        save(tmp_path / f"{name}.csv", table(range(5), speed))
     found, notes = played(tmp_path)
     assert (len(found["time"]), "Warning: a table has times of an earlier" in notes) == (10, True)
 
@@ -149,6 +154,10 @@ def test_a_run_that_lacks_a_column_is_named(tmp_path):
     save(tmp_path / "a.csv", table([0, 1], 50))
     save(tmp_path / "b.csv", table([2, 3], None))
     with pytest.raises(KalphaError, match=r"b\.csv: has no column 'speed'"):
+        played(tmp_path)
+    for name in "a.csv", "b.csv":
+        write(tmp_path / name, "x,y\n1,2\n")
+    with pytest.raises(KalphaError, match=r"a\.csv: has no column 'speed'"):
         played(tmp_path)
 
 
