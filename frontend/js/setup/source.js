@@ -108,7 +108,14 @@ function startLog(start, begin) {
     const options = Object.fromEntries([...form].filter(([, value]) => value !== ""));
     const [name, ...more] = [...list.selectedOptions].map((option) => option.value);
     try {
-      await begin(await call("POST", "setup/log", { name, more, all_sheets: field("all-sheets").checked, ...options }));
+      await begin(
+        await call("POST", "setup/log", {
+          name,
+          more,
+          all_sheets: field("all-sheets").checked,
+          ...options,
+        }),
+      );
     } catch (error) {
       if (`${error}`.includes(" --")) byId("log-options").setAttribute("open", "");
       throw error;

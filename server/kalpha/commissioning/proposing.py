@@ -221,7 +221,8 @@ def _timing(survey: Survey, draft: Draft) -> None:
         if "steady_rows" not in draft.chosen:
             columns = columns_of(survey, draft)
             columns.pop("time", None)
-            draft.steady_rows = are_test_points(columns.values(), survey.times)
+            # What some signals have shown still holds when others are chosen.
+            draft.steady_rows |= are_test_points(columns.values(), survey.times)
             if draft.steady_rows:
                 draft.doubts["steady_rows"] = "the rows look like test points, and not like a run"
         if draft.steady_rows:
