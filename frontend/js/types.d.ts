@@ -75,8 +75,10 @@ interface SteadyPoint extends Measured {
   map_std: number;
   held_out?: number | null;
   systematic: number | null;
+  imbalance: Record<string, number | null>;
 }
 interface SteadyPoints {
+  heat_balance: string[];
   inputs: Input[];
   items: SteadyPoint[];
 }

@@ -47,11 +47,18 @@ declare namespace Setup {
   interface Draft {
     rig: string;
     refrigerant: string;
+    steady_rows: boolean;
     cycle: string;
     counter: string | null;
     flow: string;
     displacement: string;
     speed: string | null;
+    brine: string | null;
+    heat_loss: number | null;
+    standard: string;
+    coefficients: number[] | null;
+    rated_speed: string | null;
+    source_fluid: string | null;
     signals: Record<string, Choice>;
     area: string;
     alpha: string;

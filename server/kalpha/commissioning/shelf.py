@@ -3,13 +3,12 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 
 from kalpha.errors import KalphaError
+from kalpha.logs.paths import is_log
 
-_TEXT = {".csv", ".tsv", ".txt", ".dat", ".log", ".lvm"}
-_BINARY = {".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".mat", ".tdms", ".mf4", ".mdf"}
+_TEXT = {".csv", ".tsv", ".txt", ".dat", ".asc", ".log", ".lvm"}
 _SECRET_NAME = re.compile(r"passw|kennw|secret|token|credential", re.IGNORECASE)
 _LONGEST_PASSWORD = 4096  # in bytes. A larger text file is not read just to be listed
 _MOST_LOGS = 200
@@ -17,21 +16,22 @@ _MOST_UPLOADED = 4 * 10**9  # in bytes, for all uploads together: as much as one
 
 
 def logs_near(secrets: Iterable[Path]) -> list[Path]:
-    """In the working folder or one below. A log's lines get shown, so none may be a secret."""
+    """In the working folder or one below, and each folder below that has no other such file. A
+    log's lines get shown, so none may be a secret."""
     barred = {path.resolve() for path in secrets}
     found = (path for pattern in ("*", "*/*") for path in sorted(Path().glob(pattern)))
-    logs = (path for path in found if _may_be_a_log(path) and path.resolve() not in barred)
-    return list(islice(logs, _MOST_LOGS))
+    like_logs = [path for path in found if is_log(path) and not str(path).startswith(".")]
+    logs = [path for path in like_logs if _is_no_secret(path) and path.resolve() not in barred]
+    unfit = {Path(), *(path.parent for path in set(like_logs) - set(logs))}
+    folders = dict.fromkeys(path.parent for path in logs if path.parent not in unfit)
+    return [*logs[:_MOST_LOGS], *folders]
 
 
-def _may_be_a_log(path: Path) -> bool:
-    ending = path.suffix.lower()
-    if ending not in _TEXT | _BINARY or str(path).startswith("."):
-        return False
+def _is_no_secret(path: Path) -> bool:
     try:
-        if not path.is_file() or _SECRET_NAME.search(path.resolve().name):
+        if _SECRET_NAME.search(path.resolve().name):
             return False
-        if ending in _BINARY or path.stat().st_size > _LONGEST_PASSWORD:
+        if path.suffix.lower() not in _TEXT or path.stat().st_size > _LONGEST_PASSWORD:
             return True
         lines = path.read_bytes().replace(b"\0", b"").strip().splitlines()  # UTF-16 has zeros
     except OSError:

@@ -3,6 +3,7 @@
 import asyncio
 import dataclasses
 import math
+import os
 from collections.abc import Iterable
 from contextlib import AsyncExitStack
 from pathlib import Path
@@ -19,7 +20,7 @@ from kalpha.commissioning.opening import draft_of, rig_table
 from kalpha.commissioning.proposing import propose
 from kalpha.commissioning.shelf import Uploads, logs_near
 from kalpha.commissioning.survey import Survey, of_log
-from kalpha.commissioning.writing import LOGIN_KEYS, columns_of, rig_of, write
+from kalpha.commissioning.writing import LOGIN_KEYS, columns_of, rig_of, stated_units, write
 from kalpha.config.loading import require_link
 from kalpha.config.rewriting import files_named, without_secrets
 from kalpha.devices.opcua import failures
@@ -72,20 +73,22 @@ class Workbench:
         return {key: link[key] for key in LOGIN_KEYS if key in link}
 
     def logs(self) -> dict[str, Path]:
-        """By name: the one given, those uploaded, and those in the working folder or one below."""
+        """By name: the one given, those uploaded, and those near by."""
         near = logs_near(secrets=files_named(self.existing() or "", self.path))
         paths = [*filter(None, [self.given_log]), *near]
         return {path.as_posix(): path for path in paths} | self.uploads.paths
 
-    async def open_log(self, name: str, **options: Any) -> Draft:
-        if not (path := self.logs().get(name)):
-            raise NotFound(f"There is no log {name!r} here. Choose the file in the browser.")
-        request = Request(path, **options)
+    async def open_log(self, name: str, more: Iterable[str] = (), **options: Any) -> Draft:
+        offered, names = self.logs(), [name, *more]
+        if missing := [each for each in names if each not in offered]:
+            raise NotFound(f"There is no log {missing[0]!r} here. Choose the file in the browser.")
+        request = Request(offered[name], more=[offered[each] for each in names[1:]], **options)
         async with self._lock:
             try:
                 survey = await asyncio.to_thread(of_log, dataclasses.replace(request, notes=[]))
             except KalphaError as error:
-                raise KalphaError(str(error).replace(str(path), name)) from None
+                uploads = f"{self.scratch / 'uploads'}{os.sep}"
+                raise KalphaError(str(error).replace(uploads, "")) from None
             await self.close()
             self._survey, self.request = survey, request
         return self._first_draft()
@@ -139,7 +142,7 @@ class Workbench:
             rig = rig_of(self.survey, draft, self.existing(), self.path)
         except KalphaError as error:
             return Check(incomplete=str(error).replace(f"{self.path}: rigs.{draft.rig}.", ""))
-        judgement = judge(rig, columns_of(self.survey, draft))
+        judgement = judge(rig, columns_of(self.survey, draft), stated_units(self.survey, draft))
         return Check(
             facts=[] if judgement.findings and not judgement.usable else judgement.facts,
             findings=[f"{message[0].upper()}{message[1:]}." for _, message in judgement.findings],

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalpha.config.estimator import InputConfig
+from kalpha.config.signals import flow_in_use
 from kalpha.export import page, points, quantities
 from kalpha.maps import wording
 from kalpha.maps.learned import Array
@@ -97,9 +98,11 @@ def _steady_points(model: ModelFile) -> str:
             f"{row.map:.3f} ± {2 * row.map_std:.3f}",
             f"{100 * (row.kalpha / row.map - 1):+.1f} %" if row.map else "",
             f"{row.held_out:.3f} ± {2 * (row.held_out_std or 0):.3f}" if row.held_out else "",
+            *("" if v is None else f"{100 * v:+.1f} %" for v in row.imbalance.values()),
         ]
         for row in table.items
     ]
+    ways = [f"Flow over that by {way}" for way in table.items[0].imbalance]
     return page.card(
         "Steady points",
         page.caption(
@@ -107,7 +110,8 @@ def _steady_points(model: ModelFile) -> str:
             "balance, so they show how near the map is to what was measured. Held out is the "
             "map's prediction when that visit is left out of its data."
         ),
-        page.table([[*headings, "Kα of the map", "Measured less map", "Held out"], *rows]),
+        page.table([[*headings, "Kα of the map", "Measured less map", "Held out", *ways], *rows]),
+        page.paragraphs(table.heat_balance),
         page.download(
             "Download as CSV, with every signal", "steady-points.csv", points.as_csv(table)
         ),
@@ -234,7 +238,8 @@ def _point_with_most_data(model: ModelFile) -> tuple[Array, str]:
 
 def _about(model: ModelFile) -> str:
     visited = sum(seconds > 0 for seconds in model.data.seconds)
-    derived, origin = model.evaporator.derived_flow, model.snapshot or model.imported_from
+    derived = flow_in_use(model.side.signals, model.evaporator)
+    origin = model.snapshot or model.imported_from
     rows = [
         ("Learned from", f"{wording.duration(sum(model.data.seconds))} of data"),
         ("Grid points with data", f"{visited} of {model.gp.size}"),

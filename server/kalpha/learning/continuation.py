@@ -21,17 +21,25 @@ class Continuation(NamedTuple):
     notes: list[str]
 
 
+def can_go_on(model: ModelFile, name: str, rig: RigConfig) -> bool:
+    """From the map itself, or from its observations."""
+    if not model.differences(rig):
+        return True
+    has_rows = name == model.rig and len(model.learned.table.rows) > 0
+    return has_rows and not model.differences(rig, RAW_MEANING)
+
+
 def of(model: ModelFile, name: str, rig: RigConfig) -> Continuation:
     differences = model.differences(rig)
     if not differences:
         return Continuation(model.learned_for(name), "", model.notes_on_going_on(name, rig))
-    table = model.learned.table
-    if name != model.rig or model.differences(rig, RAW_MEANING) or not len(table.rows):
+    if not can_go_on(model, name, rig):
         return Continuation(None, differences, [])
     notes = [f"The map was made anew from its observations, since {differences}."]
     if not model.is_made_of_its_table:
         notes.append("Only a part of what it had learned was kept as observations.")
-    return Continuation(from_table(table, rig), differences, notes + model.other_sources(rig))
+    learned = from_table(model.learned.table, rig)
+    return Continuation(learned, differences, notes + model.other_sources(rig))
 
 
 def from_table(table: Table, rig: RigConfig) -> Learned:

@@ -130,9 +130,10 @@ def read(slicer: Slicer, now: Record, raw: Array) -> None:
     """Take a frame's values, as the end of a step or as the start of a run."""
     last, values, progress = slicer.values[_LAST], slicer.values[_NOW], slicer.progress[0]
     place = int(slicer.load[0])
+    load = math.nan if place < 0 else raw[place] * slicer.load[1] + slicer.load[2]
     quantities = (  # in the order of `QUANTITIES`
         _capacity(now),
-        now.mass_flow if place < 0 else raw[place] * slicer.load[1] + slicer.load[2],
+        load if math.isfinite(load) else now.mass_flow,
         now.mass_flow,
         now.superheat,
         now.outlet_enthalpy - now.dew_enthalpy,

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from kalpha.config.estimator import EvaporatorConfig, GPConfig
-from kalpha.config.signals import FLOWS, ROLES, SignalConfig
+from kalpha.config.signals import FLOWS, ROLES, SignalConfig, flow_in_use, used_by_flow
 from kalpha.fluids.refrigerant import same_fluid
 
 # The settings that say what Kα is: by its definition, and by how the raw numbers were read.
-DEFINITION = ("refrigerant", "area", "alpha", "derived_flow", "signals")
+DEFINITION = ("refrigerant", "area", "alpha", "derived_flow", "source_fluid", "signals")
 MEANING = (*DEFINITION, "readings")
 # Those of them that a table of observations depends on.
-RAW_MEANING = ("refrigerant", "derived_flow", "readings")
+RAW_MEANING = ("refrigerant", "derived_flow", "source_fluid", "readings")
 # And those that say what a map's weights are.
 BASIS = ("grid", "prior_mean", "prior_std", "length_scale")
 # The roles from which each part of the energy balance may come. With others, it is another number.
@@ -21,7 +21,6 @@ _SOURCES = {
     "the evaporation temperature": ("evaporator_pressure", "evaporation_temperature"),
     "the outlet's state": ("outlet_temperature", "outlet_enthalpy"),
     "the inlet's state": ("liquid_temperature", "inlet_enthalpy"),
-    "the condenser's water flow": ("condenser_water_mass_flow", "condenser_water_volume_flow"),
 }
 
 
@@ -75,8 +74,11 @@ def _settings(side: Side) -> dict[str, object]:
     grid = (
         f"{a.signal} {a.range[0]!r} to {a.range[1]!r} {a.unit} in {a.points} points" for a in inputs
     )
+    derived = flow_in_use(side.signals, side.evaporator)
     return {
         **side.evaporator.model_dump(mode="json"),
+        "derived_flow": derived and derived.model_dump(mode="json", exclude={"accuracy"}),
+        "source_fluid": side.evaporator.source_fluid,
         **side.gp.model_dump(mode="json"),
         "signals": f"({', '.join(f'{axis.signal} {axis.unit}'.strip() for axis in inputs)})",
         "grid": f"({', '.join(grid)})".replace(".0 ", " "),
@@ -86,15 +88,21 @@ def _settings(side: Side) -> dict[str, object]:
 def _readings(ours: Side, theirs: Side) -> list[tuple[str, object, object]]:
     """The signals that go into the map, and whose raw numbers stand for something else."""
     used = {*ROLES, *(axis.signal for axis in ours.gp.inputs)} - {"time", "enable"}
-    if ours.evaporator.derived_flow:
-        used.add("compressor")
+    if derived := flow_in_use(ours.signals, ours.evaporator):
+        used |= {"compressor", *used_by_flow(ours.signals, derived)}
+    if ours.evaporator.source_fluid:
+        used.add("source_pressure")
     found: list[tuple[str, object, object]] = [
         (name, _described(ours, name), _described(theirs, name))
         for name in ours.signals
         if name in used and name in theirs.signals and not _read_alike(ours, theirs, name)
     ]
     if ours.signals and theirs.signals:
-        for what, roles in _SOURCES.items():
+        sources = dict(_SOURCES)
+        if derived and (other := flow_in_use(theirs.signals, theirs.evaporator)):
+            used = {*used_by_flow(ours.signals, derived), *used_by_flow(theirs.signals, other)}
+            sources["the derived flow"] = tuple(sorted(used))
+        for what, roles in sources.items():
             old, new = ([role for role in roles if role in side.signals] for side in (ours, theirs))
             if old != new:
                 ways = [f"from {' and '.join(each) or 'no signal'}" for each in (old, new)]

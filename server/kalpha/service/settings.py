@@ -15,6 +15,7 @@ from kalpha.config import patching
 from kalpha.config.loading import parse, require_link
 from kalpha.config.schema import RigConfig
 from kalpha.errors import Conflict, KalphaError, Unavailable
+from kalpha.learning import continuation
 from kalpha.maps.learned import Learned
 from kalpha.maps.modelfile import ModelFile
 from kalpha.service import commands
@@ -40,7 +41,9 @@ class Outcome(BaseModel):
     applied: bool = Field(default=False, description="False for a dry run, or if nothing differs.")
     changes: list[str] = []
     file: str | None = Field(description="Null if a change lasts only until the service stops.")
-    keeps_map: bool = Field(default=True, description="Whether learning goes on from the map.")
+    keeps_map: bool = Field(
+        default=True, description="Whether what was learned stays, as a map or as observations."
+    )
     reload_plc_block: bool = Field(
         default=False, description="Whether the PLC's block must be exported and loaded anew."
     )
@@ -150,10 +153,12 @@ def _newest_snapshot(rig: Rig) -> Snapshot | None:
 async def _foresee(outcome: Outcome, rig: Rig, new: RigConfig) -> None:
     old, said = rig.config, outcome.consequences
     job = partial(_compare, rig.name, old, rig.worker.progress.learned, new)
-    differences, notes = await rig.offloader.run(job, large=is_large_grid(old.gp))
-    outcome.keeps_map = not differences
-    if differences:
+    differences, goes_on, notes = await rig.offloader.run(job, large=is_large_grid(old.gp))
+    outcome.keeps_map = goes_on
+    if not goes_on:
         said.append(f"The map starts from the prior, since {differences}.")
+    elif differences:
+        said.append(f"The map is made anew from its observations, since {differences}.")
     else:
         said += ["Learning goes on from the map.", *notes]
     if rig.worker.progress.learned.frames:
@@ -170,7 +175,10 @@ async def _foresee(outcome: Outcome, rig: Rig, new: RigConfig) -> None:
         said.append("Before deploying a new map, have the PLC give its block the new inputs.")
 
 
-def _compare(name: str, old: RigConfig, learned: Learned, new: RigConfig) -> tuple[str, list[str]]:
+def _compare(
+    name: str, old: RigConfig, learned: Learned, new: RigConfig
+) -> tuple[str, bool, list[str]]:
     """As the keeper will, when the rig starts."""
     model = ModelFile.of(name, old, learned)
-    return model.differences(new), model.notes_on_going_on(name, new)
+    goes_on = continuation.can_go_on(model, name, new)
+    return model.differences(new), goes_on, model.notes_on_going_on(name, new)
