@@ -70,3 +70,22 @@ export function markCurrent(menu, hash) {
   for (const link of menu.querySelectorAll("a"))
     link.ariaCurrent = `${link.hash}/`.startsWith(`${hash}/`) ? "page" : null;
 }
+
+/**
+ * The head and the body of a table whose columns after the first hold numbers.
+ * @param {string[]} headings
+ * @param {string[][]} rows
+ */
+export function tableParts(headings, rows) {
+  const line = (/** @type {"th" | "td"} */ tag, /** @type {string[]} */ [first, ...rest]) =>
+    element(
+      "tr",
+      {},
+      element(tag, {}, first),
+      ...rest.map((text) => element(tag, { class: "number" }, text)),
+    );
+  return [
+    element("thead", {}, line("th", headings)),
+    element("tbody", {}, ...rows.map((row) => line("td", row))),
+  ];
+}

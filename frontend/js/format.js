@@ -82,3 +82,12 @@ export const sentence = (text) =>
  */
 export const pointText = (point, axes) =>
   axes.map((axis, i) => inputValue(point[i], axis)).join(", ");
+
+// Earlier times are those of a log without dates.
+const FIRST_DATE = 1e8;
+
+/** @param {number} seconds Since 1970, or since the start of a log. */
+export const moment = (seconds) =>
+  seconds > FIRST_DATE
+    ? localTime(new Date(1000 * seconds)).slice(0, 16)
+    : `${Math.round(seconds)} s`;

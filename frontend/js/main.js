@@ -4,6 +4,7 @@ import { byId, element, field, markCurrent, setText } from "./dom.js";
 import { words } from "./format.js";
 import { follow } from "./live.js";
 import { notificationsPanel } from "./notifications.js";
+import { showProposals } from "./proposals.js";
 import { connectRelearning } from "./relearning.js";
 import { enter } from "./session.js";
 import { connectSwitch, showStatus } from "./status.js";
@@ -83,6 +84,7 @@ follow(rig, (live) => {
   if (!newest) redraw();
   newest = live;
   showStatus(live);
+  showProposals(live);
   showRelearning(live);
   showNotifications(live);
   document.body.dataset.started ??= "";

@@ -50,7 +50,7 @@ export function showStatus({ status, surface, stale }) {
   setText(byId("kalpha-band"), estimate ? `± ${(2 * estimate.kalpha_std).toFixed(3)}` : "");
   setText(
     byId("kalpha-facts"),
-    estimate ? `At ${pointText(estimate.point, surface.axes)}` : "No estimate",
+    estimate ? `${icing(estimate)}At ${pointText(estimate.point, surface.axes)}` : "No estimate",
   );
   showState("trust", ...trust(status, estimate));
 
@@ -67,6 +67,12 @@ export function showStatus({ status, surface, stale }) {
   notice("warnings", "warn", stale ? "" : connection.warnings.join(" "));
   showAlarms(status.name, alarms);
 }
+
+/** @param {Estimate} estimate */
+const icing = ({ icing_factor, icing_factor_std }) =>
+  icing_factor
+    ? `Icing factor ${icing_factor.toFixed(2)} ± ${(2 * Number(icing_factor_std)).toFixed(2)} · `
+    : "";
 
 /**
  * The verdict, and in a few words what it means where the rig is now.

@@ -22,6 +22,8 @@ interface Estimate {
   point: number[];
   kalpha: number;
   kalpha_std: number;
+  icing_factor: number | null;
+  icing_factor_std: number | null;
 }
 interface Signal {
   name: string;
@@ -48,6 +50,24 @@ interface Verdict {
   verified_share: number;
   verified_points: number[];
   region?: Region | null;
+  proposals?: Proposal[];
+}
+interface Proposal {
+  label: string;
+  inputs: Input[];
+}
+interface SettingsOutcome {
+  reload_plc_block: boolean;
+  consequences: string[];
+}
+interface Run {
+  start: number;
+  seconds: number;
+  pace: number;
+  restored: number | null;
+  restored_std: number | null;
+  run_times: number[];
+  icing_factors: number[];
 }
 interface Region {
   words: string;

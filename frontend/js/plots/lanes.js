@@ -26,6 +26,7 @@ export function lanesOf({ inputs, signals }) {
   );
   return [
     KALPHA,
+    ...(derived.some(({ signal }) => signal === "run_time") ? [ICING] : []),
     SUPERHEAT,
     ...derived.map(({ signal, unit, range }) => ({
       ...plainLane(`input.${signal}`, signal, unit, range),
@@ -69,6 +70,24 @@ export const KALPHA = {
       ),
       ...data.low.recent_kalpha.map((value, i) => (data.high.learned[i] === 0 ? value : null)),
     ],
+    least: 0.2,
+  }),
+};
+
+/** @type {Lane} */
+const ICING = {
+  id: "icing",
+  label: "Icing factor",
+  unit: "of clean",
+  key: [["accent", "Icing factor ±2σ"]],
+  series: ["icing_factor", "icing_factor_std"],
+  usual: true,
+  draw: (data, times) => ({
+    traces: [
+      outline(times, ...edges(data, "icing_factor_std", "icing_factor")),
+      line(data, times, "icing_factor", "Icing factor", "accent", 2),
+    ],
+    extent: [...data.mean.icing_factor, 1],
     least: 0.2,
   }),
 };

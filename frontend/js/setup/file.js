@@ -10,6 +10,7 @@ const DERIVED = {
   superheat: { unit: "K", range: [1, 12] },
   superheat_enthalpy: { unit: "kJ/kg", range: [1, 12] },
   temperature_difference: { unit: "K", range: [2, 25] },
+  run_time: { unit: "min", range: [0, 90] },
 };
 
 /** @param {Setup.Edit} edit */
@@ -58,6 +59,7 @@ export function showFile(work, start, edit) {
     cycle: "The cycle",
     counter: "The counter",
   });
+  setText(byId("gains"), draft.chosen.includes("inputs") ? "" : draft.gains.join(" "));
   showDoubts("map-doubts", draft, { sizes: "The size", inputs: "Each range" });
   showInputs(work, (change) =>
     edit((edited) => {

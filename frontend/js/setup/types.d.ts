@@ -63,6 +63,7 @@ declare namespace Setup {
     area: string;
     alpha: string;
     inputs: Input[];
+    gains: string[];
     chosen: string[];
     doubts: Record<string, string>;
   }

@@ -1,14 +1,12 @@
 // The steady points of the live map, as a lab would note them.
 
 import { apiUrl, call, download, rigPath } from "../api.js";
-import { byId, element, fill, setText } from "../dom.js";
-import { axisLabel, duration, localTime, signed } from "../format.js";
+import { byId, fill, setText, tableParts } from "../dom.js";
+import { axisLabel, duration, moment, signed } from "../format.js";
 import { attempt } from "../notices.js";
 import { Query } from "../query.js";
 import { showVerdict } from "../verdict.js";
-
-// Earlier times are those of a log without dates.
-const FIRST_DATE = 1e8;
+import { runsPanel } from "./runs.js";
 
 /**
  * @param {string} rig
@@ -22,7 +20,10 @@ export function pointsView(rig, redraw) {
   byId("points-csv").addEventListener("click", () =>
     attempt("They were not downloaded.", () => download(apiUrl(path, { format: "csv" }))),
   );
-  return ({ status, stale }) => {
+  const showRuns = runsPanel(rig, redraw);
+  return (live) => {
+    const { status, stale } = live;
+    showRuns(live);
     showVerdict(byId("points-verdict"), status.verdict, status.systematic);
     const table = query.get(path, () => call("GET", path), stale ? Infinity : 5);
     const none =
@@ -69,25 +70,8 @@ function tableOf({ inputs, items }) {
   const shown = columns.filter(
     ([name], i) => columns.findIndex(([other]) => other === name) === i, // superheat may be an input
   );
-  const start = (/** @type {SteadyPoint} */ row) =>
-    row.start > FIRST_DATE
-      ? localTime(new Date(1000 * row.start)).slice(0, 16)
-      : `${Math.round(row.start)} s`;
-  const line = (/** @type {"th" | "td"} */ tag, /** @type {string[]} */ [first, ...rest]) =>
-    element(
-      "tr",
-      {},
-      element(tag, {}, first),
-      ...rest.map((text) => element(tag, { class: "number" }, text)),
-    );
-  return [
-    element("thead", {}, line("th", ["From", ...shown.map(([name]) => name)])),
-    element(
-      "tbody",
-      {},
-      ...items
-        .toReversed()
-        .map((row) => line("td", [start(row), ...shown.map(([, of]) => of(row))])),
-    ),
-  ];
+  return tableParts(
+    ["From", ...shown.map(([name]) => name)],
+    items.toReversed().map((row) => [moment(row.start), ...shown.map(([, of]) => of(row))]),
+  );
 }

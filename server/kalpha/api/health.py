@@ -29,6 +29,8 @@ _GAUGES = (
     ("estimate", "estimate.kalpha", "The map at the operating point."),
     ("estimate_std", "estimate.kalpha_std", "Its standard deviation."),
     ("recent_estimate", "estimate.recent_kalpha", "The short-memory estimate."),
+    ("icing_factor", "estimate.icing_factor", "The factor now, as a share of the clean map's."),
+    ("icing_factor_std", "estimate.icing_factor_std", "Its standard deviation."),
     ("residual_std", "residual_std", "The narrowest that the band can be."),
     ("inside_band_ratio", "health.inside_band", "Share of recent data inside the band."),
     ("innovation_size", "health.innovation_size", "RMS innovation over its expected spread."),

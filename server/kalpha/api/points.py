@@ -1,4 +1,4 @@
-"""Routes of steady points."""
+"""Routes of steady points, and of the runs between defrosts."""
 
 from typing import Annotated, Any, Literal
 
@@ -9,6 +9,7 @@ from kalpha.api.snapshots import Id
 from kalpha.export import points
 from kalpha.export.points import SteadyPoints
 from kalpha.maps import stored
+from kalpha.maps.frost import Run
 
 router = APIRouter(tags=["steady points"])
 
@@ -35,6 +36,12 @@ async def snapshot_points(
 ) -> SteadyPoints | Response:
     table = await service.offloader.on_snapshots(points.of_model, number)
     return _as(form, table, f"steady-points-{number}.csv")
+
+
+@router.get("/rigs/{rig}/runs")
+def rig_runs(rig: TheRig) -> list[Run]:
+    """How fast each frosted, and how far its defrost restored it. It needs the input `run_time`."""
+    return rig.worker.progress.learned.runs(rig.config.gp)
 
 
 def _as(form: str, table: SteadyPoints, filename: str) -> SteadyPoints | Response:

@@ -197,7 +197,7 @@ def tune(
     out: Annotated[Path, Option(help="The configuration to write.")] = Path("tuned.toml"),
     rig: shared.RigName = None,
     keep_ranges: Annotated[
-        bool, Option("--keep-ranges", help="Leave the grid's ranges as they are.")
+        bool, Option("--keep-ranges", help="Leave the grid's inputs and ranges as they are.")
     ] = False,
     report: shared.Report = None,
     encoding: shared.Encoding = None,
@@ -208,7 +208,7 @@ def tune(
     all_sheets: shared.AllSheets = False,
     heading_row: shared.HeadingRow = None,
 ) -> None:
-    """Choose the grid's ranges, the prior and the noise levels, and judge the map they give."""
+    """Choose further inputs, the ranges, the prior and the noise, and judge the map they give."""
     from kalpha.cli import reports
     from kalpha.config.loading import load, pick_rig
     from kalpha.config.rewriting import rewrite

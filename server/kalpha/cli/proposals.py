@@ -79,6 +79,11 @@ def write_proposal(
     ]
     print_table([("Signal", "From", "Unit", ""), *rows])
     print()
+    print_table(
+        [("Input", "From", "To", "Unit", "Points")]
+        + [(a.signal, *(f"{e:g}" for e in a.range), a.unit, str(a.points)) for a in draft.inputs]
+    )
+    print(*draft.gains, "", sep="\n")
     if draft.doubts:
         print_table([(f"GUESS {setting}:", doubt) for setting, doubt in draft.doubts.items()])
         print()

@@ -74,6 +74,8 @@ class Draft(_Part):
     min_superheat: str | None = None
     min_mass_flow: str | None = None
     inputs: list[Input] = [Input(signal="superheat", unit="K", range=(1, 12))]
+    gains: list[str] = []
+    """What the inputs that were proposed gain, in words."""
     chosen: set[Setting] = set()
     """The settings that came from the user, and stay."""
     in_file: list[str] = []

@@ -1,11 +1,11 @@
 """Choose α A so that Kα is near 1, and a grid that covers where the rig runs."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
+from kalpha.commissioning.causes import choose_inputs
 from kalpha.commissioning.draft import RESTS_ON, Choice, Draft, Input, Setting
 from kalpha.commissioning.survey import Survey
 from kalpha.commissioning.writing import columns_of, rig_of
@@ -13,6 +13,7 @@ from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
 from kalpha.evaporator.conditions import Conditions, FrameReader
 from kalpha.maps.learned import Array
+from kalpha.observations.grid import outwards
 
 # With these, no frame is refused for its size.
 _WIDE = {
@@ -28,6 +29,10 @@ _ROWS = 700
 _TAILS = 0.01
 # An input that spreads over less than this share of its size gives a map nothing to follow.
 _LEAST_SPREAD = 0.12
+# The superheat's range is at least this wide, since a valve overshoots.
+_LEAST_KELVIN = 3.0
+# At one speed, the greatest flow is seldom this many times the least.
+_FIXED_SPEED_SPREAD = 2.0
 
 
 def size(survey: Survey, draft: Draft) -> None:
@@ -44,6 +49,8 @@ def size(survey: Survey, draft: Draft) -> None:
         _sizes(draft, rig, states)
     if "inputs" not in draft.chosen:
         _inputs(draft, rig, states, is_live=survey.link is not None)
+        if survey.link is None and not draft.open:
+            choose_inputs(survey, draft)
     if draft.open:
         doubt = (
             f"{RESTS_ON}{' and '.join(draft.open)}, and is for all candidates. Once you have "
@@ -92,34 +99,26 @@ def _inputs(draft: Draft, rig: RigConfig, states: list[Conditions], is_live: boo
         convert = rig.to_axis(axis)
         return np.array([convert(state.value(signal)[0]) for state in states])
 
-    loads = [("compressor", rig.signals["compressor"].unit)] if "compressor" in rig.signals else []
-    loads.append(("mass_flow", "g/s" if states[0].mass_flow < 1 else "kg/s"))
-    draft.inputs = []
+    draft.inputs, draft.gains = [], []
     ends = (0, 1) if rig.steady_rows else (_TAILS, 1 - _TAILS)
-    for signal, unit in loads:
-        low, high = np.quantile(values(signal, unit), ends)
+    if compressor := rig.signals.get("compressor"):
+        low, high = np.nanquantile(values("compressor", compressor.unit), ends)
         if is_live:
             low, high = 0.5 * low, 1.5 * high
         if high - low > _LEAST_SPREAD * abs(high):
-            draft.inputs.append(Input(signal=signal, unit=unit, range=_outwards(low, high)))
-            break
-    low, high = np.quantile(values("superheat_enthalpy", "kJ/kg"), ends)
+            speed = Input(signal="compressor", unit=compressor.unit, range=outwards(low, high))
+            draft.inputs.append(speed)
+    low, high = np.quantile(values("superheat", "K"), ends)
     if is_live:
         low, high = 0.3 * low, max(1.7 * high, 8.0)
         draft.doubts["inputs"] = "around the present point. Cover all that the rig will run through"
-    elif high - low < 1:
-        low, high = max(low - 0.5, 0), high + 0.5
-    draft.inputs.append(
-        Input(signal="superheat_enthalpy", unit="kJ/kg", range=_outwards(low, high))
-    )
+    spare = max(_LEAST_KELVIN - (high - low), 0) / 2
+    superheats = outwards(max(low - spare, 0), high + spare)
+    draft.inputs.append(Input(signal="superheat", unit="K", range=superheats))
+    flows = [state.mass_flow for state in states]
+    if not compressor and not is_live and max(flows) > _FIXED_SPEED_SPREAD * min(flows):
+        draft.doubts["inputs"] = "the flow varies much. If the speed does, add it as compressor"
 
 
 def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
-
-
-def _outwards(low: float, high: float) -> tuple[float, float]:
-    """To round numbers, no more than a tenth of the span away."""
-    decade = 10.0 ** math.floor(math.log10((high - low) / 10))
-    step = max(decade * m for m in (1, 2, 5) if decade * m <= (high - low) / 10 * (1 + 1e-9))
-    return _rounded(math.floor(low / step) * step, 8), _rounded(math.ceil(high / step) * step, 8)

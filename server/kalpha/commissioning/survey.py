@@ -1,5 +1,6 @@
 """All that a PLC or a log has to offer, with enough of its values to judge it by."""
 
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -14,9 +15,12 @@ from kalpha.config.spellings import kind_of, known_unit, split_unit
 from kalpha.logs import campaign
 from kalpha.logs.channels import Channel, Request, may_be_clock, without_remark
 from kalpha.logs.sampling import usual_step
+from kalpha.maps.inputs import Selection
 from kalpha.maps.learned import Array
 
 _ROWS = 2000
+# The series has at most so many rows, in so many pieces, and its rows are so many seconds apart.
+_SERIES_ROWS, _PIECES, _SERIES_STEP = 20_000, 10, 30.0
 _LISTED = 12
 # What stands for the unit of a switch or a controller's output.
 _SCALE = re.compile(r"on/off|0 ?(?:[-~/]|\.\.+) ?10*", re.IGNORECASE)
@@ -38,6 +42,8 @@ class Tag:
     """Of a PLC's whole number that rose evenly: by how much in a second."""
     aliases: list[dict[str, str | int]] = field(default_factory=list)
     """Other keys that lead to it."""
+    series: Array = field(default_factory=lambda: np.zeros(0))
+    """Of a log: at the survey's `series_rows`."""
 
     @property
     def places(self) -> list[dict[str, str | int]]:
@@ -91,6 +97,11 @@ class Survey:
     clock: str | None = None
     """A column that seems to be the time, but has no unit."""
     notes: list[str] = field(default_factory=list)
+    series_rows: Array = field(default_factory=lambda: np.zeros(0))
+    """More of a log's rows, close enough to each other to show its starts and defrosts."""
+    series_times: Array | None = None
+    selections: dict[str, Selection] = field(default_factory=dict)
+    """The inputs that have been chosen from them, by the rig that they were chosen for."""
 
 
 def of_log(request: Request) -> Survey:
@@ -109,6 +120,8 @@ def of_log(request: Request) -> Survey:
     survey = Survey(
         replace(request, path=Path(request.path.absolute().name)).title, {}, notes=request.notes
     )
+    series = _series_rows(longest)
+    survey.series_rows = series.astype(np.float64)
     for channel in usable:
         column = channel.name if counts[channel.name] == 1 else channel.place or channel.heading
         bare = without_remark(channel.name)
@@ -120,13 +133,26 @@ def of_log(request: Request) -> Survey:
             channel.unit,
             description=channel.description if column == channel.name else channel.heading,
             aliases=[{"column": name} for name in (channel.heading, channel.place, bare) if name],
+            series=_at(channel, longest, series),
         )
     if longest.times is not None:
         survey.step, survey.times = usual_step(longest.times), longest.times[rows]
+        survey.series_times = longest.times[series]
     elif clocks := [c for c in usable if may_be_clock(c.name) and _rises(c.values, starts)]:
         survey.clock, survey.step = clocks[0].name, usual_step(clocks[0].values)
         survey.times = _at(clocks[0], longest, rows)
     return survey
+
+
+def _series_rows(longest: Channel) -> NDArray[np.int_]:
+    """Of a long log, evenly spread pieces."""
+    count = len(longest.values)
+    step = (usual_step(longest.times) if longest.times is not None else None) or 1.0
+    rows = np.arange(
+        0, count, max(min(math.ceil(count / _SERIES_ROWS), int(_SERIES_STEP / step)), 1)
+    )
+    piece = np.arange(len(rows)) // (_SERIES_ROWS // _PIECES)
+    return np.asarray(rows[piece % math.ceil(len(rows) / _SERIES_ROWS) == 0])
 
 
 def _rises(values: Array, starts: list[int]) -> bool:

@@ -78,6 +78,8 @@ def write(survey: Survey, draft: Draft, existing: str | None = None) -> str:
     rig, doubts = document["rigs"][draft.rig], draft.doubts
     _set(rig, "cycle", draft.cycle, doubts.get("cycle"), default="10 ms")
     _set(rig, "steady_rows", draft.steady_rows, doubts.get("steady_rows"), default=False)
+    if "inputs" not in draft.chosen:  # no one has said that the rig can run at the ranges' ends
+        _set(rig, "plan", "nearby")
     if survey.link is not None:
         link = rig.setdefault("opcua", {})
         for key in LOGIN_KEYS:

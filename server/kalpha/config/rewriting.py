@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import tomlkit
+from tomlkit.items import Array
 
 from kalpha.config import data_folder
 from kalpha.config.loading import parse, tables
@@ -51,7 +52,13 @@ def rewrite(
             if isinstance(parent, str) and parent not in table:
                 table[parent] = {}
             table = table[parent]
-        table[key] = value
+        if isinstance(table, Array) and key == len(table):  # a further input
+            table.append(tomlkit.inline_table())
+            table[key].update(value)
+        elif isinstance(table, list) and key == len(table):
+            table.append(value)
+        else:
+            table[key] = value
     if source.absolute().parent != target.absolute().parent:
         _anchor_paths(document, source)
     lines = ("".join(c if c.isprintable() else "?" for c in remark) for remark in remarks)

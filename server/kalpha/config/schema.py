@@ -27,7 +27,7 @@ from kalpha.config.fields import BesideTheFile, Flag, KeyMistake, Quantity, Tabl
 from kalpha.config.flow import DerivedFlow
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.operation import AlarmConfig, DeployConfig, RecordingConfig
-from kalpha.config.signals import DERIVED, SignalConfig, check_signals, flow_in_use
+from kalpha.config.signals import DERIVED, SignalConfig, check_signals, flow_in_use, is_derived
 from kalpha.errors import suggest
 
 
@@ -47,11 +47,17 @@ def to_axis(
     axis: InputConfig, signals: Mapping[str, SignalConfig], ambient_pressure: float
 ) -> units.Conversion:
     """From SI to a GP input's unit."""
-    if axis.signal in DERIVED:
+    if is_derived(signals, axis.signal):
         si, difference = DERIVED[axis.signal]
     else:
         si, difference = units.si_unit(signals[axis.signal].unit), False
     return units.to_si(axis.unit, si, difference=difference, ambient=ambient_pressure).inverse()
+
+
+def run_time_axis(gp: GPConfig, signals: Mapping[str, SignalConfig]) -> int | None:
+    """The place among the inputs of the run time that kalpha counts, if it is one."""
+    names = [axis.signal for axis in gp.inputs]
+    return names.index("run_time") if "run_time" in names and "run_time" not in signals else None
 
 
 class RigConfig(Table):
@@ -85,6 +91,10 @@ class RigConfig(Table):
         is_input = any(axis.signal == "defrost" for axis in self.gp.inputs)
         return "defrost" in self.signals and not (is_input or self.signals["defrost"].unit)
 
+    @property
+    def run_time_axis(self) -> int | None:
+        return run_time_axis(self.gp, self.signals)
+
     def to_axis(self, axis: InputConfig) -> units.Conversion:
         return to_axis(axis, self.signals, self.ambient_pressure)
 
@@ -114,7 +124,7 @@ class RigConfig(Table):
         return self
 
     def _check_kind(self, axis: InputConfig) -> None:
-        signal = None if axis.signal in DERIVED else self.signals.get(axis.signal)
+        signal = None if is_derived(self.signals, axis.signal) else self.signals[axis.signal]
         if signal and signal.unit and axis.unit and not units.same_kind(signal.unit, axis.unit):
             raise ValueError(f"{axis.unit!r} cannot be converted to the signal's {signal.unit}")
 

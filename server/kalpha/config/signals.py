@@ -64,6 +64,7 @@ DERIVED = {
     "temperature_difference": ("K", True),
     "evaporation_temperature": ("K", False),
     "mass_flow": ("kg/s", False),
+    "run_time": ("s", True),
 }
 
 
@@ -133,6 +134,11 @@ Signals = Mapping[str, SignalConfig]
 def has(signals: Signals, name: str, si: str) -> bool:
     """Whether there is such a signal, in a unit of this kind."""
     return name in signals and units.si_unit(signals[name].unit) == units.si_unit(si)
+
+
+def is_derived(signals: Signals, name: str) -> bool:
+    """A signal `run_time` is the rig's own, and takes the place of the one that is counted."""
+    return name in DERIVED and not (name == "run_time" and name in signals)
 
 
 def is_by_volume(signals: Signals) -> bool:
@@ -254,7 +260,7 @@ def _check_source(signals: Signals, fluid: str | None) -> None:
 
 def check_signals(signals: Signals, evaporator: EvaporatorConfig) -> None:
     for name in signals:
-        if name in DERIVED and name not in ROLES:
+        if is_derived(signals, name) and name not in ROLES:
             raise KeyMistake(
                 f"signals.{name}",
                 "kalpha works this out itself. To read the PLC's own, give it another name",

@@ -37,6 +37,8 @@ class Conditions(NamedTuple):
     evaporation_temperature: float
     temperature_difference: float
     outlet_above_source: float
+    run_time: float
+    """Of a frame by itself it is not known, and 0."""
     nominal_heat: float
     """α A (T_source - T_evap): the heat flow at Kα = 1."""
 
@@ -149,7 +151,8 @@ def _setup(rig: RigConfig, critical_pressure: float) -> states.Setup:
     ]
     place = {name: index for index, name in enumerate(names)}
     place.pop("mass_flow", None)  # its signal may be a volume flow
-    inputs = {name: len(names) + index for index, name in enumerate(WORKED_OUT)} | place
+    inputs = {name: len(names) + index for index, name in enumerate(WORKED_OUT)}
+    inputs |= {"run_time": ABSENT} | place
     source_fluid = settings.source_fluid
     return states.Setup(
         signals=np.array(signals, states.SIGNAL),

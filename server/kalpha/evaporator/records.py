@@ -40,7 +40,14 @@ CONDITIONS = record(
 
 
 # And what only the table of observations needs. Subcooling may be NaN.
-STATES = np.dtype([*CONDITIONS.descr, *record("subcooling", "outlet_above_source").descr])
+_FOR_THE_TABLE = record(
+    "subcooling",
+    "outlet_above_source",
+    "reversed",  # whether the evaporator gives off heat, as in a defrost
+    "run",  # its number
+    "run_time",
+)
+STATES = np.dtype([*CONDITIONS.descr, *_FOR_THE_TABLE.descr])
 
 
 def capacity(conditions: Any) -> Any:
@@ -80,6 +87,8 @@ ESTIMATES = (
     "superheat",
     "superheat_estimate",
     "recent_kalpha_std",
+    "icing_factor",
+    "icing_factor_std",
 )
 ESTIMATE = record("pause", *ESTIMATES, point=MAX_INPUTS)
 FIRST_INPUT = 1 + len(ESTIMATES)

@@ -209,6 +209,8 @@ def _states(setup: Setup, tables: Tables, si: Array, now: Record) -> Fault:
     dew, now.dew_enthalpy, now.dew_density = by_pressure(tables, DEW, pressure)
     if math.isnan(bubble + dew):
         return _IMPOSSIBLE, suspect, 0.0
+    if at.source_temperature != ABSENT:
+        now.reversed = dew > si[at.source_temperature]
     fault, density = _outlet(setup, tables, si, now, pressure, dew)
     if fault[0]:
         return fault
@@ -236,6 +238,7 @@ def _states(setup: Setup, tables: Tables, si: Array, now: Record) -> Fault:
         return _LOW_DIFFERENCE, 0, difference
     now.outlet_above_source = dew + now.superheat - source
     if now.outlet_above_source > _OUTLET_SLACK:
+        now.reversed = True  # hot gas
         return _ABOVE_SOURCE, 0, now.superheat
     balance = now.mass_flow * (now.outlet_enthalpy - now.inlet_enthalpy) / now.nominal_heat
     if not balance < setup.highest_balance:
@@ -319,6 +322,8 @@ def _inputs(setup: Setup, si: Array, now: Record) -> None:
     """The GP's inputs, and their slopes by the outlet enthalpy, which the filter knows better."""
     for axis in range(len(setup.inputs)):
         place, factor, offset = setup.inputs[axis], setup.to_axes[axis, 0], setup.to_axes[axis, 1]
+        if place == ABSENT:  # the run time, which `runs` counts
+            continue
         now.point[axis] = min(max(si[place] * factor + offset, -1e100), 1e100)
         if place == len(setup.signals):
             now.point_slope[axis] = factor

@@ -6,9 +6,15 @@ import unicodedata
 from collections.abc import Collection
 
 from kalpha.config.estimator import InputConfig
+from kalpha.config.schema import run_time_axis
 from kalpha.config.signals import flow_in_use
 from kalpha.maps.modelfile import ModelFile
 
+RUN_TIME = (
+    "Count run_time from the compressor's start or the end of the last defrost, whichever is "
+    "later. Hold it at 0 while the compressor stands and during a defrost. At 0 the map is that "
+    "of the clean evaporator."
+)
 _SPELT = str.maketrans(
     {
         "±": "+-",
@@ -56,6 +62,8 @@ def facts(model: ModelFile) -> list[str]:
         f"Input {number}: {axis_label(axis)} from {axis.range[0]!r} to {axis.range[1]!r}."
         for number, axis in enumerate(model.gp.inputs, 1)
     ]
+    if run_time_axis(model.gp, model.side.signals) is not None:
+        lines.append(RUN_TIME)
     return [*lines, "Inputs beyond their range are to be clamped to it."]
 
 

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalpha.config.estimator import InputConfig
+from kalpha.config.schema import run_time_axis
 from kalpha.config.signals import flow_in_use
-from kalpha.export import page, points, quantities
+from kalpha.export import explorer, page, points, quantities, runs
+from kalpha.export.about import RUN_TIME
 from kalpha.maps import wording
 from kalpha.maps.learned import Array
 from kalpha.maps.modelfile import ModelFile
@@ -35,6 +37,7 @@ def render(model: ModelFile, *more: str, lead: Sequence[str] = ()) -> bytes:
         page.warning(lead),
         page.verdict(model.verdict, *apart),
         *plots(model),
+        runs.card(model),
         _steady_points(model),
         *more,
         _about(model),
@@ -52,6 +55,7 @@ def plots(model: ModelFile) -> list[str]:
     held = page.caption(f"Further inputs are held as in: {where}.") if busiest[2:].size else ""
     return [
         page.card("The map", the_map, _meaning(model), held),
+        explorer.card(model, [*map(_label, model.gp.inputs)], busiest) if busiest[2:].size else "",
         page.card("Slices", slices, through),
         page.card("How well it is known", certainty),
     ]
@@ -255,6 +259,8 @@ def _about(model: ModelFile) -> str:
     ]
     note = [f"Note: {origin.note}"] if origin and origin.note else []
     clamp = page.caption("Beyond an input's range, use the map's value at the edge.")
+    if run_time_axis(model.gp, model.side.signals) is not None:
+        clamp += page.caption(RUN_TIME)
     return page.card("Its data", page.paragraphs(note), page.facts(rows), clamp)
 
 

@@ -80,6 +80,7 @@ def _travel(rows: Records, superheat_noise: float) -> Array:
     alike = (first["kind"] == FRAMES) & (second["kind"] == FRAMES)
     alike &= (first["learned"] == second["learned"]) & (first["settled"] == second["settled"])
     alike &= (first["stay"] == second["stay"]) | (first["settled"] == 0)
+    alike &= first["run"] == second["run"]
     unbroken = second["clock"] - second["seconds"] - first["clock"] <= BREAK
     return np.where(alike & unbroken, travel, np.inf)
 

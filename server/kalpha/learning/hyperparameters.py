@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpha.arrays import Array
-from kalpha.observations.errormodel import TERMS, ErrorSizes, storage_std
-from kalpha.observations.regression import Data, RowErrors, row_errors
+from kalpha.observations.errormodel import ErrorSizes
+from kalpha.observations.regression import Data, RowErrors, nuisance_stds, row_errors
 from rgpdkf.jit import compiled
 
 
@@ -40,6 +40,7 @@ PRIORS = {
     "lasting": Prior(_USUAL.lasting, spread=1.2, least=0.002, most=0.2),
     "lasting_life": Prior(_USUAL.lasting_life, spread=1.0, least=10.0, most=1e6),
     "lasting_reach": Prior(_USUAL.lasting_reach, spread=1.0, least=0.1, most=100.0),
+    "frost_pace": Prior(_USUAL.frost_pace, spread=1.0, least=0.003, most=0.5),
     # The length scale, as a share of the longest that is allowed.
     "smoothness": Prior(1.0, spread=0.3, least=0.1, most=1.0, step=0.15),
 }
@@ -59,6 +60,8 @@ def search(data: Data, lines: Callable[[float], Array]) -> tuple[ErrorSizes, flo
     It goes downhill on a lattice, so that rounding cannot move the result by a little.
     """
 
+    searched = [k for k, name in enumerate(PRIORS) if name != "frost_pace" or data.paces.size]
+
     def values(steps: Steps) -> tuple[ErrorSizes, float]:
         *sizes, smoothness = map(_value, PRIORS.values(), steps)
         return ErrorSizes(*sizes).at(data.usual), smoothness
@@ -74,7 +77,7 @@ def search(data: Data, lines: Callable[[float], Array]) -> tuple[ErrorSizes, flo
         steps, last = _steps_to(start), None
         while steps != last:
             last = steps
-            for index in range(len(steps)):
+            for index in searched:
                 for by in (1, -1):
                     while cost(_moved(steps, index, by)) < cost(steps) - _LEAST_GAIN:
                         steps = _moved(steps, index, by)
@@ -116,7 +119,8 @@ def _misfit(data: Data, sizes: ErrorSizes, lines: Array) -> float:
     """The negative log evidence, but for a constant."""
     white = lines.copy()
     log_determinant = whiten(row_errors(data, sizes), sizes.lasting, white)
-    white[:, -1 - len(TERMS) : -1] *= storage_std(sizes.storage_time)
+    stds = nuisance_stds(data, sizes)
+    white[:, -1 - len(stds) : -1] *= stds
     gram = white.T @ white
     gram.flat[:: len(gram) + 1] += 1
     try:

@@ -27,6 +27,7 @@ from kalpha.evaporator.records import (
 )
 from kalpha.learning import compaction, loop, slices
 from kalpha.learning.hyperparameters import whiten
+from kalpha.learning.icing import ICING
 from kalpha.learning.jumps import CLOCK, USUAL, Limits, Screen
 from kalpha.learning.refit import Fit, refit
 from kalpha.learning.storage import SHARES, STORAGE, Sizes
@@ -73,7 +74,10 @@ class Learner:
             slicer=slices.slicer_of(rig, self._table, room),
             schedule=np.zeros(1, loop.SCHEDULE),
             seconds=learned.seconds.copy(),
+            icing=np.zeros(1, ICING),
+            grid_std=np.zeros(rig.gp.size),
         )
+        self._note_band(self._stepper.map)
         self.wall, self._schedule = self._memory.slicer.wall, self._memory.schedule[0]
         self._schedule["most_rows"] = len(learned.table.rows) + _SPARE_ROWS
         self._refit_noise = np.zeros(len(self._table.noise) + 1)  # and the resolution
@@ -182,8 +186,14 @@ class Learner:
     def _adopt(self, fit: Fit) -> None:
         old, self._errors, self._stepper = self._stepper.core, fit.errors, self._stepper_of(fit.map)
         self._stepper.core.state[:], self._stepper.core.state_cov[:] = old.state, old.state_cov
+        self._note_band(fit.map)
         self._refit, self._schedule["refitting"] = None, 0
         self._schedule["doubts_transients"] = fit.doubts_transients
+
+    def _note_band(self, gp_map: GPMap) -> None:
+        if self._rig.run_time_axis is not None:
+            std = gp_map.evaluate_mesh([axis.values for axis in gp_map.gp.axes])[1]
+            self._memory.grid_std[:] = std.ravel(order="F")
 
     def _current_table(self) -> Table:
         slicer, progress = self._memory.slicer, self._memory.slicer.progress[0]
@@ -244,6 +254,7 @@ class Learner:
             **slices.carried(self._memory.slicer),
             **by_field(self._memory.storage, "storage."),
             **by_field(self._memory.schedule, "schedule."),
+            **by_field(self._memory.icing, "icing."),
             "schedule.noise": self._refit_noise,
         }
 
@@ -301,4 +312,5 @@ def _settings(rig: RigConfig) -> loop.Settings:
             memory=float(max(rig.filter.memory, _LEAST_MEMORY)),
             shares=np.zeros(1, SHARES),
         ),
+        run_time_axis=-1 if rig.run_time_axis is None else rig.run_time_axis,
     )

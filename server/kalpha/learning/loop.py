@@ -16,6 +16,7 @@ from kalpha.evaporator.model import (
 from kalpha.evaporator.pauses import Reason
 from kalpha.evaporator.records import NO_PAUSE, REASONS, Record, Records
 from kalpha.learning import slices
+from kalpha.learning.icing import follow_icing
 from kalpha.learning.jumps import STARTING, Limits, Screen, screen_frame, seconds_alone, step_length
 from kalpha.learning.slices import Slicer
 from kalpha.learning.storage import (
@@ -68,6 +69,8 @@ class Settings(NamedTuple):
     grid: Grid
     limits: Limits
     sizes: Sizes
+    run_time_axis: int
+    """Its place among the inputs, or -1."""
 
 
 class Errors(NamedTuple):
@@ -85,6 +88,9 @@ class Memory(NamedTuple):
     schedule: Records
     seconds: Array
     """Learned from, by the nearest grid point."""
+    icing: Records
+    grid_std: Array
+    """The map's σ at the grid points, where the run time is an input."""
 
 
 class Batch(NamedTuple):
@@ -103,7 +109,7 @@ def run(
     """Take frames from `first` on, until the schedule has something due. Returns the next one."""
     screen, clock, schedule = memory.screen, memory.screen.clock[0], memory.schedule[0]
     for index in range(first, len(batch.conditions)):
-        now, estimate = batch.conditions[index], batch.estimates[index]
+        now, states, estimate = batch.conditions[index], batch.states[index], batch.estimates[index]
         if now.learning and not now.pause and _is_ready(schedule, clock):
             schedule.due = END_REFIT
             return index
@@ -114,7 +120,7 @@ def run(
             continue
         dt = step_length(screen, now)
         slices.pass_time(memory.slicer, dt)
-        slices.read(memory.slicer, batch.states[index], batch.raw[index])
+        slices.read(memory.slicer, states, batch.raw[index])
         is_alone = pause == STARTING and alone > 0 and not clock.running
         if is_alone:
             _start_before(core, settings, memory, now, alone)
@@ -131,12 +137,14 @@ def run(
             bridge(memory.storage, settings.sizes, screen.taken[0], now, gap, clock.running != 0)
         if is_alone or not stepped:
             slices.interrupt(memory.slicer)
+        if states.run != memory.icing[0].run:
+            memory.icing[0].run, memory.icing[0].weight = states.run, 0.0
         clock.running = pause != _IMPLAUSIBLE
         screen.taken[0] = now
         if pause == NO_PAUSE:
             memory.seconds[_nearest_point(settings.grid, estimate.point)] += dt
             schedule.unfitted += dt
-        if stepped and slices.add_step(memory.slicer, now, memory.storage[0], dt, is_alone):
+        if stepped and slices.add_step(memory.slicer, states, memory.storage[0], dt, is_alone):
             is_time = schedule.unfitted > max(schedule.refit_after - 1e-4, 0.0)
             if settings.adaptive and is_time and not schedule.refitting:
                 schedule.due = BEGIN_REFIT
@@ -202,12 +210,23 @@ def _step(
         pause = _OUTSIDE_GRID
 
     offset = 0.0
+    clean, icing = math.nan, memory.icing[0]
     if settings.adaptive:
         offset = own.recent_balance - released(errors.reference, own.recent_rates)
         offset -= infer(core, own.recent_point)
+        if settings.run_time_axis >= 0:
+            for axis in range(MAX_INPUTS):
+                icing.point[axis] = zeta[axis]
+            icing.point[settings.run_time_axis] = settings.grid.lower[settings.run_time_axis]
+            clean = infer(core, icing.point)
     kalpha = infer(core, zeta) + from_storage
     schedule = memory.schedule[0]
-    doubted = schedule.noisy or (schedule.doubts_transients and not memory.slicer.stay[0].settled)
+    # One run's frames would teach the map that run's own pace of frost.
+    doubted = (
+        schedule.noisy
+        or settings.run_time_axis >= 0
+        or (schedule.doubts_transients and not memory.slicer.stay[0].settled)
+    )
     teaches = pause == NO_PAUSE and not doubted
     if not teaches:
         discount = 1.0
@@ -231,6 +250,9 @@ def _step(
         variance += noise_density(errors.reference, own, sizes.usual_kalpha) / span
         estimate.recent_kalpha = step.hidden_mean + offset
         estimate.recent_kalpha_std = math.sqrt(variance)
+        if clean > 0:
+            clean_std = memory.grid_std[_nearest_point(settings.grid, icing.point)]
+            follow_icing(icing, estimate, clean, clean_std, inputs.dt)
     else:
         estimate.recent_kalpha, estimate.recent_kalpha_std = step.recent_mean, step.recent_std
     return pause

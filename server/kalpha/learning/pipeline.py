@@ -8,8 +8,9 @@ from time import localtime
 
 import numpy as np
 
-from kalpha.arrays import Array
+from kalpha.arrays import Array, by_field
 from kalpha.config.schema import RigConfig
+from kalpha.evaporator import runs
 from kalpha.evaporator.accuracy import Accuracies
 from kalpha.evaporator.conditions import FrameReader
 from kalpha.evaporator.pauses import REJECTIONS, Pause, Reason
@@ -17,7 +18,10 @@ from kalpha.evaporator.records import (
     ESTIMATE,
     FIRST_INPUT,
     REASONS,
+    STATES,
     Records,
+    example,
+    leading,
 )
 from kalpha.frames import Frame, Frames
 from kalpha.learning.learner import Learner
@@ -25,6 +29,7 @@ from kalpha.learning.refit import Fit
 from kalpha.maps import wording
 from kalpha.maps.learned import Learned
 from kalpha.observations.errormodel import ErrorModel
+from rgpdkf.jit import entry_point
 
 _DETAILS = {
     Reason.STARTING: "the state estimate starts afresh from this frame",
@@ -58,15 +63,30 @@ class Pipeline:
         self._accuracies = Accuracies(rig, self._reader)
         self._signals = list(rig.measured)
         self._may_stick = sum(bool(signal.stuck_after) for signal in rig.measured.values())
+        axis = rig.run_time_axis
+        self._counting = runs.Counting(
+            has_flag=rig.has_defrost,
+            axis=-1 if axis is None else axis,
+            per_second=1.0 if axis is None else rig.to_axis(rig.gp.inputs[axis]).factor,
+        )
         self._begin(learned or Learned.nothing(rig.gp), reference=None)
 
     def load(self, learned: Learned) -> None:
         """Go on from this map, and from its state if the next frame follows its last."""
+        run = self._run
         self._begin(learned, self._learner.reference_errors)
+        if run["has_begun"][0]:  # the rig's own run goes on, under a number that is new to the map
+            run["number"] = self._run["number"] + 1
+            self._run[:] = run
 
     def _begin(self, learned: Learned, reference: ErrorModel | None) -> None:
         self._learner = Learner(self._rig, learned, self._executor)
         self._learner.reference_errors = reference
+        self._run = np.zeros(1, runs.RUN)
+        for name in ("number", "seconds", "stopped_for", "last_time"):
+            self._run[name] = learned.memory.get(f"run.{name}", np.zeros(1)).sum()
+        self._run["number"] = learned.table.rows["run"].max(initial=self._run["number"][0])
+        self._count_runs = entry_point(runs.count, self._counting, self._run, example(STATES))
         self._changed = np.zeros((self._may_stick, 2))  # each one's value, and since when
         stored = learned.memory.get("last_changes")
         if stored is not None and stored.size == self._changed.size:
@@ -96,7 +116,11 @@ class Pipeline:
 
     def learned(self) -> Learned:
         learned = self._learner.learned()
-        memory = {**learned.memory, "last_changes": self._changed.copy()}
+        memory = {
+            **learned.memory,
+            **by_field(self._run.copy(), "run."),
+            "last_changes": self._changed.copy(),
+        }
         systematic = self._accuracies.of(learned.table, learned.by_data(self._rig.gp))
         return replace(learned, systematic=systematic, memory=memory)
 
@@ -119,6 +143,8 @@ class Pipeline:
         for index, name in enumerate(self._signals):
             raw[:, index] = frames.columns[name]
         self.details.update(self._reader.fill_in(rows, self._changed))
+        if not self._rig.steady_rows:
+            self._count_runs(self._counting, self._run, leading(rows, STATES))
         return rows
 
     def advance(self, conditions: Records) -> Array:

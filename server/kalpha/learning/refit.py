@@ -20,6 +20,7 @@ from kalpha.observations.regression import (
     Data,
     Regression,
     data_of,
+    frosted,
     lines_of,
     white_variance,
 )
@@ -51,6 +52,7 @@ def refit(
     if first_guess and len(first_guess.information):  # it holds them already
         chosen &= table.rows["kind"] != INHERITED
     data = data_of(table, gp, chosen)
+    others = data.paces.shape[1] + len(TERMS)
 
     @cache
     def problem(smoothness: float) -> tuple[GridGP, Array, Array]:
@@ -59,22 +61,26 @@ def refit(
         if not first_guess:
             return prior, np.zeros(gp.size), lines_of(data, prior)
         start, age = first_guess.weights(prior), float(data.rows["seconds"].sum())
-        lines = np.vstack([lines_of(data, prior), first_guess.lines(prior, age)])
+        lines = np.vstack([lines_of(data, prior), first_guess.lines(prior, age, others)])
         lines[:, -1] -= lines[:, : gp.size] @ start
         return prior, start, lines
 
-    sizes, smoothness = search(data, cache(lambda each: _reduced(problem(each)[2], data.usual)))
+    sizes, smoothness = search(
+        data, cache(lambda each: _reduced(problem(each)[2], gp.size, data.usual))
+    )
     sizes = _with_what_rows_cannot_show(sizes, data, gp)
     prior, start, lines = problem(smoothness)
-    sizes, residual_std = _calibrated(table, gp, data, sizes, _reduced(lines, data.usual))
+    sizes, residual_std = _calibrated(table, gp, data, sizes, _reduced(lines, gp.size, data.usual))
     if first_guess:
         residual_std = max(residual_std, first_guess.residual_after(data.rows["seconds"].sum()))
     fitted, size = Regression(data, sizes, lines), gp.size
     cov, std = fitted.cov_of_last(len(fitted.mean)), storage_std(sizes.storage_time)
-    terms, weight_cov = slice(size, None), cov[:size, :size].copy()
+    terms, weight_cov = slice(-len(TERMS), None), cov[:size, :size].copy()
     steps = np.array([noise.step_of(table, axis) for axis in gp.inputs])
-    doubts = band.doubtful_slopes(data, sizes, steps, prior)
-    for doubt in doubts:
+    doubts, paces = band.doubtful_slopes(data, sizes, steps, prior), []
+    if data.paces.size:  # the next run may frost at a pace of its own
+        paces = [sizes.frost_pace * frosted(prior.points, table, gp)]
+    for doubt in doubts + paces:
         weight_cov = band.widened(weight_cov, prior, doubt)
     return Fit(
         ErrorModel(sizes, std * fitted.mean[terms], std[:, None] * cov[terms, terms] * std),
@@ -116,8 +122,8 @@ def _calibrated(
     return sizes if gp.drift_std else sizes._replace(lasting=lasting), residual_std
 
 
-def _reduced(lines: Array, usual: float) -> Array:
-    size = lines.shape[1] - 1 - len(TERMS)
+def _reduced(lines: Array, size: int, usual: float) -> Array:
+    """`size` of the columns are the grid's features."""
     if size <= _MANY_POINTS:
         return lines
     features, least = lines[:, :size], (usual * ROW_FLOOR) ** 2

@@ -141,6 +141,7 @@ def read(slicer: Slicer, now: Record, raw: Array) -> None:
         now.evaporation_temperature,
         now.temperature_difference,
         now.outlet_above_source,
+        now.run_time,
     )
     for index in range(len(values)):
         value = quantities[index] if index < _QUANTITIES else raw[index - _QUANTITIES]
@@ -175,6 +176,7 @@ def add_step(slicer: Slicer, now: Record, storage: Record, dt: float, alone: boo
         row.start = row.end - dt
     row.seconds += dt
     row.frames += 1
+    row.run = now.run
     row.learned += dt * now.learning
     row.activity += dt * storage.activity
     row.unseen += dt * storage.unseen

@@ -7,7 +7,7 @@ import numpy as np
 from kalpha.arrays import Array, Records, record
 from kalpha.config.estimator import MAX_INPUTS, GPConfig
 from kalpha.observations import noise
-from kalpha.observations.errormodel import TERMS, ErrorSizes
+from kalpha.observations.errormodel import ErrorSizes
 from kalpha.observations.regression import Data, Regression, data_of, lines_of, white_variance
 from kalpha.observations.table import LEAST_ERROR, STEADY, Table, merged, steady_error
 from rgpdkf import GPMap
@@ -27,7 +27,7 @@ STAY = record(
     "learned",
     "steady",  # whether it is a steady point
     "visit",  # a number, which it shares with the stays next to it at one place; -1 in passing
-    "kalpha",  # by the energy balance, less what the evaporator stored meanwhile
+    "kalpha",  # by the energy balance, less what was stored meanwhile, and at frost's usual pace
     "error",
     "mapped",  # by the map
     "mapped_std",
@@ -39,7 +39,7 @@ STAY = record(
 
 def stays_of(table: Table, gp: GPConfig, gp_map: GPMap, sizes: ErrorSizes) -> Records:
     """A `STAY` for each that lies on the grid, oldest first. `gp` has the map's length scale."""
-    stays, shares, points = _held_out(table, gp, sizes)
+    stays, shares, points = held_out_stays(table, gp, sizes)
     stays = stays.copy()
     means = gp_map.gp.prior_mean + gp_map.gp.features(points) @ gp_map.weights
     stays["mapped"], stays["mapped_std"] = shares @ means, gp_map.evaluate(points_of(stays, gp))[1]
@@ -68,7 +68,7 @@ def visits_of(stays: Records) -> Records:
 
 
 @lru_cache(8)  # the map changes with each frame, and the table only every few seconds
-def _held_out(table: Table, gp: GPConfig, sizes: ErrorSizes) -> tuple[Records, Array, Array]:
+def held_out_stays(table: Table, gp: GPConfig, sizes: ErrorSizes) -> tuple[Records, Array, Array]:
     """The stays without the map's values, each row's share in each stay, and the rows' points."""
     data = data_of(table, gp)
     rows, size = data.rows, gp.size
@@ -94,7 +94,7 @@ def _held_out(table: Table, gp: GPConfig, sizes: ErrorSizes) -> tuple[Records, A
     stored = targets[:, size:] @ fitted.mean[size:]
     stays["kalpha"] = shares @ data.balance - stored
     stays["point"][:, : len(gp.inputs)] = shares @ data.points
-    storage_cov = fitted.cov_of_last(len(TERMS))
+    storage_cov = fitted.cov_of_last(len(fitted.mean) - size)
     passing = 1 / np.bincount(of_row, precision) + (LEAST_ERROR * stays["kalpha"]) ** 2
     variance = np.where(stays["steady"], (steady_error(whole) * stays["kalpha"]) ** 2, passing)
     variance += ((targets[:, size:] @ storage_cov) * targets[:, size:]).sum(axis=1)

@@ -7,7 +7,6 @@ import numpy as np
 
 from kalpha.arrays import Array
 from kalpha.observations import grid
-from kalpha.observations.errormodel import TERMS
 from rgpdkf import GPMap, GridGP
 
 # A direction of the weights that keeps more of its prior variance was not learned.
@@ -42,10 +41,11 @@ class FirstGuess(NamedTuple):
         slack = _CLOSELY if len(self.information) else _LOOSELY
         return grid.weights_for(prior, self.values - prior.prior_mean, slack)
 
-    def lines(self, prior: GridGP, age: float) -> Array:
-        """For the regression. With σ_p, they count for less after `age` seconds of learning."""
+    def lines(self, prior: GridGP, age: float, others: int) -> Array:
+        """For a regression with so many other unknowns. With σ_p, they count for less after `age`
+        seconds of learning."""
         features = self.information @ prior.features(prior.points)
-        no_rates = np.zeros((len(features), len(TERMS)))
+        no_rates = np.zeros((len(features), others))
         observed = self.information @ (self.values - prior.prior_mean)
         drifted = age * (prior.drift_std / prior.prior_std) ** 2 * (features**2).sum(axis=1)
         return np.asarray(

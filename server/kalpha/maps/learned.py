@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from kalpha.arrays import Array as Array
 from kalpha.config.estimator import GPConfig
+from kalpha.maps import frost
 from kalpha.maps.first_guess import FirstGuess
 from kalpha.maps.verdict import NO_EVIDENCE_KEPT, Assessment, Verdict, assess
 from kalpha.observations.errormodel import ErrorModel, untried
@@ -93,6 +94,9 @@ class Learned:
         if self.seconds.sum() > STEADY and not len(self.table.rows):
             return NO_EVIDENCE_KEPT
         return self.assessment(gp).verdict
+
+    def runs(self, gp: GPConfig) -> list[frost.Run]:
+        return frost.runs(self.table, gp, self.map(gp), self.errors or untried(gp))
 
     def same_as(self, other: Self) -> bool:
         """Whether the map and its table are. With learning off, only the table grows."""

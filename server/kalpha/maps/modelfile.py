@@ -44,8 +44,8 @@ VERSION = 3
 # For each version, the keys that it lacks. In a list, each entry lacks them.
 _ADDED_IN_3 = {
     "observations": True,
-    "verdict": {"region"},
-    "errors": {"lasting_life", "lasting_reach"},
+    "verdict": {"region", "proposals"},
+    "errors": {"lasting_life", "lasting_reach", "frost_pace"},
     "steady_points": {"held_out", "held_out_std"},
     "resume": {"first_guess_information", "first_guess_residual"},
 }

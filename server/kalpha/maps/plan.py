@@ -57,7 +57,8 @@ class Standing(NamedTuple):
 
 def steps(standing: Standing, *, nearby: bool) -> list[Step]:
     gp, visits = standing.gp, standing.visits
-    points, dwell = _nearby(standing) if nearby else _matrix(gp), _dwell(standing.table)
+    matrix = grid.distinct(clean(_matrix(gp), standing.table, gp), grid.spacings(gp) / 4)
+    points, dwell = _nearby(standing) if nearby else matrix, _dwell(standing.table)
     visited = points_of(visits, gp)
     here, held = _present(standing, points)
     staying = here is not None and _ARRIVED <= held < dwell
@@ -109,7 +110,16 @@ def operating_points(standing: Standing) -> Array:
     gp, visits = standing.gp, standing.visits
     if len(visits):
         visits = visits[visits["seconds"] >= min(STEADY - 1e-3, np.median(visits["seconds"]))]
-    return grid.distinct(points_of(visits, gp), standing.place).clip(*grid.bounds(gp.inputs))
+    points = clean(points_of(visits, gp), standing.table, gp)
+    return grid.distinct(points, standing.place).clip(*grid.bounds(gp.inputs))
+
+
+def clean(points: Array, table: Table, gp: GPConfig) -> Array:
+    """At no run time. Its passing is no move of the rig, and no one can hold it."""
+    points = points.copy()
+    if (axis := table.run_time_axis(gp)) is not None:
+        points[:, axis] = gp.inputs[axis].range[0]
+    return points
 
 
 def advice(standing: Standing) -> str:
@@ -180,5 +190,6 @@ def _nearby(standing: Standing) -> Array:
 def _gaps(standing: Standing) -> Array:
     """The least known of the grid points that are not checked."""
     points = np.delete(standing.map.gp.points, standing.checked_points, axis=0)
+    points = points[(points == clean(points, standing.table, standing.gp)).all(axis=1)]
     by_doubt = points[np.argsort(-standing.map.evaluate(points)[1], kind="stable")]
     return grid.distinct(by_doubt, 2 * standing.place)[:_GAPS]

@@ -24,7 +24,7 @@ _Positive = Annotated[float, Field(gt=1e-12, le=_LARGEST)]
 _EachTerm = Annotated[list[_Number], Field(min_length=len(TERMS), max_length=len(TERMS))]
 # Columns that must be above zero, and those that may be null.
 _POSITIVE = ("seconds", "frames", "capacity", "temperature_difference")
-_UNKNOWN = ("subcooling", "mass_flow", "superheat_enthalpy")
+_UNKNOWN = ("subcooling", "mass_flow", "superheat_enthalpy", "run_time")
 
 
 class SteadyPoint(BaseModel):
@@ -104,6 +104,9 @@ class Errors(BaseModel):
     noise: _Size = Field(description="Of a mean over 10 s.")
     active_noise: _Size = Field(description="More of that, over the activity.")
     lasting_life: _Positive = ErrorSizes().lasting_life
+    frost_pace: _Size = Field(
+        default=ErrorSizes().frost_pace, description="By how much runs differ at the longest time."
+    )
     lasting_reach: _Positive = Field(
         default=ErrorSizes().lasting_reach, description="In quarters of the inputs' ranges."
     )

@@ -7,11 +7,13 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from kalpha.arrays import Array, Mask, Records
 from kalpha.config.estimator import GPConfig
-from kalpha.maps import contradictions, plan, region, remarks, wording
+from kalpha.maps import contradictions, plan, proposals, region, remarks, wording
 from kalpha.maps.checks import SURE, points_of, stays_of, visits_of
+from kalpha.maps.proposals import Proposal
 from kalpha.maps.region import USEFUL, Region
 from kalpha.observations import grid, noise
 from kalpha.observations.errormodel import ErrorSizes, usual_kalpha
+from kalpha.observations.regression import frosted
 from kalpha.observations.table import Table
 from rgpdkf import GPMap
 
@@ -37,6 +39,9 @@ class Verdict(BaseModel):
         default=[], description="Their places in a list of the grid."
     )
     region: Region | None = Field(default=None, description="Where it is verified, if it is.")
+    proposals: list[Proposal] = Field(
+        default=[], description="Other inputs or ranges, if any help."
+    )
 
     def __str__(self) -> str:
         return " ".join([f"{self.status.capitalize()}.", *self.reasons])
@@ -82,26 +87,30 @@ def assess(table: Table, gp: GPConfig, gp_map: GPMap, sizes: ErrorSizes) -> Asse
     is_check, is_hit = _scored(visits, most_std)
     hits = points_of(visits[is_hit], gp)
     checked = (
-        region.around(hits, gp, place, most_std)
-        if _count_places(hits, place) >= _LEAST_PLACES
+        region.around(_with_clean(hits, table, gp, place), gp, place, most_std)
+        if _count_places(plan.clean(hits, table, gp), place) >= _LEAST_PLACES
         else None
     )
     where = np.flatnonzero(checked.holds_on(gp_map, gp_map.gp.points) if checked else [])
     standing = plan.Standing(
         gp, gp_map, table, visits, is_hit, place, most_std, where, is_enough=False
     )
-    hints = remarks.hidden_input(table, gp, stays)
-    notes = [*hints, *remarks.scatter(table, gp), *remarks.off_the_grid(table, gp)]
+    hints = proposals.more_inputs(table, gp, sizes)
+    changes = hints + proposals.wider_ranges(table, gp)
+    notes = [*(change.reason for change in changes), *remarks.scatter(table, gp)]
 
     is_test_point = stays["start"] == stays["end"]
     unseen = np.hypot(
         noise.resolution_error(table) * stays["kalpha"], is_test_point * sizes.lasting
     )
+    # Frost does not grow along a straight line, so a run's own pace explains only a part of it.
+    unseen = np.hypot(unseen, sizes.frost_pace * frosted(points_of(stays, gp), table, gp) / 2)
     against = contradictions.impossible_outlet(table) or contradictions.disagreement(
         stays, gp, unseen, explained=bool(hints)
     )
     if against:
-        return Assessment(Verdict(status="contradicted", reasons=against + notes), stays, standing)
+        verdict = Verdict(status="contradicted", reasons=against + notes, proposals=changes)
+        return Assessment(verdict, stays, standing)
     visited = plan.operating_points(standing)
     covered = checked.holds_on(gp_map, visited) if checked else np.zeros(len(visited), bool)
     unmet = _unmet(standing, is_check, covered)
@@ -112,6 +121,7 @@ def assess(table: Table, gp: GPConfig, gp_map: GPMap, sizes: ErrorSizes) -> Asse
         verified_share=len(where) / gp.size,
         verified_points=where.tolist(),
         region=None if unmet else checked,
+        proposals=changes,
     )
     return Assessment(verdict, stays, standing._replace(is_enough=not unmet))
 
@@ -131,6 +141,12 @@ def _scored(visits: Records, most_std: float) -> tuple[Mask, Mask]:
     is_hit = near & (visits["predicted_std"] <= _LUCK * level) & (visits["mapped_std"] <= most_std)
     is_miss = ~near & (visits["predicted_std"] <= most_std)
     return measured & (is_hit | is_miss), measured & is_hit
+
+
+def _with_clean(hits: Array, table: Table, gp: GPConfig, sizes: Array) -> Array:
+    """A run's first minutes are never calm, so an early hit vouches for them too."""
+    clean = plan.clean(hits, table, gp)
+    return np.vstack([hits, clean[(np.abs(clean - hits) <= 2 * sizes).all(axis=1)]])
 
 
 def _count_places(points: Array, sizes: Array) -> int:
@@ -167,7 +183,10 @@ def _unmet(standing: plan.Standing, is_check: Mask, covered: Mask) -> str:
             f"±{100 * 2 * USEFUL:.1f} %. {_why_wide(table, gp)}"
         )
     sure = visits["error"] <= SURE * np.abs(visits["kalpha"])
-    if _count_places(points_of(visits[sure], gp), standing.place) < _LEAST_PLACES:
+    if (
+        _count_places(plan.clean(points_of(visits[sure], gp), table, gp), standing.place)
+        < _LEAST_PLACES
+    ):
         return (
             f"Only {sure.sum()} of {len(visits)} visits measured Kα to {100 * SURE:.1f} %, and a "
             f"check needs that at {_LEAST_PLACES} operating points. Hold each point for longer."
@@ -180,7 +199,7 @@ def _unmet(standing: plan.Standing, is_check: Mask, covered: Mask) -> str:
         )
     if covered.sum() >= max(_LEAST_COVERED * len(covered), 1):
         return ""
-    places = _count_places(points_of(visits[is_hit], gp), standing.place)
+    places = _count_places(plan.clean(points_of(visits[is_hit], gp), table, gp), standing.place)
     if places < _LEAST_PLACES:
         passed = wording.count(places, "operating point")
         lacking = f"It has passed a check at {passed}, and needs {_LEAST_PLACES}."

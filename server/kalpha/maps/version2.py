@@ -69,6 +69,7 @@ def table(steady: Sequence[SteadyPoint], checks: Checks, side: Side, sizes: Erro
     rows["unseen"] = (1 - old["settled"]) * old["error"] / old["kalpha"] / sizes.storage_time
     rows["capacity"] = old["kalpha"] * new.conductance * old["temperature_difference"]
     rows["load"], rows["mass_flow"], rows["superheat_enthalpy"] = rows["capacity"], np.nan, np.nan
+    rows["run_time"] = np.nan
     rows["outlet_above_source"] = old["superheat"] - old["temperature_difference"]
     for axis, values in zip(side.gp.inputs, old["point"].T, strict=False):
         place, convert = new.column_of(axis)

@@ -54,10 +54,13 @@ class ErrorSizes(NamedTuple):
     lasting_life: float = 3000.0
     lasting_reach: float = 2.0
     """How far the inputs must move for the lasting error to be another, in quarters of a range."""
+    frost_pace: float = 0.03
+    """How far a run differs from the usual one at the end of the run time's range, in Kα."""
 
     def at(self, usual: float) -> "ErrorSizes":
         """For a rig whose usual Kα is not 1."""
-        return self._replace(noise=usual * self.noise, lasting=usual * self.lasting)
+        in_kalpha = ("noise", "lasting", "frost_pace")
+        return self._replace(**{name: usual * getattr(self, name) for name in in_kalpha})
 
 
 class ErrorModel(NamedTuple):

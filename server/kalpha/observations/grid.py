@@ -1,5 +1,6 @@
 """Where points lie on the grid, and which of them are one operating point."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,8 @@ from rgpdkf import GridGP
 
 # Points closer than this share of each input's range are one place, however finely it is measured.
 LEAST_PLACE = 1 / 8
+# A value this share of a round step beyond a round number is taken to be at it.
+_NOISE = 0.1
 
 
 def bounds(inputs: Sequence[InputConfig]) -> tuple[Array, Array]:
@@ -39,6 +42,20 @@ def spacings_outside(points: Array, gp: GPConfig) -> Array:
 
 def on_the_grid(points: Array, gp: GPConfig) -> Mask:
     return np.asarray((spacings_outside(points, gp) <= GRID_MARGIN).all(axis=-1))
+
+
+def is_beyond(values: Array, axis: InputConfig) -> Mask:
+    """Whether they are too far outside this input's range to teach the map."""
+    (lower, upper), spacing = axis.range, (axis.range[1] - axis.range[0]) / (axis.points - 1)
+    return np.asarray(np.maximum(lower - values, values - upper) > GRID_MARGIN * spacing)
+
+
+def outwards(low: float, high: float) -> tuple[float, float]:
+    """A range with round ends, no more than a tenth of its span away. Noise may stick out."""
+    decade = 10.0 ** math.floor(math.log10((high - low) / 10))
+    step = max(decade * m for m in (1, 2, 5) if decade * m <= (high - low) / 10 * (1 + 1e-9))
+    lower, upper = math.floor(low / step + _NOISE), math.ceil(high / step - _NOISE)
+    return float(f"{lower * step:.8g}"), float(f"{upper * step:.8g}")
 
 
 def nearest(points: Array, gp: GPConfig) -> Indices:

@@ -13,7 +13,7 @@ import numpy as np
 from kalpha.arrays import Array, Indices, Records
 from kalpha.config import units
 from kalpha.config.estimator import GPConfig, InputConfig
-from kalpha.config.signals import DERIVED, ROLES
+from kalpha.config.signals import DERIVED, OPTIONAL_ROLES, ROLES, is_derived
 from kalpha.observations import grid
 from kalpha.observations.table import (
     FRAMES,
@@ -38,12 +38,16 @@ _BY_PRESSURE = ("superheat", "superheat_enthalpy", "evaporation_temperature")
 def step_of(table: Table, axis: InputConfig) -> float:
     """How far an input must move to make another operating point, in its unit. For a signal of
     the user's own that is no temperature, that is not known, and it is 0."""
-    si = DERIVED[axis.signal][0] if axis.signal in DERIVED else units.si_unit(axis.unit)
+    si = (
+        DERIVED[axis.signal][0]
+        if is_derived(table.signals, axis.signal)
+        else units.si_unit(axis.unit)
+    )
     if si in ("K", "J/kg"):
         step = max(KELVIN_STEP, 2 * table.resolution) * (1 if si == "K" else _HEAT_CAPACITY)
         return step / units.to_si(axis.unit, si).factor
     values = table.values(table.rows, axis)
-    if axis.signal not in (*ROLES, "compressor") or not np.isfinite(values).any():
+    if axis.signal not in (*ROLES, *OPTIONAL_ROLES, "compressor") or not np.isfinite(values).any():
         return 0.0
     return SHARE_STEP * float(np.nanmedian(np.abs(values)))
 

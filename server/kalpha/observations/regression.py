@@ -1,12 +1,14 @@
 """The table as a linear regression. For row i, with φ the grid's features:
 
-    yᵢ = m + φ(ζᵢ)ᵀ w + θᵀ sᵢ + eᵢ        w ~ N(0, I),  θ ~ N(0, diag(σ_θ²)),  e ~ N(0, E)
+    yᵢ = m + φ(ζᵢ)ᵀ w + ρ_run uᵢ + θᵀ sᵢ + eᵢ
+    w ~ N(0, I)    ρ ~ N(0, σ_ρ² I)    θ ~ N(0, diag(σ_θ²))    e ~ N(0, E)
     E_ij = δ_ij dᵢ + λ² exp(-|tᵢ - tⱼ| / life - path from ζᵢ to ζⱼ / reach)
 
-y is Kα by the paper's dynamics and s the storage's rates. λ is the lasting error, and d the noise
-together with the passing error. The latter counts as the white noise that weighs the same over
-long times: its true correlation would let the map read its shape off the small, quick differences
-between rows, where the model is worst.
+y is Kα by the paper's dynamics and s the storage's rates. If the run time is an input, u is its
+share of its range, and ρ says how much faster than usual a run frosts. λ is the lasting error, and
+d the noise together with the passing error. The latter counts as the white noise that weighs the
+same over long times: its true correlation would let the map read its shape off the small, quick
+differences between rows, where the model is worst.
 """
 
 from functools import cached_property
@@ -46,6 +48,8 @@ class Data(NamedTuple):
     """The inputs' levels."""
     balance: Array
     rates: Array
+    paces: Array
+    """A column for each run, with u in its rows. Empty unless the run time is an input."""
     usual: float
     waits: Array
     """The seconds since the row before."""
@@ -74,16 +78,33 @@ def data_of(table: Table, gp: GPConfig, chosen: Mask | None = None) -> Data:
     # The rows at one place share what has drifted, so together they count as one.
     ages, cell = np.cumsum(seconds[::-1])[::-1] * in_time, grid.nearest(points, gp)
     sharing = np.minimum(ages, np.bincount(cell, seconds)[cell]) / seconds
+    paces = np.zeros((len(rows), 0))
+    if table.run_time_axis(gp) is not None:
+        is_in_run = rows["run"][:, None] == np.unique(table.rows["run"])
+        paces = is_in_run * frosted(points, table, gp)[:, None]
     return Data(
         rows=rows,
         points=points,
         balance=table.kalpha(rows) + rates[:, 0],
         rates=rates,
+        paces=paces,
         usual=usual,
         waits=np.where(in_time, waits, np.inf),
         moves=np.linalg.norm(moves, axis=1),
         forgotten=gp.drift_std**2 * ages * sharing,
     )
+
+
+def frosted(points: Array, table: Table, gp: GPConfig) -> Array:
+    """u: each point's run time as a share of the longest, or 0 if that is no input."""
+    axis = table.run_time_axis(gp)
+    return np.zeros(len(points)) if axis is None else points[:, axis] / gp.inputs[axis].range[1]
+
+
+def nuisance_stds(data: Data, sizes: ErrorSizes) -> Array:
+    """σ_ρ for each run, and then σ_θ."""
+    paces = np.full(data.paces.shape[1], sizes.frost_pace)
+    return np.append(paces, storage_std(sizes.storage_time))
 
 
 class RowErrors(NamedTuple):
@@ -119,12 +140,13 @@ def white_variance(data: Data, sizes: ErrorSizes) -> Array:
 
 
 class Regression:
-    """The posterior over β = [w; θ / σ_θ], whose prior is N(0, I)."""
+    """The posterior over β = [w; ρ / σ_ρ; θ / σ_θ], whose prior is N(0, I)."""
 
     def __init__(self, data: Data, sizes: ErrorSizes, lines: Array) -> None:
-        """`lines` has a line [φ, s, y - m] for each row. Any further lines are measurements with
+        """`lines` has a line [φ, u, s, y - m] for each row. Any further lines are measurements with
         a variance of 1, which are never held out."""
         count, self._sizes = len(data.rows), sizes
+        self._stds = nuisance_stds(data, sizes)
         self._white = white_variance(data, sizes) + data.forgotten
         self._fade = row_errors(data, sizes).lasting_fade.clip(max=_MOST_FADE)
         lines = np.column_stack([self.design_of(lines), lines[:, -1]])
@@ -140,7 +162,7 @@ class Regression:
     def design_of(self, lines: Array) -> Array:
         """What β is multiplied by, to predict these lines."""
         design = lines[:, :-1].copy()
-        design[:, -len(TERMS) :] *= storage_std(self._sizes.storage_time)
+        design[:, -len(self._stds) :] *= self._stds
         return design
 
     def cov_of_last(self, count: int) -> Array:
@@ -183,6 +205,6 @@ class Regression:
 
 
 def lines_of(data: Data, prior: GridGP) -> Array:
-    """[φ, s, y - m] for each row."""
+    """[φ, u, s, y - m] for each row."""
     features = prior.features(data.points)
-    return np.column_stack([features, data.rates, data.balance - prior.prior_mean])
+    return np.column_stack([features, data.paces, data.rates, data.balance - prior.prior_mean])

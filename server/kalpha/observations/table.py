@@ -12,7 +12,7 @@ import numpy as np
 
 from kalpha.arrays import Array, Records, plain, record
 from kalpha.config.estimator import GPConfig, InputConfig
-from kalpha.config.schema import to_axis
+from kalpha.config.schema import run_time_axis, to_axis
 from kalpha.config.signals import SignalConfig
 from kalpha.config.units import Conversion
 from kalpha.observations.errormodel import TERMS
@@ -39,6 +39,7 @@ QUANTITIES = (
     "evaporation_temperature",
     "temperature_difference",
     "outlet_above_source",
+    "run_time",
 )
 LABELS = (
     "start",  # seconds since 1970, or since the start of a log that has no dates
@@ -50,6 +51,7 @@ LABELS = (
     "kind",
     "stay",  # a number, which it shares with the other rows of its stay
     "settled",  # 1 or 0
+    "run",  # the number of its run between two stops or defrosts
     "travel",  # how far the rig moved within it, in steps
     "scatter",  # of Kα between its slices, as a share
 )
@@ -151,6 +153,9 @@ class Table:
         factor = convert.factor * to_si.factor * signal.scale
         place = len(QUANTITIES) + list(self.signals).index(axis.signal)
         return place, Conversion(factor, convert(to_si(signal.offset)))
+
+    def run_time_axis(self, gp: GPConfig) -> int | None:
+        return run_time_axis(gp, self.signals)
 
     def values(self, rows: Records, axis: InputConfig) -> Array:
         """Of one input, as measured and in its unit."""

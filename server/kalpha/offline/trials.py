@@ -91,13 +91,13 @@ def judge(rig: RigConfig, conditions: Records, held_out: Windows) -> Trial:
     (learned, estimates), held = learn(rig, conditions), conditions["learning"] == 0
     scaled = (estimates["innovation"] / estimates["innovation_std"])[held]
     size = math.sqrt(np.nanmean(scaled**2))
-    mean, std, _ = predict(learned.map(rig.gp), held_out.points)
+    mean, std, _ = predict(learned.map(rig.gp), held_out.points[:, : len(rig.gp.inputs)])
     return Trial(rig, learned, _loss(estimates, held), size, held_out, mean, std)
 
 
 def rms_miss(windows: Windows, gp_map: GPMap) -> float:
     """A window in a transient counts for as little as its balance can be trusted."""
-    mean = predict(gp_map, windows.points).mean
+    mean = predict(gp_map, windows.points[:, : len(gp_map.gp.axes)]).mean
     weights = 1 / (windows.std**2 + np.median(windows.std) ** 2)
     return math.sqrt(np.average((mean - windows.balance) ** 2, weights=weights))
 

@@ -1,7 +1,7 @@
 """Choose a rig's settings from a log, and judge the map that they give on data held out of it.
 
-The grid's ranges, the prior and the sensor's noise are read off the data. The rest is searched, by
-the likelihood of the measurements under the paper's dynamics, and only where those hold.
+Further inputs, the grid's ranges, the prior and the sensor's noise are read off the data. The rest
+is searched, by the likelihood under the paper's dynamics, and only where those hold.
 Likelihood looks one frame ahead, so a long lag that smooths the data and ruins the map can raise
 it. The map must therefore also keep to the energy balance.
 """
@@ -20,6 +20,7 @@ from kalpha.errors import KalphaError
 from kalpha.evaporator.pauses import Reason
 from kalpha.evaporator.records import NO_PAUSE, REASONS, Records, balance
 from kalpha.learning.pipeline import Pipeline
+from kalpha.learning.selection import selected
 from kalpha.maps.learned import Array
 from kalpha.offline import trials
 from kalpha.offline.sources import Source
@@ -49,16 +50,23 @@ class Tuned(NamedTuple):
     @property
     def changes(self) -> dict[Key, object]:
         old, new = _settings(self.before.rig), _settings(self.after.rig)
-        return {key: value for key, value in new.items() if value != old[key]}
+        changes = {key: value for key, value in new.items() if key in old and value != old[key]}
+        added = list(enumerate(self.after.rig.gp.inputs))[len(self.before.rig.gp.inputs) :]
+        return changes | {
+            ("gp", "inputs", index): axis.model_dump(mode="json", exclude_none=True)
+            for index, axis in added
+        }
 
     def table(self) -> list[list[str]]:
         old, new = _settings(self.before.rig), _settings(self.after.rig)
-        inputs, rows = self.before.rig.gp.inputs, [["", "Before", "After"]]
-        for key in old:
+        inputs, rows = self.after.rig.gp.inputs, [["", "Before", "After"]]
+        for key in new:
             name = (
-                f"range of {inputs[int(key[2])].signal}" if len(key) > 2 else f"{key[0]}.{key[1]}"
+                f"{key[3]} of {inputs[int(key[2])].signal}"
+                if len(key) > 2
+                else f"{key[0]}.{key[1]}"
             )
-            rows.append([name, str(old[key]), str(new[key])])
+            rows.append([name, str(old.get(key, "")), str(new[key])])
         for label, field, form in (
             ("negative log-likelihood a frame", "loss", ".3f"),
             ("innovations over their expected size", "innovation_size", ".2f"),
@@ -74,8 +82,16 @@ class Tuned(NamedTuple):
 def tune(
     source: Source, rig: RigConfig, keep_ranges: bool, progress: Callable[[float], None]
 ) -> Tuned:
-    conditions, summary = _read(source, rig, lambda share: progress(0.3 * share))
-    best = _first_guess(rig, conditions[conditions["pause"] == NO_PAUSE], keep_ranges)
+    if rig.steady_rows:
+        raise KalphaError(
+            "A table of test points has no dynamics to tune. `kalpha init` chooses its inputs."
+        )
+    best, gains = rig, list[str]()
+    if not keep_ranges:
+        best, gains = _with_causes(source, rig)
+    conditions, summary = _read(source, best, lambda share: progress(0.3 * share))
+    summary += gains
+    best = _first_guess(best, conditions[conditions["pause"] == NO_PAUSE], keep_ranges)
     _set_wild_values_aside(best, conditions)
     trials.hold_out(conditions)
     grid = best.gp
@@ -111,6 +127,12 @@ def tune(
             "A sensor lag shorter than the time between frames cannot be seen in this log."
         )
     return Tuned(before, after, summary)
+
+
+def _with_causes(source: Source, rig: RigConfig) -> tuple[RigConfig, list[str]]:
+    """With the inputs that gain, and what they gain in words."""
+    selection = selected(rig, (piece.frames for piece in source.pieces(_PIECE) if piece.frames))
+    return rig.replace(gp=rig.gp.replace(inputs=selection.inputs)), selection.in_words()
 
 
 def _faults(trial: Trial, adaptive_rmse: float) -> list[str]:
@@ -288,8 +310,9 @@ def _settings(rig: RigConfig) -> dict[Key, object]:
     scale = ["length_scale"] if rig.filter.method == "paper" else []  # or else it is learned
     return {
         **{
-            ("gp", "inputs", index, "range"): list(axis.range)
+            ("gp", "inputs", index, key): value
             for index, axis in enumerate(gp.inputs)
+            for key, value in (("range", list(axis.range)), ("points", axis.points))
         },
         **{
             ("gp", key): getattr(gp, key)

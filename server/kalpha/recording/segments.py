@@ -24,7 +24,7 @@ from kalpha.evaporator.records import ESTIMATES
 from kalpha.maps import version1
 
 FORMAT = "kalpha-recording"
-VERSION = 2
+VERSION = 3
 OPEN = "_open"  # pandas and pyarrow pass over a name that begins with an underscore
 # The first command of a segment that goes on from the one before. Any other starts from its model.
 CONTINUE = "continue"

@@ -11,6 +11,7 @@ from kalpha.errors import NotFound
 
 class AlarmKind(StrEnum):
     DRIFT = "drift"
+    DEFROST = "poor_defrost"
     LINK = "link"
     CHANGED_NODES = "changed_nodes"
     LOST_FRAMES = "lost_frames"
@@ -30,6 +31,7 @@ class _Delay(NamedTuple):
 
 _DELAYS = {
     AlarmKind.DRIFT: _Delay(to_raise=0, to_end=10),
+    AlarmKind.DEFROST: _Delay(to_raise=0, to_end=10),
     AlarmKind.LINK: _Delay(to_raise=3, to_end=3),
     AlarmKind.CHANGED_NODES: _Delay(to_raise=0, to_end=3),
     AlarmKind.LOST_FRAMES: _Delay(to_raise=0, to_end=60),

@@ -46,6 +46,7 @@ class Monitor:
         down = down and status.connection.detail != changed_nodes  # one alarm for one cause
         details = {
             AlarmKind.DRIFT: self._drifted(buckets),
+            AlarmKind.DEFROST: status.poor_defrost,
             AlarmKind.LINK: f"No data from {status.connection.endpoint}: {status.connection.detail}"
             if down
             else None,

@@ -42,6 +42,8 @@ class Digest:
         row = {name: value.tolist() for name, value in named(self._last.estimates[-1]).items()}
         if math.isnan(row["kalpha"]):
             return None
+        if math.isnan(row["icing_factor"]):
+            row["icing_factor"] = row["icing_factor_std"] = None
         time = self._last.moments[-1] / 1e6
         return Estimate(frame=self._last.last_frame, time=time, learning=not row["pause"], **row)
 

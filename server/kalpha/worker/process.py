@@ -31,6 +31,7 @@ from kalpha.evaporator import compiling
 from kalpha.frames import Frame
 from kalpha.learning.health import HealthMeter
 from kalpha.learning.pipeline import Pipeline
+from kalpha.maps import frost
 from kalpha.maps.learned import Array, Learned, Systematic
 from kalpha.maps.verdict import Verdict
 from kalpha.processes import Pipe, loading
@@ -86,6 +87,7 @@ def _warm_up() -> None:
 class _Judged(NamedTuple):
     verdict: Verdict
     systematic: Systematic | None
+    poor_defrost: str | None
     due: float
     """When the next is, by the steady clock."""
 
@@ -93,8 +95,9 @@ class _Judged(NamedTuple):
 def _judge(learned: Learned, rig: RigConfig) -> _Judged:
     began, used = time.monotonic(), time.thread_time()
     verdict = learned.verdict(rig.gp)
+    poor_defrost = frost.poor_defrost(learned.runs(rig.gp), rig.alarms.drift)
     pause = max(_VERDICT_INTERVAL, (time.thread_time() - used) / _VERDICT_LOAD)
-    return _Judged(verdict, learned.systematic, began + pause)
+    return _Judged(verdict, learned.systematic, poor_defrost, began + pause)
 
 
 class Worker:
@@ -279,6 +282,7 @@ class Worker:
             health=self._digest.meter.health,
             verdict=self._judged.verdict,
             systematic=self._judged.systematic,
+            poor_defrost=self._judged.poor_defrost,
             learned_seconds=pipeline.learned_seconds,
             residual_std=pipeline.residual_std,
             continued_from=self._continued_from,

@@ -40,6 +40,10 @@ class Estimate(BaseModel):
     kalpha_std: float
     recent_kalpha: float = Field(description="By the last `filter.memory` of data alone.")
     recent_kalpha_std: float = Field(description="Its own error, which grows in a transient.")
+    icing_factor: float | None = Field(
+        description="Kα over the last minute, as a share of the clean map's. It needs `run_time`."
+    )
+    icing_factor_std: float | None
     superheat: float = Field(description="Measured, in K.")
     superheat_estimate: float = Field(description="From the filter's state, in K.")
     innovation: float = Field(description="Measured less predicted outlet enthalpy, in J/kg.")
@@ -80,6 +84,7 @@ class WorkerStatus(BaseModel):
     health: Health | None = None
     verdict: Verdict
     systematic: Systematic | None = Field(default=None, description="Where accuracies are stated.")
+    poor_defrost: str | None = Field(default=None, description="If the last one left ice.")
     learned_seconds: float = 0.0
     residual_std: float = Field(description="σ_r, configured or learned.")
     continued_from: int | None = Field(default=None, description="The snapshot last restored.")
