@@ -36,6 +36,8 @@ _SENSORS = {
 }
 # In a stop, the coil warms within so many seconds to the pressure in Pa. It starts at so many Hz.
 _WARMING, _STANDING_PRESSURE, _STARTING_SPEED = 90.0, 5.5e5, 20.0
+# The air follows its set point within so many seconds.
+_AIR_LAG = 45.0
 
 
 class Valve(NamedTuple):
@@ -67,6 +69,9 @@ class Case(NamedTuple):
     lag_given: bool = True
     frost: tuple[float, float] = (math.inf, 1.0)
     """From this time on, the air side keeps this share of its heat transfer."""
+    outside: Array | None = None
+    """For each stage: how many K warmer the air is, and the air side's share of its heat transfer
+    at the stage's start and at its end."""
     pressure_noise: float = _SENSORS["evaporator_pressure"][1]
     pressure_step: float = 0.001
     """The evaporator's pressure is logged in steps of this many bar."""
@@ -116,8 +121,10 @@ class Case(NamedTuple):
             log = np.array([self._test_point(*stage[1:], rng=noise) for stage in self.stages])
         else:
             start = coil.settled(self.design, AROUND, *self.stages[0, 1:])
+            usual = np.tile([0.0, 1.0, 1.0], (len(self.stages), 1))
+            stages = np.hstack([self.stages, usual if self.outside is None else self.outside])
             log = _simulate(
-                start, self.stages, self.valve, self.ramp, self.source_swing, self.frost, self.row
+                start, stages, self.valve, self.ramp, self.source_swing, self.frost, self.row
             )
         speed, valve_flow, compressor_flow, pressure, outlet, source = log.T
         flows = {"valve": valve_flow, "compressor": compressor_flow}
@@ -258,9 +265,13 @@ def _simulate(
     dt, ends = min(row, 0.05), stages[:, 0].cumsum()
     log, state = np.empty((round(ends[-1] / row), 6)), plant.state[0]
     first_flow, speed, integral, opening = state.compressor_flow, stages[0, 1], 0.0, 0.0
+    warmer = 0.0
     for step in range(len(log) * round(row / dt)):
         time = step * dt
-        _, goal, set_point = stages[np.searchsorted(ends, time, side="right")]
+        stage = np.searchsorted(ends, time, side="right")
+        seconds, goal, set_point, air_goal, first_share, last_share = stages[stage]
+        warmer += dt / _AIR_LAG * (air_goal - warmer)
+        share = last_share + (first_share - last_share) * (ends[stage] - time) / seconds
         if not goal:  # all comes to the air's temperature, and the valve's controller is reset
             speed = integral = 0.0
             state.wall[:] += dt / _WARMING * (AROUND.source_temperature - state.wall)
@@ -279,11 +290,12 @@ def _simulate(
         opening += (wanted - opening) * dt  # the valve follows within a second
         flow = first_flow * np.exp(opening)
         source = AROUND.source_temperature + source_swing * np.sin(2 * np.pi * time / 6000)
+        source += warmer
         around = Surroundings(
             source, AROUND.condenser_pressure, AROUND.liquid_temperature, AROUND.inlet_enthalpy
         )
         pressure = state.pressure
-        advance(plant, around, speed, flow, frost[1] if time >= frost[0] else 1.0, dt)
+        advance(plant, around, speed, flow, share * (frost[1] if time >= frost[0] else 1.0), dt)
         if step % round(row / dt) == 0:
             values = speed, flow, state.compressor_flow, pressure, state.sensor, source
             log[step // round(row / dt)] = values

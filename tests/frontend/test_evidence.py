@@ -91,7 +91,11 @@ def test_the_log_says_what_becomes_of_a_map_by_the_papers_method(lab):
 
 @pytest.mark.parametrize(
     ("status", "words"),
-    [("unverified", "Next, hold"), ("contradicted", "15 % lower"), ("verified", "It predicted")],
+    [
+        ("unverified", "and a check needs 3"),
+        ("contradicted", "15 % lower"),
+        ("verified", "It predicted"),
+    ],
 )
 def test_the_dashboard_gives_the_verdict_and_what_to_do(browser, lab, status, words):
     number = stored(lab, model(status))["id"]

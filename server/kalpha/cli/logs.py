@@ -108,7 +108,10 @@ def replay(
     all_sheets: shared.AllSheets = False,
     heading_row: shared.HeadingRow = None,
 ) -> None:
-    """Learn a map from a log, or reproduce a live run from its recording."""
+    """Learn a map from a log, or reproduce a live run from its recording.
+
+    Of a model file, it makes a new map from the observations in it, for the grid of --config.
+    """
     with loading():
         from kalpha.commissioning.judging import judge
         from kalpha.config.loading import load, pick_rig

@@ -18,7 +18,7 @@ from kalpha.observations.table import (
 
 # So many rows are kept: of time with learning on, with learning off, and of test points. Each
 # kind has its own share, so that weeks with learning off cannot take from the map.
-_LEARNED, _UNLEARNED, _TEST_POINTS = 500, 150, 2000
+_LEARNED, _UNLEARNED, _TEST_POINTS = 400, 150, 2000
 MOST_ROWS = _LEARNED + _UNLEARNED + _TEST_POINTS + LOOK_BACK
 # Even with room to spare, a row may last this share of its stay so far and up to so many seconds,
 # if the rig moves no more than so many steps within it.

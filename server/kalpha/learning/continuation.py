@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpha.config.schema import RigConfig
-from kalpha.learning.refit import refit
 from kalpha.maps.learned import Learned
 from kalpha.maps.meaning import RAW_MEANING
 from kalpha.maps.modelfile import ModelFile
@@ -44,6 +43,8 @@ def of(model: ModelFile, name: str, rig: RigConfig) -> Continuation:
 
 def from_table(table: Table, rig: RigConfig) -> Learned:
     """The map that these observations give for the rig's inputs, ranges, prior and α A."""
+    from kalpha.learning.refit import refit  # it loads Numba, which the service seldom needs
+
     table = table.read_with(rig.measured, rig.ambient_pressure, rig.evaporator.conductance)
     adaptive, points = rig.filter.method == "adaptive", table.points(table.rows, rig.gp)
     taught = (table.rows["learned"] > 0) & grid.on_the_grid(points, rig.gp)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import product
 from typing import NamedTuple
 
 from kalpha.config.estimator import EvaporatorConfig, GPConfig
@@ -17,7 +18,6 @@ RAW_MEANING = ("refrigerant", "derived_flow", "source_fluid", "readings")
 BASIS = ("grid", "prior_mean", "prior_std", "length_scale")
 # The roles from which each part of the energy balance may come. With others, it is another number.
 _SOURCES = {
-    "the mass flow": FLOWS,
     "the evaporation temperature": ("evaporator_pressure", "evaporation_temperature"),
     "the outlet's state": ("outlet_temperature", "outlet_enthalpy"),
     "the inlet's state": ("liquid_temperature", "inlet_enthalpy"),
@@ -95,7 +95,15 @@ def _readings(ours: Side, theirs: Side) -> list[tuple[str, object, object]]:
     found: list[tuple[str, object, object]] = [
         (name, _described(ours, name), _described(theirs, name))
         for name in ours.signals
-        if name in used and name in theirs.signals and not _read_alike(ours, theirs, name)
+        if name in used and name in theirs.signals and not _read_alike(ours, theirs, name, name)
+    ]
+    # One flow may take the place of another, but not in another scale.
+    flows = ([name for name in FLOWS if name in side.signals] for side in (ours, theirs))
+    found += [
+        (old, _described(ours, old), f"{new} in {_described(theirs, new)}")
+        for old, new in product(*flows)
+        if not (old in theirs.signals and new in ours.signals)
+        and not _read_alike(ours, theirs, old, new)
     ]
     if ours.signals and theirs.signals:
         sources = dict(_SOURCES)
@@ -110,12 +118,15 @@ def _readings(ours: Side, theirs: Side) -> list[tuple[str, object, object]]:
     return found
 
 
-def _read_alike(ours: Side, theirs: Side, name: str) -> bool:
-    def in_si(side: Side, raw: float) -> float:
+def _read_alike(ours: Side, theirs: Side, our_name: str, their_name: str) -> bool:
+    def in_si(side: Side, name: str, raw: float) -> float:
         signal = side.signals[name]
         return signal.to_si(side.ambient_pressure)(signal.reading(raw))
 
-    return all(math.isclose(in_si(ours, raw), in_si(theirs, raw)) for raw in (0.0, 1.0))
+    return all(
+        math.isclose(in_si(ours, our_name, raw), in_si(theirs, their_name, raw))
+        for raw in (0.0, 1.0)
+    )
 
 
 def _described(side: Side, name: str) -> str:

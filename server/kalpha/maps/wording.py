@@ -41,9 +41,8 @@ def ranges(gp: GPConfig, ends: Sequence[tuple[float, float]]) -> str:
 
 def outside(gp: GPConfig, point: Array) -> str:
     """Of the input that is furthest off the grid."""
-    furthest = int(grid.spacings_outside(point, gp).argmax())
-    axis = gp.inputs[furthest]
-    shown = f"{axis.signal} {point[furthest]:.4g} {axis.unit}".rstrip()
+    axis, value = grid.furthest_outside(point, gp)
+    shown = f"{axis.signal} {value:.4g} {axis.unit}".rstrip()
     return f"{shown} is outside the grid's {axis.range[0]:g} to {axis.range[1]:g}"
 
 

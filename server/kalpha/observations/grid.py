@@ -40,6 +40,12 @@ def spacings_outside(points: Array, gp: GPConfig) -> Array:
     return np.asarray(np.maximum(-places, places - [axis.points - 1 for axis in gp.inputs]))
 
 
+def furthest_outside(point: Array, gp: GPConfig) -> tuple[InputConfig, float]:
+    """That input, and its value."""
+    index = int(spacings_outside(point, gp).argmax())
+    return gp.inputs[index], float(point[index])
+
+
 def on_the_grid(points: Array, gp: GPConfig) -> Mask:
     return np.asarray((spacings_outside(points, gp) <= GRID_MARGIN).all(axis=-1))
 

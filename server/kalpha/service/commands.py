@@ -11,7 +11,6 @@ from sqlalchemy.orm import Session
 
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError, NotFound, Unavailable
-from kalpha.learning import continuation
 from kalpha.maps.learned import Learned
 from kalpha.maps.modelfile import ModelFile, comparable_by
 from kalpha.recording.segments import time_of
@@ -133,12 +132,11 @@ def check_comparable(name: str, rig: RigConfig, model: ModelFile) -> None:
 
 def _to_go_on(name: str, rig: RigConfig, model: ModelFile) -> tuple[Learned, list[str]]:
     assert model.snapshot
-    learned, differences, notes = continuation.of(model, name, rig)
-    if not learned:
+    if differences := model.differences(rig):
         raise KalphaError(
             f"Snapshot {model.snapshot.id} does not fit the rig {name!r}: {differences}."
         )
-    return learned, notes
+    return model.learned_for(name), model.notes_on_going_on(name, rig)
 
 
 async def _apply(rig: Rig, command: Command, event: NewEvent) -> Progress:

@@ -7,7 +7,6 @@ from kalpha.config.estimator import GPConfig
 from kalpha.config.schema import RigConfig
 from kalpha.devices.timeline import Loss
 from kalpha.learning.drift import Drift, describe
-from kalpha.maps import wording
 from kalpha.maps.learned import Array
 from kalpha.observations import grid
 from kalpha.recording import trends
@@ -85,4 +84,7 @@ class Monitor:
 def _outside(status: WorkerStatus, gp: GPConfig) -> str | None:
     if not status.estimate or grid.on_the_grid(np.array(status.estimate.point), gp):
         return None
-    return f"{wording.outside(gp, np.array(status.estimate.point))}. The map knows nothing there."
+    axis, value = grid.furthest_outside(np.array(status.estimate.point), gp)
+    shown = f"{axis.signal} is {value:.4g} {axis.unit}".rstrip()
+    lower, upper = axis.range
+    return f"{shown}, outside the grid's {lower:g} to {upper:g}. The map knows nothing there."

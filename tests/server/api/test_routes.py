@@ -225,7 +225,7 @@ def test_a_comparison_marks_what_exceeds_the_joint_band(demo):
     def stored(model):
         return demo.api.post("/snapshots/import", content=model.model_dump_json()).json()["id"]
 
-    model = learned_model()
+    model = learned_model(frames=27_000)
     shifted = model.model_copy(update={"gp": model.gp.replace(prior_mean=1.1)})
     result = demo.api.get(f"/snapshots/{stored(shifted)}/compare?snapshot={stored(model)}").json()
     assert result["largest"] == pytest.approx(0.1)

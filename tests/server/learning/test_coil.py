@@ -94,7 +94,7 @@ def test_a_night_at_one_point_is_no_knowledge_of_another(hunting):
     here, there = learned.map(rig.gp).evaluate([(45, 7), (70, 12)])[1]
     assert is_honest(rig, learned)
     assert here < 0.03 < 0.1 < there
-    assert len(learned.table.rows) < 700
+    assert len(learned.table.rows) < 600
 
 
 def test_the_filter_learns_a_new_point_by_itself_as_a_refit_would():
@@ -166,7 +166,7 @@ def test_the_table_stays_bounded_and_the_map_right_in_a_long_run():
     case = STEPS._replace(stages=steps(np.random.default_rng(73), count=200), row=2.0)
     rig = case.rig()
     learned = learn(rig, conditions_of(case))
-    assert 500 <= len(learned.table.rows) < 700
+    assert 400 <= len(learned.table.rows) < 600
     assert is_right(rig, learned)
 
 

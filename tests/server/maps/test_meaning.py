@@ -25,7 +25,11 @@ def differences(*change, text=GAUGE):
         ("inputs = [", "prior_mean = 1.1\ninputs = [", "prior_mean is"),
         ("inputs = [", "prior_std = 0.2\ninputs = [", "prior_std is"),
         (FLOW, f"{FLOW}, scale = 1.2", "mass_flow is kg/s in the map, kg/s with scale 1.2 in"),
-        ("mass_flow =", "valve_mass_flow =", "from mass_flow in the map, from valve_mass_flow in"),
+        (
+            f"mass_flow = {{ column = {FLOW}",
+            f"valve_mass_flow = {{ column = {FLOW}, scale = 1.2",
+            "mass_flow is kg/s in the map, valve_mass_flow in kg/s with scale 1.2 in the rig",
+        ),
         (
             'liquid_temperature = { column = "T_liquid", unit = "degC"',
             'inlet_enthalpy = { unit = "J/kg"',
@@ -51,6 +55,7 @@ def test_what_changes_the_meaning_of_the_data_is_a_difference(old, new, words):
     ("old", "new"),
     [
         ("R134a", "r-134A"),
+        ("mass_flow =", "valve_mass_flow ="),
         ('"p0", unit = "bar"', '"p0", unit = "kPa", scale = 100'),
         ('unit = "barg"', 'unit = "bar", gauge = true'),
         (FLOW, '"m", unit = "kg/s", accuracy = "1 %", limits = [0, 1]'),

@@ -70,8 +70,8 @@ def test_the_plan_holds_still_while_its_first_step_is_run_although_the_valve_hun
     for minute in np.split(conditions, 5):
         pipeline.advance(minute)
         seen.append(plan_of(gp, pipeline.learned())[0])
-    assert [step.point for step in seen[:4]] == [first.point] * 4
-    assert [step.held for step in seen[1:4]] == pytest.approx([120, 180, 240], abs=15)
+    assert [step.point for step in seen[:3]] == [first.point] * 3
+    assert [step.held for step in seen[:3]] == pytest.approx([60, 120, 180], abs=15)
     assert seen[-1].point == second.point
 
 

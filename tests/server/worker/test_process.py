@@ -12,6 +12,8 @@ import pandas as pd
 import pytest
 
 from kalpha.devices.opcua.link import Link
+from kalpha.learning import learner
+from kalpha.learning.pipeline import Pipeline
 from kalpha.recording import recorder, segments
 from kalpha.worker import process
 from kalpha.worker.messages import Capture, Progress, Stop
@@ -109,8 +111,24 @@ def test_a_service_that_does_not_read_costs_reports_and_no_frames(bench):
     assert bench.command(Capture()) - before < 20
 
 
-def test_being_held_up_while_judging_does_not_put_off_the_next_verdict(tmp_path):
-    rig = rig_of(DEMO)
+def test_being_held_up_while_judging_does_not_put_off_the_next_verdict():
+    slow = SimpleNamespace(verdict=lambda _: time.sleep(0.1), systematic=None, runs=lambda _: [])
+    assert process._judge(slow, rig_of(DEMO)).due <= time.monotonic() + process._VERDICT_INTERVAL
+
+
+def test_a_late_refit_holds_up_neither_the_link_nor_the_status_and_changes_no_bit(
+    tmp_path, monkeypatch
+):
+    rig, frames, go_on = rig_of(DEMO), profile()[0][:1500], threading.Event()
+    replayed = Pipeline(rig, learning=True)
+    replayed.process(frames)
+    refit = learner.refit
+    monkeypatch.setattr(learner, "refit", lambda *given: go_on.wait(60) and refit(*given))
     worker = process.Worker("demo", rig, tmp_path, Progress.at_start(rig))
-    worker._judge(SimpleNamespace(verdict=lambda _: time.sleep(0.1), systematic=None))
-    assert worker._verdict_due <= time.monotonic() + process._VERDICT_INTERVAL
+    for frame in frames:
+        worker._on_frame(frame)
+    assert 500 < worker._status().frames.processed < 600  # the first refit begins after 5 s
+    go_on.set()
+    worker._take_frames(wait=True)
+    assert worker._status().frames.processed == 1500
+    assert worker._pipeline.learned().weights.tobytes() == replayed.learned().weights.tobytes()
