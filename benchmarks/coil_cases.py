@@ -268,7 +268,7 @@ def _simulate(
     warmer = 0.0
     for step in range(len(log) * round(row / dt)):
         time = step * dt
-        stage = np.searchsorted(ends, time, side="right")
+        stage = np.searchsorted(ends[:-1], time, side="right")
         seconds, goal, set_point, air_goal, first_share, last_share = stages[stage]
         warmer += dt / _AIR_LAG * (air_goal - warmer)
         share = last_share + (first_share - last_share) * (ends[stage] - time) / seconds

@@ -75,11 +75,12 @@ def with_decoys(case: Case) -> tuple[RigConfig, Frames]:
     assert case.outside is not None
     rng, columns = np.random.default_rng([case.seed, 3]), case.columns()
     times = columns.pop("time")
-    stage = np.searchsorted(case.stages[:, 0].cumsum(), times, side="right")
+    stage = np.searchsorted(case.stages[:-1, 0].cumsum(), times, side="right")
     own = {
         "x1": rng.normal(size=len(times)).cumsum() / len(times) ** 0.5,  # wanders
         "x2": rng.normal(size=len(case.stages))[stage],  # is set anew with each point
-        "x3": np.abs(columns["mass_flow"]) ** 0.8 / 3,  # follows the load, as a valve's opening does
+        "x3": np.abs(columns["mass_flow"]) ** 0.8
+        / 3,  # follows the load, as a valve's opening does
         "x4": np.log(columns["evaporator_pressure"]) * 5,  # is a part of Kα
         "x5": 3 * times / times[-1],  # only ever rises
     }

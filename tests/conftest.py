@@ -24,7 +24,10 @@ collect_ignore = ["windows"]  # `make test-windows` names that folder
 SLOW_FIXTURES = {"demo", "postgres", "browser"}
 SLOW_NAMES = {"Running", "Plc", "Linked", "subprocess", "compile_in"}
 # These start nothing, but are studies over many simulated runs.
-STUDIES = {"test_paper", "test_trust", "test_coil", "test_tuning_and_drift", "test_experiment"}
+STUDIES = {
+    *("test_paper", "test_trust", "test_coil", "test_tuning_and_drift", "test_experiment"),
+    *("test_table", "test_inputs_and_frost"),
+}
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -75,11 +75,20 @@ def test_only_a_verified_map_of_this_rig_is_deployed_without_a_reason(lab):
     assert "unverified" in lab.post("rollback").json()["warnings"][0]
 
 
+def test_a_verdict_that_the_files_own_evidence_denies_does_not_pass_the_gate(lab):
+    edited = model("verified").model_dump()
+    edited["gp"]["prior_mean"] += 0.3
+    snapshot = stored(lab, ModelFile.model_validate(edited))
+    refused = lab.post("deploy", snapshot=snapshot["id"])
+    assert (refused.status_code, "It is contradicted" in refused.json()["detail"]) == (422, True)
+
+
 def test_the_log_says_what_becomes_of_a_map_by_the_papers_method(lab):
     paper = CASE.rig("paper")
     pipeline = Pipeline(paper, learning=True)
     pipeline.advance(conditions_of(CASE)[:500])
-    old = stored(lab, ModelFile.of("demo", paper, pipeline.learned()))["id"]
+    bare = ModelFile.of("demo", paper, pipeline.learned()).model_dump(exclude={"observations"})
+    old = stored(lab, ModelFile.model_validate(bare))["id"]
     assert "first guess" in lab.post("restore", snapshot=old).json()["warnings"][0]
     assert "first guess" in lab.events(kind="restore")[-1]["detail"]
     at = {"points": [[35, 5], [60, 9]]}

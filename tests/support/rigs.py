@@ -8,6 +8,7 @@ from functools import cache
 from CoolProp.CoolProp import PropsSI
 
 from kalpha.config.schema import Config
+from kalpha.frames import Frame
 from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.modelfile import ModelFile
 from kalpha.resources import TEMPLATE
@@ -131,3 +132,26 @@ def demo_tags():
             zip(rig_of(DEMO).signals.values(), point, strict=True)
         )
     }
+
+
+def in_kelvin(*replacements):
+    """`PLAIN`, over a superheat of 4 to 12 K."""
+    axis = '"superheat_enthalpy", unit = "kJ/kg", range = [2, 10]'
+    return rig_of(PLAIN, (axis, '"superheat", unit = "K", range = [4, 12]'), *replacements)
+
+
+def sloping(speed, superheat):
+    """A true Kα."""
+    return 1.0 + 0.005 * (speed - 50) - 0.012 * (superheat - 8)
+
+
+def at(speed, superheat=8.0, share=1.0):
+    """The signals of `PLAIN`, settled at this share of `sloping`."""
+    return steady(share * sloping(speed, superheat), float(speed), float(superheat))
+
+
+def pipeline_of(rig, rows, start=None):
+    """After these rows, one cycle apart."""
+    pipeline = Pipeline(rig, start, learning=True)
+    pipeline.process(Frame(k * rig.cycle, row) for k, row in enumerate(rows))
+    return pipeline

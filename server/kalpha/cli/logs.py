@@ -2,9 +2,10 @@
 
 import json
 import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 from typer import Exit, Option
 
@@ -16,6 +17,7 @@ from kalpha.processes import loading
 
 if TYPE_CHECKING:
     from kalpha.logs.channels import Channel
+    from kalpha.maps.modelfile import ModelFile
 
 # The exit codes of a replay that found drift, and of one whose map is not as required.
 _DRIFTED, _NOT_VERIFIED = 3, 4
@@ -115,11 +117,11 @@ def replay(
     with loading():
         from kalpha.commissioning.judging import judge
         from kalpha.config.loading import load, pick_rig
-        from kalpha.export import FORMATS, points
+        from kalpha.export import FORMATS
         from kalpha.logs.alignment import STEADY_ROWS
         from kalpha.maps import modelfile
         from kalpha.offline.relearning import with_origin
-        from kalpha.offline.replay import Replay
+        from kalpha.offline.replay import Replay, remade
         from kalpha.offline.selection import of_flags
         from kalpha.offline.sources import Source
 
@@ -129,6 +131,18 @@ def replay(
     )
     shared.keep_inputs([out, report], *logs, *shared.log_files(request), config, against)
     named = pick_rig(config, load(config), rig) if config else None
+    outputs = _Outputs(out, report, store, config, data_dir, database_url)
+    if named and len(logs) == 1 and modelfile.is_one(logs[0]):
+        if start or against or since or until or leave_out:
+            raise KalphaError(
+                f"{logs[0]} is a model file, and has no frames to choose from or to go on with. "
+                "Leave out --from, --against, --since, --until and --leave-out."
+            )
+        with _saying_when_compiling():
+            model, notes = remade(logs[0], *named)
+        print(f"{logs[0]}:", *notes, sep="\n")
+        _deliver(model, outputs, lambda: FORMATS["html"].render(model))
+        raise Exit(_NOT_VERIFIED if require and model.verdict.status != require else 0)
     selection = of_flags(since, until, leave_out or [])
     # A recording's own maps hold what is to be left out.
     fresh = fresh or (selection.has_holes and not start)
@@ -165,33 +179,50 @@ def replay(
                 [*summary, f"No model was written. Check the units and the grid in {config}."]
             )
         )
-    print(*summary, f"Steady points found: {len(model.steady_points)}.", sep="\n")
+    print(*summary, sep="\n")
+
+    def page() -> bytes:
+        from kalpha.cli import reports
+
+        return reports.of_replay(model, shortfall, [f"{request.title}:", *details], run.buckets)
+
+    _deliver(model, outputs, page)
+    if run.alarms:
+        raise Exit(_DRIFTED)
+    if require and model.verdict.status != require:
+        raise Exit(_NOT_VERIFIED)
+
+
+class _Outputs(NamedTuple):
+    model: Path | None
+    report: Path | None
+    snapshot: str | None
+    config: Path | None
+    data_dir: Path | None
+    database_url: str | None
+
+
+def _deliver(model: "ModelFile", to: _Outputs, page: Callable[[], bytes]) -> None:
+    from kalpha.export import FORMATS, points
+
+    print(f"Steady points found: {len(model.steady_points)}.")
     for line in points.of_model(model).heat_balance:
         print(line)
     if model.systematic:
         print(f"Not in the band: {model.systematic}.")
     print("", f"The map is {model.verdict.status.upper()}.", *model.verdict.reasons, "", sep="\n")
-    if out:
-        write_bytes(out, FORMATS["json"].render(model))
-        print(f"The map is in {out}.")
-    if report:
-        from kalpha.cli import reports
-
-        write_bytes(
-            report,
-            reports.of_replay(model, shortfall, [f"{request.title}:", *details], run.buckets),
-        )
-        print(f"The report is in {report}.")
-    if store is not None:
+    if to.model:
+        write_bytes(to.model, FORMATS["json"].render(model))
+        print(f"The map is in {to.model}.")
+    if to.report:
+        write_bytes(to.report, page())
+        print(f"The report is in {to.report}.")
+    if to.snapshot is not None:
         from kalpha.store import snapshots, tokens
 
-        with shared.database(config, data_dir, database_url, create=True) as database:
-            stored = snapshots.take_in(database, model, tokens.LOCAL, store)
+        with shared.database(to.config, to.data_dir, to.database_url, create=True) as database:
+            stored = snapshots.take_in(database, model, tokens.LOCAL, to.snapshot)
         print(f"It is snapshot {stored.id} in {database.name}.")
-    if run.alarms:
-        raise Exit(_DRIFTED)
-    if require and model.verdict.status != require:
-        raise Exit(_NOT_VERIFIED)
 
 
 def tune(

@@ -1,5 +1,7 @@
 """The model file: a learned map, with all that is needed to evaluate it and to learn on."""
 
+import re
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
@@ -371,6 +373,13 @@ def parse(text: str, source: object) -> ModelFile:
         return ModelFile.model_validate(data)
     except ValidationError as error:
         raise explain(source, error) from None
+
+
+def is_one(path: Path) -> bool:
+    """Whether the file begins as kalpha writes a model."""
+    with suppress(OSError), path.open("rb") as file:
+        return re.match(rb'\W*format":\s*"kalpha-model"', file.read(100)) is not None
+    return False
 
 
 def read(path: Path) -> ModelFile:

@@ -3,9 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
+from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
 from kalpha.evaporator.pauses import Reason
 from kalpha.evaporator.records import named
@@ -14,6 +16,7 @@ from kalpha.learning import continuation
 from kalpha.learning.drift import Drift, describe
 from kalpha.learning.health import HealthMeter
 from kalpha.learning.pipeline import Pipeline
+from kalpha.maps import modelfile
 from kalpha.maps.learned import Array
 from kalpha.maps.modelfile import ModelFile, comparable_by
 from kalpha.observations.table import STEADY
@@ -41,6 +44,16 @@ _REMEDIES = {
     Reason.STEP_TOO_LONG: "Remove discretization from the evaporator's table.",
     Reason.STARTING: "The rows seldom follow each other. Check the log's time column, and cycle.",
 }
+
+
+def remade(path: Path, name: str, rig: RigConfig) -> tuple[ModelFile, list[str]]:
+    """This rig's map from the observations in a model file, and what is worth saying of it."""
+    learned, differences, notes = continuation.of(modelfile.read(path), name, rig)
+    if not learned:
+        raise KalphaError(
+            f"{path} has no observations that fit the rig {name!r}: {differences}. Replay its log."
+        )
+    return ModelFile.of(name, rig, learned), notes
 
 
 class Replay:

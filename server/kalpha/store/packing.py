@@ -38,7 +38,8 @@ def pack(model: ModelFile) -> bytes:
             blocks.append(array.astype(_DOUBLE).tobytes())
         entries.append({"path": path, "shape": array.shape, "symmetric": symmetric})
     header = to_json({"version": VERSION, "model": rest, "arrays": entries})
-    return b"".join([zlib.compress(header), *blocks])
+    packer = zlib.compressobj(9, memLevel=6, strategy=zlib.Z_FILTERED)  # for columns of digits
+    return b"".join([packer.compress(header), packer.flush(), *blocks])
 
 
 def unpack(packed: bytes, source: object) -> ModelFile:

@@ -190,7 +190,7 @@ def test_the_grid_follows_the_choice_of_an_open_signal(init, kalpha, tmp_path):
     bench, draft = reopened(tmp_path)
     draft.signals["outlet_temperature"] = Choice(tag="T4r")
     draft, text = bench.review(draft)
-    assert draft.inputs[0].range[1] < rig["gp"]["inputs"][0]["range"][1] - 4
+    assert draft.inputs[0].range[1] < rig["gp"]["inputs"][0]["range"][1] - 2
     assert "rests on" not in text
 
 

@@ -139,7 +139,7 @@ def test_a_signal_that_explains_the_misses_is_proposed(effect):
         kalpha = 1 + 0.1 * speed + effect * fan + 0.004 * noise
         rows += [steady(kalpha, 50 + 20 * speed) | {"fan": 40 + fan, "room": 20 + room}] * 40
     reasons = " ".join(of_rows(rig.replace(cycle=5.0), rows, step=5.0).verdict.reasons)
-    assert ("The signal fan explains" in reasons, "room" in reasons) == (bool(effect), False)
+    assert ("With fan as an input" in reasons, "room" in reasons) == (bool(effect), False)
 
 
 def test_an_outlet_above_its_source_is_named():

@@ -90,9 +90,9 @@ def test_and_so_it_does_after_hours_of_learning_have_filled_its_table(kept):
     rig = rig_of(DEMO)
     full = pipeline.learned().table.read_with(rig.measured, rig.ambient_pressure, 250.0)
     assert len(full.rows) > 400
-    # Numbers that do not repeat, and so hardly compress.
+    # Numbers of the table's six digits that do not repeat, and so hardly compress.
     full.rows["signals"] = (
-        np.random.default_rng(0).uniform(1, 9, full.rows["signals"].shape).round(6)
+        np.random.default_rng(0).uniform(1, 9, full.rows["signals"].shape).round(5)
     )
     kept.progress.learned = dataclasses.replace(kept.progress.learned, table=full)
     kept.wait(1)
