@@ -16,9 +16,10 @@ from benchmarks.trust import learn
 from kalpha.config.loading import load
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.records import named
-from kalpha.frames import Frame
+from kalpha.frames import Frame, Frames
 from kalpha.learning.drift import Drift
 from kalpha.learning.pipeline import Pipeline
+from kalpha.learning.selection import selected
 from kalpha.logs.channels import Request
 from kalpha.maps import modelfile
 from kalpha.maps.learned import Array, Learned, predict
@@ -72,10 +73,15 @@ def drift_of(rig: RigConfig, reference: Learned, frames: list[Frame]) -> str:
     return f"{sum(bool(change) for _, change in turns)} alarms, {drift.overall or 0:+.1%}"
 
 
-def held_out(config: Path, log: Path, faulty: Path) -> None:
-    """With residual_std = "auto". A row is 10 s, and a load plateau about half an hour."""
-    rig = load(config).rigs["chiller"]
-    rig = rig.replace(gp=rig.gp.replace(residual_std="auto"))
+def inputs_of(rig: RigConfig, frames: list[Frame]) -> Array:
+    return np.asarray(Pipeline(rig, learning=False).read(frames)["point"][:, : len(rig.gp.inputs)])
+
+
+def held_out(config: Path, log: Path, faulty: Path, *, choose: bool) -> None:
+    """With residual_std = "auto". A row is 10 s, and a load plateau about half an hour. To
+    `choose` is to add the inputs that the rows which are not held out call for."""
+    given = load(config).rigs["chiller"]
+    rig = given = given.replace(gp=given.gp.replace(residual_std="auto"))
     frames, changed = (list(Source(Request(p), ("chiller", rig)).frames()) for p in (log, faulty))
     (scored, points, balance), row = steady_balance(log), np.arange(len(frames))
     splits = {"the last 30 %": row >= 0.7 * len(row)} | {
@@ -85,7 +91,13 @@ def held_out(config: Path, log: Path, faulty: Path) -> None:
     }
     print(f"{'held out':26}  RMSE  mean σ  inside  {'drift in that part':21}in {faulty.name}")
     for name, held in splits.items():
-        learned = learn(rig, [frames[k] for k in row[~held]])
+        kept = [frames[k] for k in row[~held]]
+        if choose:
+            inputs = selected(given, [Frames.of(kept, list(given.measured))]).inputs
+            rig = given.replace(gp=given.gp.replace(inputs=inputs))
+            points = np.column_stack([points[:, :2], inputs_of(rig, frames)[scored, 2:]])
+            print(f"With {', '.join(axis.signal for axis in inputs)}:")
+        learned = learn(rig, kept)
         mean, std, _ = predict(learned.map(rig.gp), points[held[scored]])
         error = mean - balance[held[scored]]
         own = drift_of(rig, learned, [frames[k] for k in row[held]])
@@ -98,4 +110,5 @@ def held_out(config: Path, log: Path, faulty: Path) -> None:
 if __name__ == "__main__":
     paths = [Path(argument).resolve() for argument in sys.argv[1:]]
     replayed_and_live(*paths[:2])
-    held_out(*paths)
+    held_out(*paths[:3], choose=False)
+    held_out(*paths[:3], choose=True)

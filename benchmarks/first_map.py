@@ -9,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.chiller import steady_balance
+from benchmarks.chiller import inputs_of, steady_balance
 from kalpha.config.loading import load
+from kalpha.logs.channels import Request
 from kalpha.maps import modelfile
 from kalpha.maps.learned import predict
+from kalpha.offline.sources import Source
 from tests.support.running import Running
 
 # The α A by which `steady_balance` states its Kα, in W/K.
@@ -30,9 +32,8 @@ with tempfile.TemporaryDirectory() as folder:
             print(run.output)
     rig, learned = load(config).rigs["lab"], modelfile.read(out).map
 
-inputs = [(axis.signal, axis.unit) for axis in rig.gp.inputs]
-assert inputs == [("compressor", "kW"), ("superheat_enthalpy", "kJ/kg")], "those of the score"
-_, points, balance = steady_balance(log)
+scored, _, balance = steady_balance(log)
+points = inputs_of(rig, list(Source(Request(log), ("lab", rig)).frames()))[scored]
 mean = predict(learned, points)[0] * rig.evaporator.area * rig.evaporator.alpha / SCORED_AT
 print(f"RMSE of a constant  {balance.std():.3f}")
 print(f"RMSE of the map     {np.sqrt(np.mean((mean - balance) ** 2)):.4f}")

@@ -70,4 +70,6 @@ def test_a_frosting_rig_shows_its_icing_factor_and_its_runs(browser, tmp_path):
             assert "kalpha_icing_factor{" in lab.api.get(f"{lab.url}/metrics").text
         assert len(lab.api.get("/rigs/demo/runs").json()) >= 8
         expect(page.locator("#runs tbody tr").nth(7)).to_contain_text("min")
+        assert plotted(page, "#runs-plot", "layout.height > 200 && data.length") >= 8
+        assert page.locator("#runs-plot").bounding_box()["height"] > 200
         assert serious_findings(page) == []

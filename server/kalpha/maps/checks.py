@@ -9,7 +9,7 @@ from kalpha.config.estimator import MAX_INPUTS, GPConfig
 from kalpha.observations import noise
 from kalpha.observations.errormodel import ErrorSizes
 from kalpha.observations.regression import Data, Regression, data_of, lines_of, white_variance
-from kalpha.observations.table import LEAST_ERROR, STEADY, Table, merged, steady_error
+from kalpha.observations.table import LEAST_ERROR, ROW, STEADY, Table, merged, steady_error
 from rgpdkf import GPMap
 
 # As a share of Kα: a measurement that is less sure than this checks nothing.
@@ -25,6 +25,8 @@ STAY = record(
     "utc_offset",
     "seconds",
     "learned",
+    "superheat",
+    "temperature_difference",
     "steady",  # whether it is a steady point
     "visit",  # a number, which it shares with the stays next to it at one place; -1 in passing
     "kalpha",  # by the energy balance, less what was stored meanwhile, and at frost's usual pace
@@ -82,7 +84,7 @@ def held_out_stays(table: Table, gp: GPConfig, sizes: ErrorSizes) -> tuple[Recor
 
     whole, stays = merged(rows, of_row), np.zeros(len(numbers), STAY)
     stays["number"], stays["steady"] = numbers, np.isin(numbers, table.steady["stay"])
-    for name in ("start", "end", "utc_offset", "seconds", "learned"):
+    for name in set(STAY.names or ()) & set(ROW.names or ()):
         stays[name] = whole[name]
     # Over a steady point the storage comes to nothing, even if a valve hunts. Elsewhere, the calm
     # rows count most.

@@ -57,14 +57,18 @@ def disagreement(stays: Records, gp: GPConfig, unseen: Array, *, explained: bool
 
 def _changed(stays: Records, gp: GPConfig, pairs: Mask) -> list[str]:
     """`pairs` has a row for the earlier of two stays at one place, and a column for the later."""
-    measured, mapped = (stays[name] - stays[name][:, None] for name in ("kalpha", "mapped"))
+    measured, mapped, superheat = (
+        stays[name] - stays[name][:, None] for name in ("kalpha", "mapped", "superheat")
+    )
     # The map's slope may explain a part of a change, and is itself not exact.
     change = np.where(np.abs(measured - mapped) < np.abs(measured), measured - mapped, measured)
     variance = stays["error"] ** 2 + stays["error"][:, None] ** 2
     variance += gp.drift_std**2 * np.abs(stays["start"] - stays["start"][:, None])
-    differ = pairs & _disagree(
-        np.abs(change) - np.abs(mapped) / 2, stays["kalpha"][:, None], variance
-    )
+    # With the outlet close to its source, more superheat is as much more driving difference. That
+    # can be steeper than a smooth map.
+    pinched = np.abs(superheat) * stays["kalpha"] / stays["temperature_difference"]
+    unexplained = np.abs(change) - np.maximum(np.abs(mapped) / 2, pinched)
+    differ = pairs & _disagree(unexplained, stays["kalpha"][:, None], variance)
     steady = differ & (stays["steady"] * stays["steady"][:, None] > 0)
     if not (steady.any() or _are_enough(differ.sum(axis=0) > 0, pairs.sum(axis=0) > 0)):
         return []

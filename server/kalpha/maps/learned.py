@@ -87,7 +87,9 @@ class Learned:
     def assessment(self, gp: GPConfig) -> Assessment:
         if gp not in self._assessments:
             sizes = (self.errors or untried(gp)).sizes
-            self._assessments[gp] = assess(self.table, self.basis(gp), self.map(gp), sizes)
+            self._assessments[gp] = assess(
+                self.table, self.basis(gp), self.map(gp), sizes, by_the_paper=self.is_by_the_paper
+            )
         return self._assessments[gp]
 
     def verdict(self, gp: GPConfig) -> Verdict:

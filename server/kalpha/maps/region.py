@@ -18,6 +18,8 @@ USEFUL = 0.0225
 _REACH = 0.275
 # The ranges go this share of a place beyond the outermost hits.
 _OVERHANG = 0.4
+# Gaps in a range are looked for at so many values, each beside so many of the nearest hits.
+_PROBES, _NEAREST = 21, 4
 
 
 class Region(BaseModel):
@@ -45,18 +47,37 @@ class Region(BaseModel):
         return self.holds(points, gp_map.evaluate(points)[1])
 
 
-def around(hits: Array, gp: GPConfig, sizes: Array, most_std: float) -> Region:
-    """`sizes` are those of a place."""
-    ranges = []
-    for axis, values, size in zip(gp.inputs, hits.T, sizes, strict=True):
-        digits = -math.floor(math.log10(_OVERHANG * size))
+def around(
+    hits: Array, gp: GPConfig, gp_map: GPMap, sizes: Array, most_std: float, *, joined: bool
+) -> Region:
+    """`sizes` are those of a place. Unless the hits are `joined`, each vouches for its own alone."""
+    ranges, decimals = [], [-math.floor(math.log10(_OVERHANG * size)) for size in sizes]
+    for axis, values, size, digits in zip(gp.inputs, hits.T, sizes, decimals, strict=True):
         lowest, highest = values.min() - _OVERHANG * size, values.max() + _OVERHANG * size
         ends = np.clip([round(lowest, digits), round(highest, digits)], *axis.range)
         ranges.append((float(ends[0]), float(ends[1])))
-    return Region(
-        words=wording.ranges(gp, ranges),
+    region = Region(
+        words="",
         ranges=ranges,
         places=[[float(f"{x:.5g}") for x in hit] for hit in grid.distinct(hits, sizes / 2)],
-        reach=np.maximum(_REACH * grid.spans(gp), sizes).tolist(),
+        reach=(np.maximum(_REACH * grid.spans(gp), sizes) if joined else sizes / 2).tolist(),
         most_std=float(f"{most_std:.3g}"),
     )
+    words = (
+        wording.stretches(axis, _stretches(region, gp_map, index).round(digits).tolist())
+        for index, (axis, digits) in enumerate(zip(gp.inputs, decimals, strict=True))
+    )
+    return region.model_copy(update={"words": ", ".join(words)})
+
+
+def _stretches(region: Region, gp_map: GPMap, axis: int) -> Array:
+    """The ends of those parts of an input's range where the region has any point."""
+    values = np.linspace(*region.ranges[axis], _PROBES)
+    places = np.clip(region.places, *np.transpose(region.ranges))
+    nearest = np.abs(values[:, None] - places[:, axis]).argsort(axis=1)[:, :_NEAREST]
+    points = places[nearest]
+    points[..., axis] = values[:, None]
+    held = region.holds_on(gp_map, points.reshape(nearest.size, -1)).reshape(nearest.shape)
+    edges = np.diff(held.any(axis=1).astype(int), prepend=0, append=0)
+    found = np.column_stack([values[edges[:-1] > 0], values[edges[1:] < 0]])
+    return found if len(found) else np.array([region.ranges[axis]])

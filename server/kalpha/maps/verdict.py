@@ -79,15 +79,25 @@ class Assessment(NamedTuple):
     standing: plan.Standing
 
 
-def assess(table: Table, gp: GPConfig, gp_map: GPMap, sizes: ErrorSizes) -> Assessment:
-    """`gp_map` is the map as it is exported, and `gp` has its length scale."""
+def assess(
+    table: Table, gp: GPConfig, gp_map: GPMap, sizes: ErrorSizes, *, by_the_paper: bool
+) -> Assessment:
+    """`gp_map` is the map as it is exported, and `gp` has its length scale. Between two visits, a
+    map `by_the_paper` has learned the transient, and is sure of it."""
     stays = stays_of(table, gp, gp_map, sizes)
     visits, place = visits_of(stays), noise.place_sizes(table, gp)
     most_std = USEFUL * (float(np.median(visits["kalpha"])) if len(visits) else usual_kalpha(gp))
     is_check, is_hit = _scored(visits, most_std)
     hits = points_of(visits[is_hit], gp)
     checked = (
-        region.around(_with_clean(hits, table, gp, place), gp, place, most_std)
+        region.around(
+            _with_clean(hits, table, gp, place),
+            gp,
+            gp_map,
+            place,
+            most_std,
+            joined=not by_the_paper,
+        )
         if _count_places(plan.clean(hits, table, gp), place) >= _LEAST_PLACES
         else None
     )

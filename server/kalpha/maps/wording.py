@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from kalpha.arrays import Array
-from kalpha.config.estimator import GPConfig
+from kalpha.config.estimator import GPConfig, InputConfig
 from kalpha.observations import grid
 
 # Times between these are seconds since 1970. Others count from the start of a log.
@@ -32,11 +32,9 @@ def place(gp: GPConfig, point: Array) -> str:
     )
 
 
-def ranges(gp: GPConfig, ends: Sequence[tuple[float, float]]) -> str:
-    return ", ".join(
-        f"{name(axis.signal)} {lower:g} to {upper:g} {unit(axis.unit)}".rstrip()
-        for axis, (lower, upper) in zip(gp.inputs, ends, strict=True)
-    )
+def stretches(axis: InputConfig, ends: Sequence[Sequence[float]]) -> str:
+    spans = (f"{lower:g} to {upper:g}" if lower < upper else f"{lower:g}" for lower, upper in ends)
+    return f"{name(axis.signal)} {' and '.join(spans)} {unit(axis.unit)}".rstrip()
 
 
 def outside(gp: GPConfig, point: Array) -> str:

@@ -1,5 +1,6 @@
 """Each limit of the verdict, from just inside and just outside."""
 
+import re
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -7,6 +8,8 @@ from itertools import product
 import numpy as np
 import pytest
 
+from benchmarks.coil_cases import draw_hard
+from kalpha.learning.pipeline import Pipeline
 from kalpha.maps import checks, verdict
 from kalpha.maps.modelfile import ModelFile
 from tests.support.rigs import at, in_kelvin, pipeline_of
@@ -84,7 +87,7 @@ def test_the_region_ends_near_the_hits_and_has_holes_far_from_them(judged):
         return region.holds(np.array(points, float), np.full(len(points), std)).tolist()
 
     line = judged(LINE[:5]).region
-    assert line.words == "compressor 30 to 55 Hz, superheat 7.4 to 8.6 K"
+    assert line.words == "compressor 30 to 55 Hz, superheat 7.8 to 8.2 K"
     assert holds(line, (53, 8), (56, 8), (40, 8.5), (40, 8.8)) == [True, False, True, False]
     level = at(LINE[2][0])["mass_flow"] / at(50)["mass_flow"]
     assert holds(line, (40, 8), std=0.0222 * level) + holds(line, (40, 8), std=0.0228 * level) == [
@@ -93,6 +96,7 @@ def test_the_region_ends_near_the_hits_and_has_holes_far_from_them(judged):
     ]
     ends = judged(tuple(product((30, 70), (4, 6, 8, 10, 12)))).region
     assert holds(ends, (40.9, 8), (41.1, 8)) == [True, False]
+    assert re.match(r"compressor 30 to 3\d and 6\d to 70 Hz, superheat 4 to 12 K$", ends.words)
 
 
 def test_a_band_that_is_too_wide_is_named_with_its_cause():
@@ -128,6 +132,13 @@ def test_two_test_points_at_one_place_must_agree(share, contradicted):
     rows = [*(at(*point) for point in MATRIX * 3), at(46, 8, share)]
     found = pipeline_of(RIG, rows).learned().verdict(RIG.gp)
     assert found.reasons[0].startswith("Two test points at compressor 46 Hz") == contradicted
+
+
+def test_a_pinched_outlet_that_creeps_to_its_set_point_is_no_change_of_the_rig():
+    case = draw_hard(3602)
+    pipeline = Pipeline(case.rig(), learning=True)
+    pipeline.advance(pipeline.read(case.frames())[:245])
+    assert pipeline.learned().verdict(case.rig().gp).status != "contradicted"
 
 
 @pytest.mark.parametrize(

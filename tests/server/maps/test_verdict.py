@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks.coil import conditions_of
-from benchmarks.coil_cases import AROUND, Case, Valve, matrix, steps
+from benchmarks.coil_cases import AROUND, GRID, Case, Valve, draw, matrix, steps
 from kalpha.export import FORMATS, points
 from kalpha.frames import Frame
 from kalpha.learning.pipeline import Pipeline
@@ -90,6 +90,15 @@ def test_a_rig_that_never_settles_is_judged_too_but_not_by_the_papers_method():
     assert learn(case.rig("paper"), conditions).verdict.status == "unverified"
     frosted = conditions_of(case._replace(frost=(2100.0, 0.8)))
     assert learn(case.rig(), frosted).verdict.status == "contradicted"
+
+
+def test_a_map_by_the_papers_method_is_verified_only_where_the_rig_has_stayed():
+    case = draw(3612)
+    case = case._replace(stages=np.vstack([case.stages] * 2))
+    model = learn(case.rig("paper"), conditions_of(case))
+    mean, std = model.map.evaluate(GRID)
+    misses, covered = np.abs(mean - case.truth), model.verdict.covers(GRID, std)
+    assert misses[covered].max() < 0.01 < 0.06 < misses.max()
 
 
 def test_a_part_of_a_hunting_valves_cycle_is_no_settled_measurement():
