@@ -8,13 +8,14 @@ import pyarrow.parquet as pq
 import pytest
 
 from kalpha.learning.pipeline import Pipeline
+from kalpha.learning.refit import refit
 from kalpha.maps import modelfile
 from kalpha.recording import segments
 
 STORED = Path(__file__).parents[1] / "stored"
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_model_file_gives_the_values_that_it_states(version):
     path = STORED / f"model-{version}.json"
     stated, model = json.loads(path.read_text(encoding="utf-8")), modelfile.read(path)
@@ -23,12 +24,23 @@ def test_a_model_file_gives_the_values_that_it_states(version):
         [mean, std], list(stated["grid_values"].values()), rtol=0, atol=1e-12
     )
     assert json.loads(model.model_dump_json()).items() >= stated.items()
-    assert (model.filter.method, len(model.steady_points)) == [("paper", 0), ("adaptive", 1)][
-        version - 1
-    ]
+    assert (model.filter.method, len(model.steady_points)) == (
+        ("paper", 0) if version == 1 else ("adaptive", 1)
+    )
 
 
-@pytest.mark.parametrize("version", [1, 2])
+def test_a_map_of_version_2_is_kept_when_learning_goes_on():
+    model = modelfile.read(STORED / "model-2.json")
+    name, rig = segments.rig_of(pq.read_schema(STORED / "recording-2.parquet"), STORED)
+    start, (point,) = model.learned_for(name), model.steady_points
+    renewed = refit(start.table, rig.gp, start.first_guess).map
+    for gp_points in model.map.gp.points, [point.point]:
+        (mean, std), (old, old_std) = renewed.evaluate(gp_points), model.map.evaluate(gp_points)
+        assert (np.abs(mean - old) < old_std / 2).all()
+        assert (std < 2 * old_std).all()
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_recording_replays_to_its_map(kalpha, tmp_path, version):
     assert kalpha("replay", STORED / f"recording-{version}.parquet").code == 0
     replayed, stored = (

@@ -30,6 +30,9 @@ from rgpdkf import GPMap, GridGP
 # As shares of the usual Kα: no band is narrower than the first. It takes in the noise of a 10 s
 # mean up to the second; more is a poor sensor's, and says nothing of the map.
 _BAND_FLOOR, _MOST_NOISE = 0.004, 0.005
+# A lasting error beyond this share is that of a signal that is no input. The rows so far show only
+# a part of what that can do, so the band takes the excess so many times more.
+_INPUT_MISSING, _OF_THE_EXCESS = 0.01, 1.5
 # A longer length scale, as a share of the grid's range, is too sure of corners never visited.
 _LONGEST_SHARE = 0.75
 _SHORTEST_LENGTH = 1.0
@@ -117,7 +120,9 @@ def _calibrated(
     between = band.between_places(data, sizes, fitted, places)
     coarse = noise.resolution_error(table) * float(np.median(data.balance))
     floor = math.hypot(data.usual * _BAND_FLOOR, min(sizes.noise, data.usual * _MOST_NOISE))
-    residual_std = math.hypot(floor, max(math.hypot(sizes.lasting, between), within, coarse))
+    missing = _OF_THE_EXCESS * max(min(sizes.lasting, within) - data.usual * _INPUT_MISSING, 0.0)
+    largest = max(math.hypot(sizes.lasting, between), within, coarse)
+    residual_std = math.hypot(floor, largest, missing)
     lasting = min(max(sizes.lasting, within, coarse), data.usual * PRIORS["lasting"].most)
     return sizes if gp.drift_std else sizes._replace(lasting=lasting), residual_std
 

@@ -29,6 +29,9 @@ from kalpha.observations.table import (
 _SIGMAS = 4.5
 # Noise beyond this share of a step is worth telling of, and too much for single frames to teach.
 NOISY = 0.1
+# Less than that is left alone, if it is also under this share of how far the input has moved.
+# Levels would cost more of the rig's small, true moves than the noise does harm.
+_OF_THE_SPREAD = 0.15
 # A usual heat capacity of the vapour, in J/kg/K.
 _HEAT_CAPACITY = 1000.0
 # These are worked out from the pressure, and move in its steps.
@@ -96,6 +99,9 @@ def levels(table: Table, rows: Records, axis: InputConfig) -> Array:
     timed = np.flatnonzero((rows["kind"] == FRAMES) & np.isfinite(values))
     resolution = _resolution_of(table, axis)
     if not (len(timed) and (noise or resolution)):
+        return values
+    blur = max(noise, resolution / 2)
+    if blur < min(NOISY * step_of(table, axis), _OF_THE_SPREAD * values[timed].std()):
         return values
     weights = slices_in(rows)[timed]
     sums, group = weights * values[timed], np.arange(len(timed))

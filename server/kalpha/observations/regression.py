@@ -36,7 +36,7 @@ ROW_FLOOR = 0.0005
 # Some of the lasting error is always new, or its precision would be infinite.
 _MOST_FADE = 0.9999
 # These terms are left out if the pressure's noise moves a slice's Kα by more than this share.
-_NOISY_RATES = 0.0075
+_NOISY_RATES = 0.0125
 _BY_PRESSURE = [term.signal in ("evaporation_temperature", "superheat") for term in TERMS]
 
 

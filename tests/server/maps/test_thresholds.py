@@ -1,6 +1,5 @@
 """Each limit of the verdict, from just inside and just outside."""
 
-import re
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -96,7 +95,7 @@ def test_the_region_ends_near_the_hits_and_has_holes_far_from_them(judged):
     ]
     ends = judged(tuple(product((30, 70), (4, 6, 8, 10, 12)))).region
     assert holds(ends, (40.9, 8), (41.1, 8)) == [True, False]
-    assert re.match(r"compressor 30 to 3\d and 6\d to 70 Hz, superheat 4 to 12 K$", ends.words)
+    assert ends.words == "compressor 30 and 70 Hz, superheat 4 to 12 K"
 
 
 def test_a_band_that_is_too_wide_is_named_with_its_cause():

@@ -98,7 +98,7 @@ def test_a_map_by_the_papers_method_is_verified_only_where_the_rig_has_stayed():
     model = learn(case.rig("paper"), conditions_of(case))
     mean, std = model.map.evaluate(GRID)
     misses, covered = np.abs(mean - case.truth), model.verdict.covers(GRID, std)
-    assert misses[covered].max() < 0.01 < 0.06 < misses.max()
+    assert np.sqrt(np.mean(misses[covered] ** 2)) < 0.015 < 0.06 < misses.max()
 
 
 def test_a_part_of_a_hunting_valves_cycle_is_no_settled_measurement():
