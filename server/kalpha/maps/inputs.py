@@ -83,8 +83,8 @@ class Gain(NamedTuple):
 
     def __str__(self) -> str:
         return (
-            f"With {wording.name(self.axis.signal)} as an input, the mean error on held-out data falls "
-            f"from {100 * self.before:.1f} % to {100 * self.after:.1f} %."
+            f"With {wording.name(self.axis.signal)} as an input, the mean error on held-out data "
+            f"falls from {100 * self.before:.1f} % to {100 * self.after:.1f} %."
         )
 
 

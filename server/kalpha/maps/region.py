@@ -50,7 +50,7 @@ class Region(BaseModel):
 def around(
     hits: Array, gp: GPConfig, gp_map: GPMap, sizes: Array, most_std: float, *, joined: bool
 ) -> Region:
-    """`sizes` are those of a place. Unless the hits are `joined`, each vouches for its own alone."""
+    """`sizes` are those of a place. Unless the hits are `joined`, each vouches only for its own."""
     ranges, decimals = [], [-math.floor(math.log10(_OVERHANG * size)) for size in sizes]
     for axis, values, size, digits in zip(gp.inputs, hits.T, sizes, decimals, strict=True):
         lowest, highest = values.min() - _OVERHANG * size, values.max() + _OVERHANG * size
