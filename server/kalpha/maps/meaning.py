@@ -106,7 +106,7 @@ def _readings(ours: Side, theirs: Side) -> list[tuple[str, object, object]]:
         and not _read_alike(ours, theirs, old, new)
     ]
     if ours.signals and theirs.signals:
-        sources = dict(_SOURCES)
+        sources = dict[str, tuple[str, ...]](_SOURCES)
         if derived and (other := flow_in_use(theirs.signals, theirs.evaporator)):
             used = {*used_by_flow(ours.signals, derived), *used_by_flow(theirs.signals, other)}
             sources["the derived flow"] = tuple(sorted(used))

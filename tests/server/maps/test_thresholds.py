@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.coil_cases import draw_hard
+from kalpha.frames import Frame
 from kalpha.learning.pipeline import Pipeline
 from kalpha.maps import checks, verdict
 from kalpha.maps.modelfile import ModelFile
@@ -169,3 +170,23 @@ def test_a_model_files_own_verdict_counts_for_nothing():
     edited = model.model_dump()
     edited["gp"]["prior_mean"] = 1.3
     assert ModelFile.model_validate(edited).judged_anew().verdict.status == "contradicted"
+
+
+def visits_of(*parts):
+    """Each part is a speed, its seconds, and the seconds without data before it."""
+    rig, frames, time = in_kelvin(), [], 0
+    for speed, seconds, pause in parts:
+        frames += [Frame(time + pause + k, at(speed)) for k in range(seconds)]
+        time += pause + seconds
+    pipeline = Pipeline(rig, learning=True)
+    pipeline.process(frames)
+    return checks.visits_of(pipeline.learned().assessment(rig.gp).stays)
+
+
+def test_a_break_of_ten_minutes_begins_a_new_visit():
+    assert [len(visits_of((50, 200, 0), (50, 200, pause))) for pause in (500, 700)] == [1, 2]
+
+
+def test_a_visit_is_predicted_without_the_minute_on_either_side_of_it():
+    alone, beside = (visits_of((50, 200, 0), (56, seconds, 0))[0] for seconds in (50, 200))
+    assert alone["predicted_std"] > 0.49 > 0.4 > beside["predicted_std"]
