@@ -5,12 +5,13 @@ from playwright.sync_api import expect
 
 from benchmarks import inputs as study
 from benchmarks.coil_cases import Case, matrix
+from kalpha.export import FORMATS
 from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.modelfile import ModelFile
 from tests.support.browser import plotted, serious_findings, watched
 from tests.support.plc import node
 from tests.support.recorded import RIGHT
-from tests.support.rigs import edit, rig_of, write, write_log
+from tests.support.rigs import edit, learned_model, rig_of, write, write_log
 from tests.support.running import Running, Service, free_port
 
 TEXT = edit(RIGHT, (node(""), "nsu=urn:kalpha:simulator;s="), ('"10 ms"', '"2 s"'))
@@ -73,3 +74,15 @@ def test_a_frosting_rig_shows_its_icing_factor_and_its_runs(browser, tmp_path):
         assert plotted(page, "#runs-plot", "layout.height > 200 && data.length") >= 8
         assert page.locator("#runs-plot").bounding_box()["height"] > 200
         assert serious_findings(page) == []
+
+
+def test_the_report_shows_the_map_over_any_two_inputs(browser, tmp_path):
+    model, report = learned_model(inputs=3), tmp_path / "report.html"
+    report.write_bytes(FORMATS["html"].render(model))
+    with watched(browser, report.as_uri()) as page:
+        page.goto(report.as_uri())
+        page.get_by_label("Upwards").select_option("2")
+        page.locator("#explorer input").nth(1).fill("20")
+        shown = plotted(page, "#explorer > div", "data[0].y[0] === 18 && data[0].z")
+    corners = model.map.evaluate([(70, 11, 18), (30, 11, 22)])[0]
+    assert [shown[0][-1], shown[-1][0]] == pytest.approx(corners, abs=1e-4)

@@ -17,6 +17,9 @@ SURE = 0.015
 # In seconds: a break of the first ends a visit. What lies within the second of a visit shares its
 # errors, and is held out with it.
 _LONG_BREAK, _MARGIN = 600.0, 60.0
+# In seconds. Frames further apart than the first do not show how heat is stored. All transients
+# are then off alike and bear each other out, so an unsettled stay under the second checks nothing.
+_SLOW, _BRIEF = 15.0, 300.0
 
 STAY = record(
     "number",  # as in the table
@@ -100,6 +103,8 @@ def held_out_stays(table: Table, gp: GPConfig, sizes: ErrorSizes) -> tuple[Recor
     passing = 1 / np.bincount(of_row, precision) + (LEAST_ERROR * stays["kalpha"]) ** 2
     variance = np.where(stays["steady"], (steady_error(whole) * stays["kalpha"]) ** 2, passing)
     variance += ((targets[:, size:] @ storage_cov) * targets[:, size:]).sum(axis=1)
+    is_glimpse = (whole["seconds"] > _SLOW * whole["frames"]) & (whole["seconds"] < _BRIEF)
+    variance += (is_glimpse & (stays["steady"] == 0)) * (SURE * stays["kalpha"]) ** 2
     stays["error"] = np.sqrt(variance)
 
     stays["visit"] = _visits(stays, whole["clock"], gp, noise.place_sizes(table, gp))

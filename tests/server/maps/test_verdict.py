@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks.coil import conditions_of
-from benchmarks.coil_cases import AROUND, GRID, Case, Valve, draw, matrix, steps
+from benchmarks.coil_cases import AROUND, GRID, Case, Valve, draw, draw_hard, matrix, steps
 from kalpha.export import FORMATS, points
 from kalpha.frames import Frame
 from kalpha.learning.pipeline import Pipeline
@@ -99,6 +99,13 @@ def test_a_map_by_the_papers_method_is_verified_only_where_the_rig_has_stayed():
     mean, std = model.map.evaluate(GRID)
     misses, covered = np.abs(mean - case.truth), model.verdict.covers(GRID, std)
     assert np.sqrt(np.mean(misses[covered] ** 2)) < 0.015 < 0.06 < misses.max()
+
+
+def test_transients_in_a_slow_log_verify_nothing():
+    """Speed steps at one superheat, in rows of 30 s. The map's slope along superheat is wrong."""
+    case = draw_hard(3701)
+    verdict = learn(case.rig(), conditions_of(case)).verdict
+    assert (verdict.status, "Hold each point" in verdict.reasons[0]) == ("unverified", True)
 
 
 def test_a_part_of_a_hunting_valves_cycle_is_no_settled_measurement():

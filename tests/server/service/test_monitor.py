@@ -18,3 +18,14 @@ def test_lost_frames_raise_an_alarm_unless_the_server_is_only_slow(tmp_path):
     assert details(1, slow_sampling=99, link=3) == ["Frames were lost. Since the start: 3 by link."]
     assert details(2, link=7) == ["Frames were lost. Since the start: 7 by link."]
     assert details(3, link=7) != details(70, link=7) == []
+
+
+def test_a_poor_defrost_is_an_alarm_until_a_good_one_follows(tmp_path):
+    rig = rig_of(DEMO)
+    monitor, status = Monitor(rig), Supervisor("demo", rig, tmp_path, Progress.at_start(rig)).status
+    for now in 0, 100:
+        monitor.look(status.model_copy(update={"poor_defrost": "Ice is left."}), [], None, now)
+    assert monitor.alarms.active["poor_defrost"].detail == "Ice is left."
+    for now in 200, 300:
+        monitor.look(status, [], None, now)
+    assert "poor_defrost" not in monitor.alarms.active
