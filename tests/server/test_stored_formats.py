@@ -37,7 +37,7 @@ def test_a_map_of_version_2_is_kept_when_learning_goes_on():
     for gp_points in model.map.gp.points, [point.point]:
         (mean, std), (old, old_std) = renewed.evaluate(gp_points), model.map.evaluate(gp_points)
         assert (np.abs(mean - old) < old_std / 2).all()
-        assert (std < 2 * old_std).all()
+        assert (std < 1.2 * old_std).all()
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])

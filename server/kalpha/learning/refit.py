@@ -74,7 +74,9 @@ def refit(
     sizes = _with_what_rows_cannot_show(sizes, data, gp)
     prior, start, lines = problem(smoothness)
     sizes, residual_std = _calibrated(table, gp, data, sizes, _reduced(lines, gp.size, data.usual))
-    if first_guess:
+    if first_guess and first_guess.residual_std and not len(data.rows):
+        residual_std = first_guess.residual_std
+    elif first_guess:
         residual_std = max(residual_std, first_guess.residual_after(data.rows["seconds"].sum()))
     fitted, size = Regression(data, sizes, lines), gp.size
     cov, std = fitted.cov_of_last(len(fitted.mean)), storage_std(sizes.storage_time)

@@ -226,10 +226,11 @@ def test_a_comparison_marks_what_exceeds_the_joint_band(demo):
         return demo.api.post("/snapshots/import", content=model.model_dump_json()).json()["id"]
 
     model = learned_model(frames=27_000)
-    shifted = model.model_copy(update={"gp": model.gp.replace(prior_mean=1.1)})
+    shift = float(2 * np.sqrt(2) * np.median(model.grid_values.std))  # the usual joint band
+    shifted = model.model_copy(update={"gp": model.gp.replace(prior_mean=1 + shift)})
     result = demo.api.get(f"/snapshots/{stored(shifted)}/compare?snapshot={stored(model)}").json()
-    assert result["largest"] == pytest.approx(0.1)
-    assert np.array_equal(result["exceeds"], np.array(result["std"]) < 0.05)
+    assert result["largest"] == pytest.approx(shift)
+    assert np.array_equal(result["exceeds"], np.array(result["std"]) < shift / 2)
     assert 0.2 < result["share_exceeding"] < 0.8
 
 

@@ -55,7 +55,7 @@ def test_a_log_and_its_refrigerant_give_the_true_map(kalpha, tmp_path):
     assert not re.search("volume|sensor_lag|length_scale|residual_std|filter", text)
     assert "No mistake was found" in kalpha(*CHECK).out
     assert "Warning" not in kalpha("replay", "log.csv", "--config", "rig.toml").out
-    (tmp_path / "points.csv").write_text("compressor,superheat_enthalpy\n1800,5\n3600,5\n5400,5\n")
+    (tmp_path / "points.csv").write_text("compressor,superheat\n1800,6\n3600,6\n5400,6\n")
     rows = csv.DictReader(kalpha("predict", "model.json", "points.csv").out.splitlines())
     means = np.array([float(row["mean"]) for row in rows])
     nominal = np.prod([float(rig["evaporator"][key].split()[0]) for key in ("area", "alpha")])
