@@ -1,8 +1,8 @@
 """Rig time by the month through one pipeline and its store, as fast as it goes.
 
-The arguments are the days, 30 by default, and the cycle in ms, 10 by default. The simulator's
-profile runs over and over, with the same noise. The map is stored every hour of rig time, and each
-day the pipeline starts anew from the store, as on a PC that is switched off at night.
+The arguments are the days, 30 by default, and the cycle in ms, 10,000 by default. A simulated coil
+runs six new points each hour, and the map is then stored. Each day the pipeline starts anew from
+the store, as on a PC that is switched off at night.
 """
 
 import asyncio
@@ -16,36 +16,31 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from benchmarks.coil_cases import GRID, Case, steps
 from kalpha.frames import Frames
 from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.modelfile import ModelFile
 from kalpha.service.keeper import Keeper
 from kalpha.service.offloading import Offloader
 from kalpha.store.database import Database, default_url
-from tests.support.rigs import DEMO, profile, rig_of
 
 HOUR, DAY = 3600, 86400  # s
-SIMULATED_CYCLE = 10  # ms
 HEADING = " day     frames  s a day  memory MB  model kB  store MB  steady points   error  verdict"
 
 
 class Month:
     def __init__(self, database: Database, cycle: int) -> None:
-        self.database, self.cycle = database, cycle / 1000
-        self.rig = rig_of(DEMO, ('cycle = "10 ms"', f'cycle = "{cycle} ms"'))
-        frames, self.truths = profile()
-        self.lap = Frames.of(frames[:: cycle // SIMULATED_CYCLE], list(self.rig.measured))
+        self.database, self.rng = database, np.random.default_rng(0)
+        self.case = Case(steps(self.rng), row=cycle / 1000)
+        self.rig, self.truth = self.case.rig(), self.case.truth
         self.frames = self.learned_from = 0
 
     def next_hour(self) -> Frames:
-        numbers = self.frames + np.arange(round(HOUR / self.cycle))
-        self.frames += len(numbers)
-        columns = {
-            name: values[numbers % len(self.lap)] for name, values in self.lap.columns.items()
-        }
-        times = np.multiply(numbers, self.cycle, dtype=np.float64)
-        # The profile does not end in quite the state in which it begins.
-        return Frames(times, columns, restarts=numbers % len(self.lap) == 0)
+        stages = steps(self.rng, count=6, dwell=HOUR / 6)
+        hour = self.case._replace(stages=stages, seed=self.frames).frames()
+        times = hour.times + self.frames * self.case.row
+        self.frames += len(hour)
+        return Frames(times, hour.columns, restarts=hour.times == 0)
 
     async def next_day(self) -> ModelFile:
         with closing(Offloader(self.database)) as offloader:
@@ -62,14 +57,11 @@ class Month:
         return ModelFile.of("demo", self.rig, progress.learned)
 
     def error_of(self, model: ModelFile) -> float:
-        """The root mean square in Kα, along the profile."""
-        points = [(truth.speed, truth.superheat_enthalpy / 1000) for truth in self.truths]
-        misses = model.map.evaluate(points)[0] - [truth.kalpha for truth in self.truths]
-        return float(np.sqrt(np.mean(misses**2)))
+        """The root mean square in Kα, over the grid."""
+        return float(np.sqrt(np.mean((model.map.evaluate(GRID)[0] - self.truth) ** 2)))
 
 
-def main(days: int = 30, cycle: int = SIMULATED_CYCLE) -> None:
-    assert cycle % SIMULATED_CYCLE == 0, "the cycle must be a multiple of the simulator's"
+def main(days: int = 30, cycle: int = 10_000) -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(Database(default_url(Path(folder)))) as database,
