@@ -1,6 +1,6 @@
 """The map, its band, its verdict and the drift alarm on simulated coils that store heat.
 
-The method was developed on seeds below 2430 of `coil_cases`. These are others.
+The method was developed on seeds below 2430 of `coil_cases`, and on hard cases below 3800.
 Usage: python -m benchmarks.coil [staged|hard] [first seed] [cases]
 """
 
