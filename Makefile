@@ -22,7 +22,8 @@ test: lint tools
 # The wheel on Windows' Python, under Wine.
 test-windows: tools node_modules/.installed .venv/windows/.installed
 	$(INSTALL) --no-deps --upgrade --target .venv/windows/kalpha .
-	$(BIN)/pytest tests/windows
+	@# The first test compiles the filter twice, there and here.
+	$(BIN)/pytest tests/windows --timeout 1200
 
 quick: lint
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
