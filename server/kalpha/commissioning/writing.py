@@ -14,6 +14,7 @@ from kalpha.commissioning.survey import Survey
 from kalpha.config import units
 from kalpha.config.flow import SOURCE_FLOWS
 from kalpha.config.loading import parse
+from kalpha.config.patching import spelt
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import FLOWS
 from kalpha.maps.learned import Array
@@ -266,16 +267,7 @@ def _mark(table: Any, key: str, doubt: str | None) -> None:
 
 
 def _inline(keys: Mapping[str, object]) -> Any:
-    return tomlkit.value(_as_text(keys))
-
-
-def _as_text(value: object) -> str:
-    if isinstance(value, Mapping):
-        pairs = (f"{tomlkit.key(key).as_string()} = {_as_text(v)}" for key, v in value.items())
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_as_text, value))}]"
-    return str(tomlkit.item(value).as_string())
+    return tomlkit.value(spelt(keys))
 
 
 def _comment(text: str) -> Any:

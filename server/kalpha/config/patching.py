@@ -64,7 +64,7 @@ def changes(before: Any, after: Any, key: str = "") -> Iterator[str]:
         for index, (old, new) in enumerate(zip(before, after, strict=True)):
             yield from changes(old, new, f"{key}[{index}]")
     elif before != after:
-        yield f"{key} from {_spelt(before)} to {_spelt(after)}"
+        yield f"{key} from {spelt(before)} to {spelt(after)}"
 
 
 def _check_patch(source: Path, rig: str, patch: Mapping[str, Any]) -> None:
@@ -113,7 +113,7 @@ def _update_table(table: Any, before: dict[str, Any], after: dict[str, Any]) -> 
         elif _are_inputs(old) and _are_inputs(new):
             _update_inputs(table[key], old, new)
         else:
-            table[key] = tomlkit.value(_spelt(new))
+            table[key] = tomlkit.value(spelt(new))
 
 
 def _update_inputs(array: Any, before: list[Any], after: list[Any]) -> None:
@@ -125,7 +125,7 @@ def _update_inputs(array: Any, before: list[Any], after: list[Any]) -> None:
         if rest and rest[0]["signal"] == new["signal"]:
             _update_table(array[index], rest.pop(0), new)
         else:
-            array.insert(index, new if isinstance(array, AoT) else tomlkit.value(_spelt(new)))
+            array.insert(index, new if isinstance(array, AoT) else tomlkit.value(spelt(new)))
     for _ in rest:
         del array[len(after)]
 
@@ -135,13 +135,13 @@ def _are_inputs(value: object) -> TypeGuard[list[Any]]:
     return isinstance(value, list) and all(isinstance(entry, dict) for entry in value)
 
 
-def _spelt(value: Any) -> str:
+def spelt(value: Any) -> str:
     """In TOML, on one line."""
-    if isinstance(value, dict):
-        pairs = (f"{tomlkit.key(key).as_string()} = {_spelt(each)}" for key, each in value.items())
+    if isinstance(value, Mapping):
+        pairs = (f"{tomlkit.key(key).as_string()} = {spelt(each)}" for key, each in value.items())
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
-        return f"[{', '.join(map(_spelt, value))}]"
+        return f"[{', '.join(map(spelt, value))}]"
     return "nothing" if value is None else str(tomlkit.item(value).as_string())
 
 
