@@ -37,14 +37,19 @@ def watched(browser, url, **options):
     page = browser.new_page(**{"viewport": {"width": 1440, "height": 900}} | options)
     page.problems = problems = []
     page.on("pageerror", lambda error: problems.append(error))
-    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    page.on(
+        "console",
+        lambda said: (
+            said.type == "error" and problems.append(f"{said.text} {said.location['url']}")
+        ),
+    )
     page.on(
         "request",
         lambda sent: sent.url.startswith((url, "data:", "blob:")) or problems.append(sent),
     )
     try:
         yield page
-        assert problems == []
+        assert problems == [], problems
     finally:
         page.close()
 

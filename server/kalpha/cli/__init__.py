@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from kalpha import processes
-from kalpha.cli import commissioning, logs, maps, running, setup, tokens
+from kalpha.cli import check, commissioning, logs, maps, running, setup, tokens
 from kalpha.errors import KalphaError
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ for command in (
     running.simulate,
     commissioning.init,
     commissioning.browse,
-    commissioning.check,
+    check.check,
     logs.inspect,
     logs.replay,
     logs.tune,
