@@ -39,7 +39,10 @@ export function follow(rig, onChange) {
     const surface = update.surface ?? live?.surface;
     if (!surface) return;
     if (live && update.type === "history" && shape(live) !== shape(update)) {
-      return location.reload(); // the settings have changed, and the views hold on to the old
+      // The settings have changed. The views hold on to the old, so they must get no more.
+      clearInterval(watchdog);
+      socket.onclose = socket.onmessage = null;
+      return location.reload();
     }
     const trend = update.type === "update" && live ? extend(live.trend, update) : update.trend;
     live = { status: update.status, time: update.time, surface, trend, stale: false };
@@ -64,7 +67,7 @@ export function follow(rig, onChange) {
   }
 
   let checked = performance.now();
-  setInterval(() => {
+  const watchdog = setInterval(() => {
     const now = performance.now();
     // If this timer was held up, so were the messages: the page was busy, not the service.
     const busy = now - checked > STALE_MS / 2 && !document.hidden;
