@@ -81,7 +81,7 @@ export function connectRelearning(rig, redraw) {
           { class: "row" },
           `Leave out ${rangeText(range)}.`,
           button(
-            "Keep it",
+            "Undo",
             changing(() => leftOut.splice(index, 1)),
             "small",
           ),

@@ -214,12 +214,16 @@ function showHealth({ health, drift, residual_std }) {
       "Of the outlet's enthalpy, over their expected size. About 1 or less is good.",
     ],
     [
-      "Their correlation",
+      "Errors stay on one side",
       health ? signed(health.innovation_correlation, 2) : "–",
-      "Near 0 is noise. Near +1, they stay on one side.",
+      "Near 0, the prediction errors are noise. Near +1, the model misses something.",
     ],
     ["Outside the grid", health ? percent(health.outside_grid) : "–", "Of the frames."],
-    ["Residual σ", residual_std.toFixed(4), "No band is narrower than twice this."],
+    [
+      "Narrowest band",
+      `± ${(2 * residual_std).toFixed(4)}`,
+      "In Kα: the scatter that the map's inputs do not explain.",
+    ],
     [
       "Drift",
       change === null
