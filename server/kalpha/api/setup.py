@@ -1,13 +1,11 @@
 """The page of `kalpha setup`, and its routes. They are the page's own, and no public API."""
 
 import asyncio
-import math
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
-import numpy as np
 from fastapi import APIRouter, Depends, FastAPI, Query, Request
 from fastapi.responses import FileResponse
 from pydantic import BaseModel, Field
@@ -15,18 +13,18 @@ from pydantic import BaseModel, Field
 from kalpha.api import access, pages
 from kalpha.api.app import protect
 from kalpha.api.dependencies import Body
-from kalpha.commissioning import connecting
-from kalpha.commissioning.connecting import Login, Way
-from kalpha.commissioning.draft import Draft
-from kalpha.commissioning.survey import Survey, Tag
-from kalpha.commissioning.workbench import Check, Workbench
+from kalpha.commissioning.page import connection
+from kalpha.commissioning.page.connection import Login, Way
+from kalpha.commissioning.page.listing import Listed, listed, typical
+from kalpha.commissioning.page.workbench import Check, Workbench
+from kalpha.commissioning.proposal.draft import Draft
+from kalpha.commissioning.proposal.survey import Survey
 from kalpha.config.schema import ServerConfig
 from kalpha.errors import NotFound
 from kalpha.resources import folder
 
 router = APIRouter(prefix="/api/v1/setup")
 
-_PLOTTED = 60
 # A report has its scripts inline. The sandbox keeps them from the routes here.
 _REPORT_POLICY = (
     "sandbox allow-scripts allow-downloads; default-src 'none'; script-src 'unsafe-inline'; "
@@ -63,16 +61,6 @@ class LogChoice(Body):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     sheet: str | None = None
     heading_row: Annotated[int, Field(ge=0)] | None = None
-
-
-class Listed(BaseModel):
-    name: str
-    unit: str
-    kind: str | None
-    description: str
-    value: float | None
-    plot: list[float | None]
-    rises: bool
 
 
 class Opened(BaseModel):
@@ -159,7 +147,7 @@ def start(bench: Bench) -> Start:
 
 @router.post("/ways")
 async def ways(bench: Bench, address: Address) -> list[Way]:
-    return await connecting.ways_into(address.endpoint, bench.data_dir)
+    return await connection.ways_into(address.endpoint, bench.data_dir)
 
 
 @router.post("/plc")
@@ -196,7 +184,7 @@ def check(bench: Bench, draft: Draft) -> Check:
 async def values(bench: Bench, wanted: Wanted) -> dict[str, float | None]:
     await bench.refresh(wanted.tags)
     tags = bench.survey.tags
-    return {name: _typical(tags[name]) for name in wanted.tags if name in tags}
+    return {name: typical(tags[name]) for name in wanted.tags if name in tags}
 
 
 @router.post("/save")
@@ -216,25 +204,10 @@ async def report(request: Request) -> FileResponse:
 
 
 def _opened(survey: Survey, draft: Draft) -> Opened:
-    tags = [
-        Listed(
-            name=tag.name,
-            unit=tag.unit or tag.stated_unit,
-            kind=tag.kind,
-            description=tag.description,
-            value=_typical(tag),
-            plot=[
-                float(f"{value:.6g}") if math.isfinite(value) else None
-                for value in tag.values[:: len(tag.values) // _PLOTTED + 1]
-            ],
-            rises=tag.rate > 0,
-        )
-        for tag in survey.tags.values()
-    ]
-    is_live = survey.link is not None
-    return Opened(title=survey.title, is_live=is_live, notes=survey.notes, tags=tags, draft=draft)
-
-
-def _typical(tag: Tag) -> float | None:
-    known = tag.values[np.isfinite(tag.values)]
-    return float(np.median(known)) if len(known) else None
+    return Opened(
+        title=survey.title,
+        is_live=survey.link is not None,
+        notes=survey.notes,
+        tags=listed(survey),
+        draft=draft,
+    )

@@ -40,8 +40,8 @@ def check(
     import tomlkit
 
     from kalpha.cli.checking import check_log, conclude, print_server, print_signals
-    from kalpha.commissioning.diagnosis import Finding, diagnose
     from kalpha.commissioning.listening import listen
+    from kalpha.commissioning.physics.diagnosis import Finding, diagnose
     from kalpha.config.loading import load, pick_rig, require_link
 
     settings = load(config)

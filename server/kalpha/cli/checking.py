@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 
 from kalpha.cli.options import print_table, reading
-from kalpha.commissioning.diagnosis import Finding
-from kalpha.commissioning.judging import judge
 from kalpha.commissioning.listening import Heard
+from kalpha.commissioning.physics.diagnosis import Finding
+from kalpha.commissioning.physics.judgement import judge
 from kalpha.commissioning.server import Server, settings_for, settings_unseen
 from kalpha.config.messages import mistake
 from kalpha.config.opcua import OpcUaConfig

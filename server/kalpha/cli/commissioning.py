@@ -64,7 +64,7 @@ def init(
     survey, then = None, f"check --config {out}"
     if log or endpoint:
         from kalpha.cli import proposals
-        from kalpha.commissioning.survey import of_log
+        from kalpha.commissioning.proposal.survey import of_log
 
         if endpoint:
             survey = proposals.survey_plc(endpoint, out)

@@ -115,7 +115,7 @@ def replay(
     Of a model file, it makes a new map from the observations in it, for the grid of --config.
     """
     with loading():
-        from kalpha.commissioning.judging import judge
+        from kalpha.commissioning.physics.judgement import judge
         from kalpha.config.loading import load, pick_rig
         from kalpha.export import FORMATS
         from kalpha.logs.alignment import STEADY_ROWS

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from kalpha.cli.options import print_table
-from kalpha.commissioning.draft import Choice, Draft
-from kalpha.commissioning.judging import judge
-from kalpha.commissioning.live import LivePlc
-from kalpha.commissioning.opening import tag_at
-from kalpha.commissioning.proposing import propose
-from kalpha.commissioning.survey import Survey
-from kalpha.commissioning.writing import columns_of, rig_of, stated_units, write
+from kalpha.commissioning.physics.judgement import judge
+from kalpha.commissioning.proposal.completion import propose
+from kalpha.commissioning.proposal.draft import Choice, Draft
+from kalpha.commissioning.proposal.existing_file import tag_at
+from kalpha.commissioning.proposal.file_text import columns_of, rig_of, stated_units, write
+from kalpha.commissioning.proposal.plc import LivePlc
+from kalpha.commissioning.proposal.survey import Survey
 from kalpha.config import data_folder
 from kalpha.config.loading import parse
 from kalpha.config.opcua import OpcUaConfig

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import socket
 
     from kalpha.api.setup import Ending
-    from kalpha.commissioning.workbench import Workbench
+    from kalpha.commissioning.page.workbench import Workbench
     from kalpha.config.schema import ServerConfig
     from kalpha.logs.channels import Request
 
@@ -34,7 +34,7 @@ def setup(
     from tempfile import TemporaryDirectory
 
     from kalpha.cli.hosting import host_service, listen
-    from kalpha.commissioning.workbench import Workbench
+    from kalpha.commissioning.page.workbench import Workbench
     from kalpha.config.loading import parse, server_of
     from kalpha.files import read_text
     from kalpha.service.settings import Source
@@ -85,7 +85,7 @@ def _host_page(bench: "Workbench", server: "ServerConfig", listener: "socket.soc
 
 def _replay(request: "Request", config: Path, rig: str) -> "Ending":
     from kalpha.api.setup import Ending
-    from kalpha.commissioning.connecting import free_name
+    from kalpha.commissioning.page.connection import free_name
 
     config = config.absolute()
     model, report = (free_name(config.with_name(name)) for name in ("model.json", "report.html"))

@@ -1,6 +1,6 @@
 import pytest
 
-from kalpha.commissioning.diagnosis import diagnose
+from kalpha.commissioning.physics.diagnosis import diagnose
 from tests.support.rigs import PLAIN, rig_of, steady
 
 PRESSURES = ("evaporator_pressure", "condenser_pressure")

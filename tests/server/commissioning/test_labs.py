@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
 
-from kalpha.commissioning import names
-from kalpha.commissioning.diagnosis import diagnose
-from kalpha.commissioning.draft import Choice
-from kalpha.commissioning.workbench import Workbench
+from kalpha.commissioning.page.workbench import Workbench
+from kalpha.commissioning.physics.diagnosis import diagnose
+from kalpha.commissioning.proposal import names
+from kalpha.commissioning.proposal.draft import Choice
 from tests.support.rigs import PLAIN, rig_of, steady, write
 from tests.support.strangers import plateaus, write_columns
 

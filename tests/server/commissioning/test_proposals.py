@@ -8,13 +8,13 @@ import tomllib
 import numpy as np
 import pytest
 
-from kalpha.commissioning import names
-from kalpha.commissioning.connecting import Login
-from kalpha.commissioning.draft import Choice, Draft
-from kalpha.commissioning.plausibility import saturated
-from kalpha.commissioning.proposing import propose
-from kalpha.commissioning.survey import of_log
-from kalpha.commissioning.workbench import Workbench
+from kalpha.commissioning.page.connection import Login
+from kalpha.commissioning.page.workbench import Workbench
+from kalpha.commissioning.physics.plausibility import saturated
+from kalpha.commissioning.proposal import names
+from kalpha.commissioning.proposal.completion import propose
+from kalpha.commissioning.proposal.draft import Choice, Draft
+from kalpha.commissioning.proposal.survey import of_log
 from kalpha.config.spellings import known_unit, split_unit
 from kalpha.errors import KalphaError
 from kalpha.logs.channels import Request

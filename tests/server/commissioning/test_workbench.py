@@ -10,7 +10,7 @@ import pytest
 
 from kalpha.api.access import Access
 from kalpha.api.setup import Ending, create_setup_app
-from kalpha.commissioning.workbench import Workbench
+from kalpha.commissioning.page.workbench import Workbench
 from kalpha.store.database import Database, default_url
 from tests.support.rigs import PLAIN, rig_of, steady, write, write_log
 

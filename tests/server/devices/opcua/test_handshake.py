@@ -10,7 +10,7 @@ import pytest
 from asyncua import ua
 from cryptography import x509
 
-from kalpha.commissioning import connecting
+from kalpha.commissioning.page import connection
 from kalpha.config.operation import DeployConfig
 from kalpha.devices.opcua.deployer import Deployer
 from kalpha.errors import KalphaError
@@ -222,13 +222,13 @@ def test_trust_shows_and_takes_the_sha1_thumbprint(plc, kalpha, config, tmp_path
 
 def test_set_up_keeps_no_certificate_but_the_one_that_was_confirmed(plc, tmp_path):
     def prepare(fingerprint):
-        login = connecting.Login(
+        login = connection.Login(
             endpoint=f"opc.tcp://127.0.0.1:{plc.port}",
             policy="Basic256Sha256",
             mode="SignAndEncrypt",
             trust=fingerprint,
         )
-        return asyncio.run(connecting.prepare(login, tmp_path / "rig", scratch, tmp_path))
+        return asyncio.run(connection.prepare(login, tmp_path / "rig", scratch, tmp_path))
 
     (scratch := tmp_path / "scratch").mkdir()
     right = hashlib.sha256(plc.certificate).hexdigest()

@@ -8,9 +8,9 @@ from typing import Any
 import tomlkit
 import tomlkit.items
 
-from kalpha.commissioning.draft import Choice, Draft, Setting
-from kalpha.commissioning.opening import GUESS, ON_A_PLC, tag_at, unit_of
-from kalpha.commissioning.survey import Survey
+from kalpha.commissioning.proposal.draft import Choice, Draft, Setting
+from kalpha.commissioning.proposal.existing_file import GUESS, ON_A_PLC, tag_at, unit_of
+from kalpha.commissioning.proposal.survey import Survey
 from kalpha.config import units
 from kalpha.config.flow import SOURCE_FLOWS
 from kalpha.config.loading import parse

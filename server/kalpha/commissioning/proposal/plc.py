@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from asyncua import ua
 
-from kalpha.commissioning.survey import Survey, Tag
+from kalpha.commissioning.proposal.survey import Survey, Tag
 from kalpha.devices.opcua import references, structures, values
 from kalpha.devices.opcua.browsing import Unlisted, Variable, index_warnings, variables
 from kalpha.devices.opcua.datatypes import DataTypes

@@ -7,8 +7,8 @@ from typing import Any
 import tomlkit
 from pydantic import ValidationError
 
-from kalpha.commissioning.draft import RESTS_ON, Choice, Draft, Input, Setting
-from kalpha.commissioning.survey import Survey
+from kalpha.commissioning.proposal.draft import RESTS_ON, Choice, Draft, Input, Setting
+from kalpha.commissioning.proposal.survey import Survey
 from kalpha.config import units
 from kalpha.config.loading import parse, tables
 from kalpha.config.messages import explain

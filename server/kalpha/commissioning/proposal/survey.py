@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from kalpha.commissioning import names
+from kalpha.commissioning.proposal import names
 from kalpha.config.spellings import kind_of, known_unit, split_unit
 from kalpha.logs import campaign
 from kalpha.logs.channels import Channel, Request, may_be_clock, without_remark

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from kalpha.commissioning import names
-from kalpha.commissioning.candidates import candidates, first_of, with_unit
-from kalpha.commissioning.draft import Choice, Draft, Flow
-from kalpha.commissioning.survey import Survey
+from kalpha.commissioning.proposal import names
+from kalpha.commissioning.proposal.candidates import candidates, first_of, with_unit
+from kalpha.commissioning.proposal.draft import Choice, Draft, Flow
+from kalpha.commissioning.proposal.survey import Survey
 from kalpha.config import units
 from kalpha.config.flow import SOURCE_FLOWS, USUAL_HEAT_LOSS, WATER_FLOWS
 from kalpha.config.signals import FLOWS

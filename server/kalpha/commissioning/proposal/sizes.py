@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from kalpha.commissioning.causes import choose_inputs
-from kalpha.commissioning.draft import RESTS_ON, Choice, Draft, Input, Setting
-from kalpha.commissioning.survey import Survey
-from kalpha.commissioning.writing import columns_of, rig_of
+from kalpha.commissioning.proposal.draft import RESTS_ON, Choice, Draft, Input, Setting
+from kalpha.commissioning.proposal.file_text import columns_of, rig_of
+from kalpha.commissioning.proposal.inputs import choose_inputs
+from kalpha.commissioning.proposal.survey import Survey
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
 from kalpha.evaporator.conditions import Conditions, FrameReader

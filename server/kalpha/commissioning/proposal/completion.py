@@ -6,16 +6,17 @@ from typing import Literal
 
 import numpy as np
 
-from kalpha.commissioning import names, plausibility
-from kalpha.commissioning.candidates import candidates, first_of, with_unit
-from kalpha.commissioning.diagnosis import REFRIGERANTS
-from kalpha.commissioning.draft import Choice, Draft
-from kalpha.commissioning.fitting import Fit, in_si
-from kalpha.commissioning.flows import choose_flow, drop_partial_check
-from kalpha.commissioning.plausibility import Rows, rows_by
-from kalpha.commissioning.sizing import size
-from kalpha.commissioning.survey import Survey
-from kalpha.commissioning.writing import columns_of
+from kalpha.commissioning.physics import plausibility
+from kalpha.commissioning.physics.diagnosis import REFRIGERANTS
+from kalpha.commissioning.physics.plausibility import Rows, rows_by
+from kalpha.commissioning.proposal import names
+from kalpha.commissioning.proposal.candidates import candidates, first_of, with_unit
+from kalpha.commissioning.proposal.circuit import Fit, in_si
+from kalpha.commissioning.proposal.draft import Choice, Draft
+from kalpha.commissioning.proposal.file_text import columns_of
+from kalpha.commissioning.proposal.flows import choose_flow, drop_partial_check
+from kalpha.commissioning.proposal.sizes import size
+from kalpha.commissioning.proposal.survey import Survey
 from kalpha.config import units
 from kalpha.config.flow import WATER_FLOWS, WAYS
 from kalpha.config.signals import FLOWS, OPTIONAL_ROLES, ROLES

@@ -11,10 +11,11 @@ from functools import cache
 
 import numpy as np
 
-from kalpha.commissioning import names, plausibility
-from kalpha.commissioning.draft import Choice
-from kalpha.commissioning.plausibility import ALONE, SAME, Rows
-from kalpha.commissioning.survey import Survey, Tag
+from kalpha.commissioning.physics import plausibility
+from kalpha.commissioning.physics.plausibility import ALONE, SAME, Rows
+from kalpha.commissioning.proposal import names
+from kalpha.commissioning.proposal.draft import Choice
+from kalpha.commissioning.proposal.survey import Survey, Tag
 from kalpha.config import units
 from kalpha.config.signals import SignalConfig
 from kalpha.fluids.refrigerant import ZERO_CELSIUS

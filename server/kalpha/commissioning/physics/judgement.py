@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalpha.commissioning import plausibility
-from kalpha.commissioning.diagnosis import GRID, Finding, diagnose
-from kalpha.commissioning.plausibility import ALONE, SAME, Rows
+from kalpha.commissioning.physics import plausibility
+from kalpha.commissioning.physics.diagnosis import GRID, Finding, diagnose
+from kalpha.commissioning.physics.plausibility import ALONE, SAME, Rows
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import FLOWS, used_by_flow

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from kalpha.commissioning import names
-from kalpha.commissioning.draft import Choice, Draft
-from kalpha.commissioning.survey import Survey, Tag
+from kalpha.commissioning.proposal import names
+from kalpha.commissioning.proposal.draft import Choice, Draft
+from kalpha.commissioning.proposal.survey import Survey, Tag
 
 # For a tag that states no unit: the first whose bound its usual value stays under.
 _BY_SIZE = {

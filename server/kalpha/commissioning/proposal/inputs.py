@@ -6,9 +6,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from kalpha.commissioning.draft import Choice, Draft, Input
-from kalpha.commissioning.survey import Survey, Tag
-from kalpha.commissioning.writing import rig_of
+from kalpha.commissioning.proposal.draft import Choice, Draft, Input
+from kalpha.commissioning.proposal.file_text import rig_of
+from kalpha.commissioning.proposal.survey import Survey, Tag
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import DERIVED, OPTIONAL_ROLES, ROLES
 from kalpha.errors import KalphaError

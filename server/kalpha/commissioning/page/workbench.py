@@ -11,16 +11,22 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from kalpha.commissioning import connecting
-from kalpha.commissioning.connecting import Login
-from kalpha.commissioning.draft import Draft
-from kalpha.commissioning.judging import judge
-from kalpha.commissioning.live import LivePlc
-from kalpha.commissioning.opening import draft_of, rig_table
-from kalpha.commissioning.proposing import propose
-from kalpha.commissioning.shelf import Uploads, logs_near
-from kalpha.commissioning.survey import Survey, of_log
-from kalpha.commissioning.writing import LOGIN_KEYS, columns_of, rig_of, stated_units, write
+from kalpha.commissioning.page import connection
+from kalpha.commissioning.page.connection import Login
+from kalpha.commissioning.page.shelf import Uploads, logs_near
+from kalpha.commissioning.physics.judgement import judge
+from kalpha.commissioning.proposal.completion import propose
+from kalpha.commissioning.proposal.draft import Draft
+from kalpha.commissioning.proposal.existing_file import draft_of, rig_table
+from kalpha.commissioning.proposal.file_text import (
+    LOGIN_KEYS,
+    columns_of,
+    rig_of,
+    stated_units,
+    write,
+)
+from kalpha.commissioning.proposal.plc import LivePlc
+from kalpha.commissioning.proposal.survey import Survey, of_log
 from kalpha.config.loading import require_link
 from kalpha.config.rewriting import files_named, without_secrets
 from kalpha.devices.opcua import failures
@@ -68,7 +74,7 @@ class Workbench:
         """Read anew each time, since it may be edited by hand meanwhile."""
         return read_text(self.path) if self.path.exists() else None
 
-    def login_in_file(self) -> connecting.Keys:
+    def login_in_file(self) -> connection.Keys:
         link = rig_table(self.existing() or "", self.path, self.rig)[1].get("opcua", {})
         return {key: link[key] for key in LOGIN_KEYS if key in link}
 
@@ -97,9 +103,9 @@ class Workbench:
         folder = self.path.absolute().parent
         if login.as_in_file:  # with the file's own endpoint, so its password goes nowhere else
             keys = self.login_in_file()
-            link = connecting.Prepared(connecting.link_of(keys, folder), keys, {})
+            link = connection.Prepared(connection.link_of(keys, folder), keys, {})
         else:
-            link = await connecting.prepare(login, folder, self.scratch, self.data_dir)
+            link = await connection.prepare(login, folder, self.scratch, self.data_dir)
         async with self._lock:
             await self.close()
             async with AsyncExitStack() as stack:
@@ -166,7 +172,7 @@ class Workbench:
         if text != existing:
             require_writable(self.path)
         for path, content in self._files.items():
-            if connecting.free_name(path, content) != path:
+            if connection.free_name(path, content) != path:
                 raise KalphaError(f"{path}: has been written meanwhile. Connect to the PLC again.")
             write_bytes(path, content, private=True)
         if text != existing:
