@@ -18,7 +18,7 @@ export function showVerdict(node, { status, reasons }, systematic) {
     element(
       "div",
       {},
-      element("p", {}, reasons.join(" ")),
+      element("p", {}, `${reasons.join(" ")} `, explanation(status)),
       ...apart.map((text) => element("p", { class: "caption" }, text)),
     ),
   ]);
@@ -40,6 +40,12 @@ export function isVerifiedAt({ region }, point, std) {
       return lower - hair <= point[i] && point[i] <= upper + hair;
     }) && region.places.some(isNear)
   );
+}
+
+/** @param {Verdict["status"]} status */
+function explanation(status) {
+  const link = { href: `manual/understanding/#${status}`, target: "manual" };
+  return element("a", link, "What does this mean?");
 }
 
 /** @param {Systematic} systematic */

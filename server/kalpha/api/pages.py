@@ -1,15 +1,17 @@
-"""The dashboard and the API's own docs. Every file comes from this machine."""
+"""The dashboard, the manual and the API's own docs. Every file comes from this machine."""
 
+from pathlib import Path
 from typing import Any
 
-from fastapi import APIRouter, Response
-from fastapi.responses import FileResponse
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import FileResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
 
 from kalpha import resources
 from kalpha.errors import NotFound
 
 router = APIRouter(include_in_schema=False)
+manual = APIRouter(include_in_schema=False)  # the set-up page has it too
 
 _SCRIPT = "text/javascript; charset=utf-8"  # Windows' registry may call it text/plain
 _REVALIDATE = {"Cache-Control": "no-cache"}  # or an upgrade would mix old and new modules
@@ -28,6 +30,25 @@ class Frontend(StaticFiles):
         if str(arguments[0]).endswith(".js"):
             response.headers["Content-Type"] = _SCRIPT
         return response
+
+
+@manual.api_route("/manual", methods=["GET", "HEAD"])
+@manual.api_route("/manual/{path:path}", methods=["GET", "HEAD"])
+async def manual_file(request: Request) -> Response:
+    site = resources.folder("manual")
+    if not site.is_dir():
+        raise NotFound("This checkout has no built manual. Run `make manual`, or read docs/.")
+    files = Frontend(directory=site, html=True)
+    path = request.path_params.get("path", "")
+    response = await files.get_response(path, request.scope)
+    if isinstance(response, RedirectResponse):  # to the folder, but without a proxy's prefix
+        return RedirectResponse(f"{Path(path).name or 'manual'}/")
+    if path.startswith("examples/") and response.status_code == 200:
+        response.headers["Content-Type"] = "text/plain; charset=utf-8"  # shown, not downloaded
+    return response
+
+
+router.include_router(manual)
 
 
 @router.get("/")
