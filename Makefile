@@ -7,14 +7,18 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Installing compiles nothing, and without cached bytecode each process takes seconds to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test test-windows quick lint format tools
+.PHONY: setup demo manual test test-windows quick lint format tools
 
 setup: .venv/.dev
 
 demo: .venv/.runtime
 	@exec $(BIN)/kalpha demo
 
-test: lint tools
+# Installing builds it too.
+manual: .venv/.dev
+	$(BIN)/python hatch_build.py
+
+test: lint tools manual
 	@# Compiles the filter once, where each test process would otherwise do so at the same time.
 	$(BIN)/kalpha replay tests/stored/recording-2.parquet --out .venv/compiled.json > /dev/null
 	$(BIN)/pytest -n 3 --dist loadfile
@@ -48,7 +52,7 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "kalpha needs Python 3.11 or newer. Name one with: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-.venv/.runtime: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.runtime: pyproject.toml constraints.txt $(wildcard docs/*) | $(BIN)/python
 	@echo "Installing kalpha into .venv"
 	@$(INSTALL) --editable .
 	@touch $@
