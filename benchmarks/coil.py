@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.coil_cases import GRID, TROUBLES, Case, draw, draw_hard, matrix, steps
+from benchmarks.coil_cases import GRID, TROUBLES, Case, draw, draw_hard
 from kalpha.evaporator.records import Records, balance, named
 from kalpha.learning.drift import Drift
 from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.learned import Array
+from kalpha.simulator.coil_runs import matrix, steps
 
 EARLY = (60, 300, 900)  # s
 # A map is good if its RMSE over the whole grid is no more than this.

@@ -4,75 +4,35 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from kalpha.config.schema import RigConfig
-from kalpha.fluids.refrigerant import ZERO_CELSIUS, Refrigerant
 from kalpha.frames import Frames
 from kalpha.maps.learned import Array
-from kalpha.simulator import coil
-from kalpha.simulator.coil import Coil, Design, advance
-from kalpha.simulator.hardware import CONDUCTANCE, REFRIGERANT, Surroundings
+from kalpha.simulator import coil, coil_runs
+from kalpha.simulator.coil import Design
+from kalpha.simulator.coil_runs import AROUND, SENSORS, Lab, Valve, matrix, steps
+from kalpha.simulator.hardware import CONDUCTANCE, REFRIGERANT
 
-AROUND = Surroundings(
-    source_temperature=ZERO_CELSIUS + 20,
-    condenser_pressure=10e5,
-    liquid_temperature=ZERO_CELSIUS + 30,
-    inlet_enthalpy=Refrigerant(REFRIGERANT).liquid_enthalpy(ZERO_CELSIUS + 30, 10e5),
-)
 GRID = np.array([(speed, heat) for speed in range(30, 71, 5) for heat in range(4, 13, 2)], float)
 PLANS = ("matrix", "steps", "matrix", "steps", "night", "one point")
 TROUBLES = ("noisy", "coarse", "stops", "table", "pinched", "speeds", "still")
 
-# Each signal's unit, and the standard deviation of its noise.
-_SENSORS = {
-    "compressor": ("Hz", 0.02),
-    "mass_flow": ("g/s", 0.15),
-    "evaporator_pressure": ("bar", 0.003),
-    "condenser_pressure": ("bar", 0.01),
-    "outlet_temperature": ("degC", 0.05),
-    "liquid_temperature": ("degC", 0.05),
-    "source_temperature": ("degC", 0.05),
-}
-# In a stop, the coil warms within so many seconds to the pressure in Pa. It starts at so many Hz.
-_WARMING, _STANDING_PRESSURE, _STARTING_SPEED = 90.0, 5.5e5, 20.0
-# The air follows its set point within so many seconds.
-_AIR_LAG = 45.0
-
-
-class Valve(NamedTuple):
-    """A PI controller on the measured superheat, which scales the flow that it lets in."""
-
-    gain: float = 0.015
-    """The share by which the flow rises for each K."""
-    reset_time: float = 40.0
-    feedforward: float = 0.6
-    """The flow follows the speed to this power."""
-    hunting: float = 0.0
-    """A swing of the flow as its share, as in a valve that sticks."""
-    hunting_period: float = 90.0
-
 
 class Case(NamedTuple):
+    """See `coil_runs` for the fields that are not explained here."""
+
     stages: Array
-    """Rows of seconds, speed in Hz and superheat set point in K. A speed of 0 is a stop."""
     design: Design = Design()
     valve: Valve = Valve()
     ramp: float = 2.0
-    """Of the speed, in Hz/s."""
     source_swing: float = 0.0
-    """In K, with a period of 100 minutes."""
     meter: str = "both"
-    """At the "valve", at the "compressor", or the mean of "both"."""
     row: float = 1.0
     volume_error: float = 1.0
     lag_given: bool = True
     frost: tuple[float, float] = (math.inf, 1.0)
-    """From this time on, the air side keeps this share of its heat transfer."""
     outside: Array | None = None
-    """For each stage: how many K warmer the air is, and the air side's share of its heat transfer
-    at the stage's start and at its end."""
-    pressure_noise: float = _SENSORS["evaporator_pressure"][1]
+    pressure_noise: float = SENSORS["evaporator_pressure"][1]
     pressure_step: float = 0.001
     """The evaporator's pressure is logged in steps of this many bar."""
     conductance: float = CONDUCTANCE
@@ -106,7 +66,7 @@ class Case(NamedTuple):
             {
                 "cycle": f"{self.row} s",
                 "steady_rows": self.is_table,
-                "signals": {name: {"unit": unit} for name, (unit, _) in _SENSORS.items()},
+                "signals": {name: {"unit": unit} for name, (unit, _) in SENSORS.items()},
                 "evaporator": evaporator,
                 "gp": {"inputs": inputs, "prior_std": 0.3, "length_scale": 2.0}
                 | {"residual_std": "auto"},
@@ -120,29 +80,14 @@ class Case(NamedTuple):
         if self.is_table:
             log = np.array([self._test_point(*stage[1:], rng=noise) for stage in self.stages])
         else:
-            start = coil.settled(self.design, AROUND, *self.stages[0, 1:])
-            usual = np.tile([0.0, 1.0, 1.0], (len(self.stages), 1))
-            stages = np.hstack([self.stages, usual if self.outside is None else self.outside])
-            log = _simulate(
-                start, stages, self.valve, self.ramp, self.source_swing, self.frost, self.row
-            )
-        speed, valve_flow, compressor_flow, pressure, outlet, source = log.T
-        flows = {"valve": valve_flow, "compressor": compressor_flow}
-        clean = {
-            "compressor": speed,
-            "mass_flow": 1000 * flows.get(self.meter, (valve_flow + compressor_flow) / 2),
-            "evaporator_pressure": pressure / 1e5,
-            "condenser_pressure": AROUND.condenser_pressure / 1e5,
-            "outlet_temperature": outlet - ZERO_CELSIUS,
-            "liquid_temperature": AROUND.liquid_temperature - ZERO_CELSIUS,
-            "source_temperature": source - ZERO_CELSIUS,
-        }
-        stds = {name: std for name, (_, std) in _SENSORS.items()}
-        stds["evaporator_pressure"] = self.pressure_noise
-        read = {name: noise.normal(clean[name], std, len(speed)) for name, std in stds.items()}
+            lab = Lab(self.valve, AROUND, self.ramp, self.source_swing, self.frost, self.row)
+            log = coil_runs.run(self.design, lab, self.stages, self.outside)
+        read = coil_runs.readings(
+            log, AROUND, noise, meter=self.meter, pressure_noise=self.pressure_noise
+        )
         step = self.pressure_step
         read["evaporator_pressure"] = np.rint(read["evaporator_pressure"] / step) * step
-        times = np.arange(len(speed), dtype=np.float64) * self.row
+        times = np.arange(len(log), dtype=np.float64) * self.row
         return {"time": times} | {name: values.round(3) for name, values in read.items()}
 
     def _test_point(
@@ -164,14 +109,6 @@ class Case(NamedTuple):
             f"{self.design.wall / 1000:4.1f} kJ/K, lag {self.design.sensor_lag:4.1f} s, "
             f"{self.meter:10} {'hunts' if self.valve.hunting else ''}"
         )
-
-
-def matrix(dwell: float = 400.0, superheats: tuple[float, ...] = (4, 8, 12)) -> Array:
-    return np.array([(dwell, speed, heat) for speed in (30, 50, 70) for heat in superheats], float)
-
-
-def steps(rng: np.random.Generator, count: int = 30, dwell: float = 60.0) -> Array:
-    return np.column_stack([np.full(count, dwell), rng.uniform((30, 4), (70, 12), (count, 2))])
 
 
 def draw(seed: int) -> Case:
@@ -250,53 +187,3 @@ def draw_hard(seed: int) -> Case:
     stages = steps(rng, count=1, dwell=4 * 3600)
     noise, step = [(0.1, 0.001), (0.02, 0.001), (0.01, 0.1)][rng.integers(3)]
     return case._replace(stages=stages, pressure_noise=noise, pressure_step=step, source_swing=0.5)
-
-
-@njit  # type: ignore[untyped-decorator]
-def _simulate(
-    plant: Coil,
-    stages: Array,
-    valve: Valve,
-    ramp: float,
-    source_swing: float,
-    frost: tuple[float, float],
-    row: float,
-) -> Array:
-    dt, ends = min(row, 0.05), stages[:, 0].cumsum()
-    log, state = np.empty((round(ends[-1] / row), 6)), plant.state[0]
-    first_flow, speed, integral, opening = state.compressor_flow, stages[0, 1], 0.0, 0.0
-    warmer = 0.0
-    for step in range(len(log) * round(row / dt)):
-        time = step * dt
-        stage = np.searchsorted(ends[:-1], time, side="right")
-        seconds, goal, set_point, air_goal, first_share, last_share = stages[stage]
-        warmer += dt / _AIR_LAG * (air_goal - warmer)
-        share = last_share + (first_share - last_share) * (ends[stage] - time) / seconds
-        if not goal:  # all comes to the air's temperature, and the valve's controller is reset
-            speed = integral = 0.0
-            state.wall[:] += dt / _WARMING * (AROUND.source_temperature - state.wall)
-            state.sensor += dt / _WARMING * (AROUND.source_temperature - state.sensor)
-            state.pressure += dt / _WARMING * (_STANDING_PRESSURE - state.pressure)
-            if step % round(row / dt) == 0:
-                values = 0.0, 0.0, 0.0, state.pressure, state.sensor, AROUND.source_temperature
-                log[step // round(row / dt)] = values
-            continue
-        speed = max(speed, _STARTING_SPEED)
-        speed = min(max(goal, speed - ramp * dt), speed + ramp * dt)
-        error = state.sensor - state.saturation_temperature - set_point
-        integral += dt * error / valve.reset_time
-        wanted = valve.gain * (error + integral) + valve.feedforward * np.log(speed / stages[0, 1])
-        wanted += valve.hunting * np.sin(2 * np.pi * time / valve.hunting_period)
-        opening += (wanted - opening) * dt  # the valve follows within a second
-        flow = first_flow * np.exp(opening)
-        source = AROUND.source_temperature + source_swing * np.sin(2 * np.pi * time / 6000)
-        source += warmer
-        around = Surroundings(
-            source, AROUND.condenser_pressure, AROUND.liquid_temperature, AROUND.inlet_enthalpy
-        )
-        pressure = state.pressure
-        advance(plant, around, speed, flow, share * (frost[1] if time >= frost[0] else 1.0), dt)
-        if step % round(row / dt) == 0:
-            values = speed, flow, state.compressor_flow, pressure, state.sensor, source
-            log[step // round(row / dt)] = values
-    return log

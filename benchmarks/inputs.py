@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.coil_cases import AROUND, Case, draw, matrix, steps
+from benchmarks.coil_cases import Case, draw
 from kalpha.arrays import Array
 from kalpha.config.estimator import InputConfig
 from kalpha.config.schema import RigConfig
@@ -20,6 +20,7 @@ from kalpha.frames import Frames
 from kalpha.learning.pipeline import Pipeline
 from kalpha.learning.selection import selected
 from kalpha.simulator import coil
+from kalpha.simulator.coil_runs import AROUND, frosting, matrix, steps
 
 # What Kα depends on in each kind of case, beside speed and superheat. The own signal `x0` is a fan
 # whose name says nothing. In a loss, the air side loses 10 % half way.
@@ -32,26 +33,14 @@ CAUSES = {
     "loss": set[str](),
 }
 DECOYS = ("x1", "x2", "x3", "x4", "x5")
-# In seconds: of a defrost, and between the moments at which the icing factor is compared.
-_DEFROST, _EVERY = 300.0, 120
+# In seconds: between the moments at which the icing factor is compared.
+_EVERY = 120
 
 
 class Found(NamedTuple):
     kind: str
     inputs: set[str]
     status: str
-
-
-def frosting(rng: np.random.Generator, runs: int = 8) -> tuple[Array, Array]:
-    """`stages` and `outside` of runs at three points each. In an hour the air side loses about a
-    fifth, at another pace in each run."""
-    stages, outside = [], []
-    for pace in 0.2 * rng.lognormal(0, 0.2, runs) / 3600:
-        run = steps(rng, count=3, dwell=round(rng.uniform(800, 1200)))
-        shares = 1 - pace * np.append(0, run[:, 0].cumsum())
-        stages += [*run, (_DEFROST, 0, 0)]
-        outside += [*zip(np.zeros(3), shares, shares[1:], strict=False), (0, 1, 1)]
-    return np.array(stages), np.array(outside)
 
 
 def case_of(kind: str, seed: int) -> Case:

@@ -16,12 +16,13 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.coil_cases import GRID, Case, steps
+from benchmarks.coil_cases import GRID, Case
 from kalpha.frames import Frames
 from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.modelfile import ModelFile
 from kalpha.service.keeper import Keeper
 from kalpha.service.offloading import Offloader
+from kalpha.simulator.coil_runs import steps
 from kalpha.store.database import Database, default_url
 
 HOUR, DAY = 3600, 86400  # s

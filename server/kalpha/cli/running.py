@@ -6,7 +6,7 @@ import re
 import sys
 import tomllib
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
 from typer import Exit, Option
@@ -129,16 +129,35 @@ def simulate(
     rig: RigName = None,
     host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
     fault: Faults = None,
-    plant: Plant = "lumped",
+    plant: Annotated[
+        Literal["lumped", "coil"] | None,
+        Option(help="A quick evaporator, or a coil whose wall stores heat. With --out, the coil."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(help="Write a CSV log to practise on: a test matrix, or runs with --fault frost."),
+    ] = None,
 ) -> None:
-    """Run an OPC UA server: the simulated rig, or a log played back."""
+    """Run the simulated rig as an OPC UA server, or write a log of it, or play a log back."""
+    from kalpha.simulator import faults
+
+    wanted = [faults.parse(text) for text in fault or ()]
+    if out:
+        if log or config or plant == "lumped":
+            flag = "--log" if log else "--config" if config else "--plant lumped"
+            raise KalphaError(f"--out writes a log of the simulated coil. Leave out {flag}.")
+        from kalpha.simulator import logfile
+
+        print(f"Wrote {out}: {logfile.write(out, wanted)}.")
+        return
+
     from kalpha.config.loading import load, pick_rig, require_link
-    from kalpha.simulator import faults, programs
+    from kalpha.simulator import programs
     from kalpha.simulator.server import Plc
 
     if not 0 < speed < math.inf:
         raise KalphaError(f"--speed must be a positive number, not {speed:g}.")
-    if log and (fault or plant != "lumped"):
+    if log and (fault or plant == "coil"):
         flag = "--fault" if fault else "--plant"
         raise KalphaError(f"{flag} is for the simulated rig. A log is played as it is.")
     if log and config:
@@ -154,7 +173,7 @@ def simulate(
             "--log and --config go together: the configuration names the log's nodes."
         )
     else:
-        program = programs.simulation(plant, [faults.parse(f) for f in fault or ()])
+        program = programs.simulation(plant or "lumped", wanted)
 
     def ready(endpoint: str) -> None:
         advice = f"{log} plays once a client listens" if log else "`kalpha init` fits it"

@@ -26,6 +26,7 @@ LUMPED = Bench(lumped.LumpedPlant, lumped.true_kalpha, hold=15.0, gains=Gains(2.
 def bench_named(name: str) -> Bench:
     if name == "lumped":
         return LUMPED
-    from kalpha.simulator.coil_bench import COIL  # only the coil needs Numba and SciPy
+    from kalpha.simulator import coil_plant  # only the coil needs Numba and SciPy
 
-    return COIL
+    gains = Gains(proportional=4.5, integral=0.36, dead_band=10.0)
+    return Bench(coil_plant.CoilPlant, coil_plant.true_kalpha, hold=60.0, gains=gains)

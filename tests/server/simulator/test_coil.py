@@ -4,8 +4,10 @@ from CoolProp.CoolProp import PropsSI
 
 from benchmarks.coil_cases import AROUND, Case
 from kalpha.simulator import coil
-from kalpha.simulator.coil_bench import COIL
+from kalpha.simulator.plants import bench_named
 from kalpha.simulator.rig import SimulatedRig
+
+COIL = bench_named("coil")
 
 
 def balance(log):

@@ -7,9 +7,7 @@ import numpy as np
 from kalpha.arrays import Array
 from kalpha.fluids.refrigerant import Refrigerant
 from kalpha.simulator import coil
-from kalpha.simulator.controller import Gains
 from kalpha.simulator.hardware import REFRIGERANT, SENSOR_LAG, Truth, Valve, surroundings
-from kalpha.simulator.plants import Bench
 from rgpdkf.jit import entry_point
 
 # Near enough for a start, in J/kg/K.
@@ -46,7 +44,7 @@ class CoilPlant:
         return truth
 
 
-def _coil_kalpha(speed: Array, superheat_enthalpy: Array) -> Array:
+def true_kalpha(speed: Array, superheat_enthalpy: Array) -> Array:
     terms = np.polynomial.polynomial.polyvander2d(*_scaled(speed, superheat_enthalpy), _DEGREES)
     return np.reshape(terms @ _coil_polynomial(), np.shape(speed))
 
@@ -68,6 +66,3 @@ def _coil_polynomial() -> Array:
 
 def _scaled(speed: Array, superheat_enthalpy: Array) -> tuple[Array, Array]:
     return (speed - 50) / 20, (superheat_enthalpy - 7) / 4
-
-
-COIL = Bench(CoilPlant, _coil_kalpha, hold=60.0, gains=Gains(4.5, 0.36, 10.0))
