@@ -11,6 +11,7 @@ import tempfile
 import threading
 import time
 from array import array
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from asyncua import Client
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import SignalConfig
+from kalpha.devices.group import Bookmarks
 from kalpha.frames import Frame
 from kalpha.worker.messages import Progress, Stop
 from kalpha.worker.process import Worker
@@ -74,9 +76,10 @@ async def with_kalpha(rig: RigConfig, seconds: float) -> Record:
     record, (ours, theirs) = Record(), multiprocessing.Pipe()
 
     class Timed(Worker):
-        def _on_frame(self, frame: Frame) -> None:
+        def _on_frames(self, frames: Sequence[Frame], bookmarks: Bookmarks) -> None:
             began = time.perf_counter()
-            super()._on_frame(frame)
+            super()._on_frames(frames, bookmarks)
+            (frame,) = frames
             record.steps.append(time.perf_counter() - began)
             record.note(frame.values["stamp"])
 

@@ -16,7 +16,7 @@ from kalpha.devices.opcua.assembly import same
 from kalpha.devices.opcua.identities import Identities
 from kalpha.devices.opcua.link import Failure, Link
 from kalpha.devices.opcua.sources.base import RING_ADVICE
-from kalpha.devices.opcua.status import Connection, LinkState
+from kalpha.devices.status import Connection, LinkState
 from kalpha.devices.timeline import Loss, Timeline
 from kalpha.frames import Frame
 

@@ -9,10 +9,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from kalpha.config import data_folder
+from kalpha.config.devices import OPCUA
 from kalpha.config.estimator import EvaporatorConfig
+from kalpha.config.fields import KeyMistake
 from kalpha.config.messages import explain, mistake
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import Config, RigConfig, ServerConfig
+from kalpha.config.wiring import check_wiring
 from kalpha.errors import KalphaError, suggest
 from kalpha.files import read_text
 from kalpha.fluids.curves import liquid
@@ -106,24 +109,17 @@ def pick_rig(path: Path, config: Config, name: str | None) -> tuple[str, RigConf
     return name, config.rigs[name]
 
 
+def require_devices(path: Path, name: str, rig: RigConfig) -> None:
+    """Make sure that every signal can be read live."""
+    try:
+        check_wiring(rig)
+    except KeyMistake as error:
+        raise mistake(path, f"rigs.{name}.{error.key}", str(error)) from None
+
+
 def require_link(path: Path, name: str, rig: RigConfig) -> OpcUaConfig:
     """The rig's link, once it is sure that every signal can be read over it."""
-    if rig.opcua is None:
-        raise mistake(
-            path, f"rigs.{name}.opcua", 'is missing. Add it, with endpoint = "opc.tcp://plc:4840"'
-        )
-    ring = rig.opcua.ring
-    for signal, settings in rig.measured.items():
-        if ring and ring.signals.count(signal) != 1:
-            raise mistake(
-                path,
-                f"rigs.{name}.opcua.ring.signals",
-                f"must name {signal!r} once, at its place in the PLC's slot",
-            )
-        if not ring and settings.node is None:
-            raise mistake(
-                path,
-                f"rigs.{name}.signals.{signal}.node",
-                "is missing, and a live rig needs it. `kalpha browse` lists a server's nodes",
-            )
+    require_devices(path, name, rig)
+    if not rig.opcua or rig.device_names != [OPCUA]:
+        raise mistake(path, f"rigs.{name}.devices", "this needs every signal on an OPC UA server")
     return rig.opcua

@@ -10,6 +10,7 @@ RANGES = {
     "cycle": ("10 µs", "1 day"),
     "ambient_pressure": ("0.3 bar", "2 bar"),
     "stuck_after": ("1 ms", "30 days"),
+    "max_age": ("10 ms", "30 days"),
     "session_timeout": ("100 ms", "1 day"),
     "connect_timeout": ("10 ms", "1 day"),
     "request_timeout": ("100 ms", "1 hour"),

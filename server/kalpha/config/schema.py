@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from kalpha.config import data_folder, units
+from kalpha.config.devices import OPCUA, usual_max_age
 from kalpha.config.estimator import (
     EvaporatorConfig,
     FilterConfig,
@@ -25,6 +26,7 @@ from kalpha.config.estimator import (
 )
 from kalpha.config.fields import BesideTheFile, Flag, KeyMistake, Quantity, Table, folder_of_file
 from kalpha.config.flow import DerivedFlow
+from kalpha.config.kinds import AnyDevice
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.operation import AlarmConfig, DeployConfig, RecordingConfig
 from kalpha.config.signals import DERIVED, SignalConfig, check_signals, flow_in_use, is_derived
@@ -67,6 +69,7 @@ class RigConfig(Table):
     plan: Literal["ranges", "nearby"] = "ranges"
     ambient_pressure: Annotated[float, Quantity("Pa", "1.01325 bar")] = 101325.0
     opcua: OpcUaConfig | None = None
+    devices: dict[str, AnyDevice] = Field(default_factory=dict)
     signals: dict[str, SignalConfig]
     evaporator: EvaporatorConfig
     gp: GPConfig
@@ -79,6 +82,33 @@ class RigConfig(Table):
     def measured(self) -> dict[str, SignalConfig]:
         """The signals that make up a frame."""
         return {name: signal for name, signal in self.signals.items() if name != "time"}
+
+    @property
+    def device_names(self) -> list[str]:
+        """Of those that give a signal."""
+        used = {self.device_of(signal) for signal in self.measured.values()}
+        return [name for name in (OPCUA, *self.devices) if name in used]
+
+    def device_of(self, signal: SignalConfig) -> str | None:
+        """A signal that names none is the OPC UA server's, or else the only device's."""
+        if signal.device:
+            return signal.device
+        if self.opcua:
+            return OPCUA
+        return next(iter(self.devices)) if len(self.devices) == 1 else None
+
+    def as_seen_by(self, device: str) -> Self:
+        """With that device's signals alone. A `time` that names no device is everyone's."""
+        signals = {
+            name: signal
+            for name, signal in self.signals.items()
+            if self.device_of(signal) == device or (name == "time" and not signal.device)
+        }
+        return self.replace(signals=signals)
+
+    def max_age_of(self, device: str) -> float:
+        stated = None if device == OPCUA else self.devices[device].max_age
+        return stated or usual_max_age(self.cycle)
 
     @property
     def derived_flow(self) -> DerivedFlow | None:
@@ -121,6 +151,16 @@ class RigConfig(Table):
                 raise KeyMistake(
                     f"{key}.unit", f"{cause}. Give the unit in which `range` states {axis.signal}"
                 ) from None
+        return self
+
+    @model_validator(mode="after")
+    def _device_names_are_plain(self) -> Self:
+        for name in self.devices:
+            if name == OPCUA or not re.fullmatch(r"\w[\w.-]{0,63}", name):
+                raise KeyMistake(
+                    f"devices.{name}",
+                    f"name a device with up to 64 letters, digits, '_', '-' and '.', not {OPCUA!r}",
+                )
         return self
 
     def _check_kind(self, axis: InputConfig) -> None:

@@ -1,9 +1,10 @@
 """A rig's signals: where each comes from, and what the evaporator model needs of them."""
 
+import warnings
 from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import Annotated, Self, final
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from kalpha.config import units
 from kalpha.config.estimator import EvaporatorConfig
@@ -16,6 +17,7 @@ from kalpha.config.flow import (
     Method,
     share_in,
 )
+from kalpha.config.modbus import Register
 from kalpha.config.opcua import Place
 from kalpha.errors import suggest
 
@@ -82,7 +84,15 @@ def _by_position(column: object) -> object:
     return f"column {column}"
 
 
-class SignalConfig(Place):
+# Every pydantic class has a method `register`, from ABCMeta. A subclass would take that for the
+# key's default, so the key stands here and not in `Register`, and this class must have no subclass.
+warnings.filterwarnings("ignore", 'Field name "register" in "SignalConfig"', UserWarning)
+
+
+@final
+class SignalConfig(Place, Register):
+    device: str | None = None
+    register: Annotated[int, Field(strict=True, ge=0, le=65535)] | None = None
     column: Annotated[str | None, BeforeValidator(_by_position)] = None
     unit: str = ""
     gauge: Flag = False

@@ -120,7 +120,7 @@ class FrameReader:
         return Pause(reason, detail)
 
 
-def _needed(rig: RigConfig) -> set[str]:
+def needed_signals(rig: RigConfig) -> set[str]:
     """The signals without which a frame is rejected. Any other may lack its value."""
     guards = (name for name, signal in rig.measured.items() if signal.limits)
     flow = used_by_flow(rig.signals, rig.derived_flow) if rig.derived_flow else FLOWS
@@ -138,7 +138,12 @@ def _places(rig: RigConfig) -> dict[str, int]:
 
 
 def _setup(rig: RigConfig, critical_pressure: float) -> states.Setup:
-    names, settings, needed, roles = list(rig.measured), rig.evaporator, _needed(rig), _places(rig)
+    names, settings, needed, roles = (
+        list(rig.measured),
+        rig.evaporator,
+        needed_signals(rig),
+        _places(rig),
+    )
     signals = [
         (
             *signal.reading,

@@ -217,6 +217,17 @@ class ModelFile(_Part):
             memory={key: np.array(values, dtype=np.float64) for key, values in memory.items()},
         )
 
+    def with_bookmarks(self, bookmarks: dict[str, JsonValue]) -> Self:
+        """For a checkpoint: where each device goes on after the last frame that this map has."""
+        source = self.source | {"bookmarks": bookmarks}
+        return self.model_copy(update={"source": source}) if bookmarks else self
+
+    def without_bookmarks(self) -> tuple[Self, dict[str, JsonValue]]:
+        """And those that it had."""
+        source = dict(self.source)
+        found = source.pop("bookmarks", None)
+        return self.model_copy(update={"source": source}), found if isinstance(found, dict) else {}
+
     def judged_anew(self) -> Self:
         """With the verdict that its own map and observations give, whatever the file says."""
         gp = self.gp.replace(inputs=tuple(axis.replace(monotonic=None) for axis in self.gp.inputs))

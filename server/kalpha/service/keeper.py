@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
+from pydantic import JsonValue
 from sqlalchemy.orm import Session
 
 from kalpha.config.schema import RigConfig
@@ -68,6 +69,7 @@ class Keeper:
         if not resume or not (checkpoint := self.hold.load()):
             return progress
         model, progress.learning, continued_from = checkpoint
+        model, progress.bookmarks = model.without_bookmarks()
         learned, differences, self.notes = continuation.of(model, self._name, self._rig)
         if learned:
             progress.learned, progress.continued_from = learned, continued_from
@@ -80,7 +82,7 @@ class Keeper:
                 note=f"Taken automatically: {differences}.",
                 continued_from=continued_from,
             )
-            self._save(progress, _pack(self._name, self._rig, progress.learned))
+            self._save(progress, _pack(self._name, self._rig, progress.learned, progress.bookmarks))
             if not learned:
                 self.reset_because = differences
                 self.notes = [f"It is starting from the prior, since {differences}."]
@@ -114,7 +116,8 @@ class Keeper:
             began, packed = time.monotonic(), None
             try:
                 if not self._has_map(progress):
-                    job = partial(_pack, self._name, self._rig, progress.learned)
+                    learned, bookmarks = progress.learned, progress.bookmarks
+                    job = partial(_pack, self._name, self._rig, learned, bookmarks)
                     packed = await self._offloader.run(job, large=is_large_grid(self._rig.gp))
                     self._note_size(len(packed))
                 await asyncio.to_thread(self._save, progress, packed)
@@ -137,7 +140,9 @@ class Keeper:
             log.info(message, self._name, self._interval / 60)
 
     def _has_map(self, progress: Progress) -> bool:
-        return self._stored is not None and self._stored.learned.same_as(progress.learned)
+        if self._stored is None or self._stored.bookmarks != progress.bookmarks:
+            return False
+        return self._stored.learned.same_as(progress.learned)
 
     def _has(self, progress: Progress) -> bool:
         """The switch needs no look: only a command changes it, and stores it or fails."""
@@ -168,5 +173,5 @@ class Keeper:
             self._stored = progress or self._stored
 
 
-def _pack(name: str, rig: RigConfig, learned: Learned) -> bytes:
-    return packing.pack(ModelFile.of(name, rig, learned))
+def _pack(name: str, rig: RigConfig, learned: Learned, bookmarks: dict[str, JsonValue]) -> bytes:
+    return packing.pack(ModelFile.of(name, rig, learned).with_bookmarks(bookmarks))

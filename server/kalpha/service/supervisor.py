@@ -11,7 +11,7 @@ from pathlib import Path
 
 from kalpha import processes
 from kalpha.config.schema import RigConfig
-from kalpha.devices.opcua.status import LinkState, describe
+from kalpha.devices.status import LinkState, describe
 from kalpha.devices.timeline import Loss
 from kalpha.errors import Unavailable, Unconfirmed
 from kalpha.maps.learned import Array
@@ -35,7 +35,6 @@ _HEALTHY_AFTER, _LONGEST_RETRY = 60.0, 30.0
 
 class Supervisor:
     def __init__(self, name: str, rig: RigConfig, data_dir: Path, progress: Progress) -> None:
-        assert rig.opcua, "see `require_link`"
         self.name, self.rig, self.progress = name, rig, progress
         self.given_up: str | None = None
         """Why no worker will be started again."""
@@ -51,7 +50,7 @@ class Supervisor:
             link="connecting",
             learning=progress.learning,
             cycle=rig.cycle,
-            connection=describe(rig.opcua),
+            connection=describe(rig, rig.device_names[0]),
             inputs=list(rig.gp.inputs),
             verdict=progress.learned.verdict(rig.gp),
             learned_seconds=float(progress.learned.seconds.sum()),
@@ -120,7 +119,8 @@ class Supervisor:
             log.error("%s: the worker %s; a new one goes on from its last map", self.name, cause)
             self.failure = f"The worker {cause}. A new one goes on from its last map."
             self.restarts += 1
-            self.progress.timeline.interrupt(Loss.WORKER_RESTART)
+            for timeline in self.progress.timelines.values():
+                timeline.interrupt(Loss.WORKER_RESTART)
             await asyncio.sleep(wait)
 
     async def _run_worker(self) -> str:
@@ -214,5 +214,11 @@ def _without_data(status: WorkerStatus, link: LinkState, detail: str) -> WorkerS
     connection = status.connection.model_copy(update=unknown)
     signals = [signal.model_copy(update={"quality": Quality.STALE}) for signal in status.signals]
     gone = {"estimate": None, "pause": None, "plc_version": None}
-    changed = {"link": link, "connection": connection, "signals": signals}
+    devices = [
+        device.model_copy(
+            update={"state": link, "connection": device.connection.model_copy(update=unknown)}
+        )
+        for device in status.devices
+    ]
+    changed = {"link": link, "connection": connection, "signals": signals, "devices": devices}
     return status.model_copy(update=changed | gone)

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Container
 
 import numpy as np
 
@@ -47,14 +48,14 @@ class Digest:
         time = self._last.moments[-1] / 1e6
         return Estimate(frame=self._last.last_frame, time=time, learning=not row["pause"], **row)
 
-    def signals(self, connected: bool, now: float) -> list[Signal]:
+    def signals(self, stale: Container[str], now: float) -> list[Signal]:
         raws = self._last.values[-1].tolist() if self._last else [math.nan] * len(self._changed)
         signals = []
         for (name, signal), raw, age in zip(
             self._rig.measured.items(), raws, (now - self._changed).tolist(), strict=True
         ):
             value, quality = signal.reading(raw), Quality.GOOD
-            if not (connected and self._last):
+            if name in stale or not self._last:
                 quality = Quality.STALE
             elif not math.isfinite(value):
                 quality = Quality.BAD

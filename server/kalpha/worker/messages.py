@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from pydantic import JsonValue
+
 from kalpha.config.schema import RigConfig
 from kalpha.devices.timeline import Timeline
 from kalpha.errors import KalphaError
@@ -27,7 +29,10 @@ class Progress:
 
     learned: Learned
     learning: bool
-    timeline: Timeline
+    timelines: dict[str, Timeline]
+    """By device."""
+    bookmarks: dict[str, JsonValue] = field(default_factory=dict)
+    """Where each device goes on after the last frame that `learned` has."""
     continued_from: int | None = None
     """The snapshot that was last restored, unless there has been a reset since."""
     frames: int = 0
@@ -39,7 +44,8 @@ class Progress:
 
     @classmethod
     def at_start(cls, rig: RigConfig) -> Self:
-        return cls(Learned.nothing(rig.gp), rig.learning, Timeline(rig.cycle))
+        timelines = {device: Timeline(rig.cycle) for device in rig.device_names}
+        return cls(Learned.nothing(rig.gp), rig.learning, timelines)
 
 
 class Start(NamedTuple):

@@ -1,4 +1,4 @@
-"""One rig's process: the link and the estimator, with nothing of the web in it.
+"""One rig's process: the devices and the estimator, with nothing of the web in it.
 
 Frames and commands are handled on one thread, so a command always falls between two frames.
 Refits and verdicts are worked out on others, so a large grid stalls neither link nor status.
@@ -15,6 +15,7 @@ import threading
 import time
 import tomllib
 from collections import deque
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -23,11 +24,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpha.config.schema import RigConfig
+from kalpha.devices.group import Bookmarks, Group, as_one
 from kalpha.devices.opcua.deployer import Deployer
-from kalpha.devices.opcua.identities import Identities
-from kalpha.devices.opcua.link import Link
+from kalpha.devices.status import DeviceStatus
 from kalpha.errors import KalphaError
 from kalpha.evaporator import compiling
+from kalpha.evaporator.pauses import Reason
 from kalpha.frames import Frame
 from kalpha.learning.health import HealthMeter
 from kalpha.learning.pipeline import Pipeline
@@ -108,15 +110,25 @@ class Worker:
         self._pipeline = Pipeline(
             rig, progress.learned, learning=progress.learning, executor=self._threads
         )
-        self._waiting: deque[Frame] = deque()
+        self._waiting: deque[tuple[Sequence[Frame], Bookmarks]] = deque()
+        self._bookmarks = dict(progress.bookmarks)
         self._judging: Future[_Judged] | None = None
         self._pipeline.frames, self._pipeline.paused = progress.frames, progress.paused
         self._judge_by = progress.judge_by
         self._pipeline.judge_by(progress.judge_by.errors)
         self._judged = _judge(progress.learned, rig)
-        identities = Identities.of_rig(data_dir, name)
-        self._link = Link(rig, data_dir, progress.timeline, self._on_frame, identities)
-        self._deployer = rig.deploy and Deployer(rig.deploy, self._link.session, identities)
+        self._devices = Group(
+            name,
+            rig,
+            data_dir,
+            timelines=progress.timelines,
+            bookmarks=progress.bookmarks,
+            on_frames=self._on_frames,
+        )
+        self._link = link = self._devices.link
+        self._deployer = None
+        if rig.deploy and link:
+            self._deployer = Deployer(rig.deploy, link.session, link.identities)
         self._recorder = (
             Recorder(folder_of(data_dir, name), name, rig) if rig.recording.enabled else None
         )
@@ -134,7 +146,7 @@ class Worker:
         sender = threading.Thread(target=_send, args=(pipe, self._outbox), daemon=True)
         sender.start()
         self._tick()
-        jobs = [self._link.run(), self._report_often()]
+        jobs = [self._devices.run(), self._report_often()]
         jobs += [self._deployer.watch()] if self._deployer else []
         async with asyncio.TaskGroup() as tasks:
             running = [tasks.create_task(job) for job in jobs]
@@ -160,6 +172,7 @@ class Worker:
             pipeline.judge_by(command.errors)
             return None
         if isinstance(command, AcceptNodes):
+            assert self._link, "the service checks that nodes have changed"
             try:
                 self._link.identities.accept()
             except KalphaError as error:
@@ -187,16 +200,19 @@ class Worker:
             self._judging = None
         return refusal
 
-    def _on_frame(self, frame: Frame) -> None:
-        self._waiting.append(frame)
+    def _on_frames(self, frames: Sequence[Frame], bookmarks: Bookmarks) -> None:
+        self._waiting.append((frames, bookmarks))
         self._take_frames()
 
     def _take_frames(self, wait: bool = False) -> None:
         """Unless told to `wait`, those behind a refit that is late are left for later."""
         while self._waiting and (wait or not self._pipeline.awaited):
-            frame, moment = self._waiting.popleft(), self._clock.now()
-            self._pipeline.set_clock(frame.time, moment / 1e6)
-            self._fresh.append((moment, frame, self._pipeline.process([frame])))
+            frames, bookmarks = self._waiting.popleft()  # whole, or a bookmark would be amid them
+            if frames:
+                moments = [self._clock.now() for _ in frames]
+                self._pipeline.set_clock(frames[-1].time, moments[-1] / 1e6)
+                self._fresh += zip(moments, frames, self._pipeline.process(frames), strict=True)
+            self._bookmarks.update(bookmarks)
 
     def _gather(self) -> None:
         """Pass on the frames since the last call. As a batch they take far less time each."""
@@ -212,7 +228,7 @@ class Worker:
             restarts=np.array([frame.restart for frame in frames]),
             learning=self._pipeline.learning,
             values=np.array([[f.values[name] for name in names] for f in frames], dtype=np.float64),
-            estimates=np.concatenate(estimates),
+            estimates=np.array(estimates),
         )
         self._digest.add(batch)
         if self._recorder:
@@ -248,36 +264,53 @@ class Worker:
             learned=learned,
             judge_by=self._judge_by,
             learning=pipeline.learning,
-            timeline=copy.deepcopy(self._start.timeline),
+            timelines=copy.deepcopy(self._start.timelines),
+            bookmarks=self._bookmarks.copy(),
             continued_from=self._continued_from,
             frames=pipeline.frames,
-            mixed=self._start.mixed + self._link.source.mixed,
+            mixed=self._mixed,
             paused=pipeline.paused.copy(),
             moment=self._clock.last,
         )
 
+    @property
+    def _mixed(self) -> int:
+        return self._start.mixed + (self._link.source.mixed if self._link else 0)
+
+    def _pause(self, devices: list[DeviceStatus]) -> Pause | None:
+        pause = self._pipeline.pause
+        down = [device for device in devices if device.needed and device.state != "connected"]
+        if pause and pause.reason == Reason.BAD_VALUE and down:
+            detail = f"{down[0].name} gives no recent {', '.join(down[0].signals)}"
+            return Pause(reason=pause.reason, detail=detail)
+        return Pause(**pause._asdict()) if pause else None
+
     def _status(self) -> WorkerStatus:
-        pipeline, lost = self._pipeline, self._start.timeline.lost
-        state, connection = self._link.report()
-        rejected, connected = pipeline.rejected, state == "connected"
+        pipeline, devices = self._pipeline, self._devices.report()
+        state, connection = as_one(devices)
+        leader = next(device for device in devices if device.sets_frames)
+        lost = self._start.timelines[leader.name].lost
+        rejected, connected = pipeline.rejected, leader.state == "connected"
+        stale = {n for d in devices for n in d.signals if not connected or d.state != "connected"}
         return WorkerStatus(
             name=self._name,
             link=state,
             learning=pipeline.learning,
-            pause=Pause(**pipeline.pause._asdict()) if connected and pipeline.pause else None,
+            pause=self._pause(devices) if connected else None,
             frames=Frames(
                 processed=pipeline.frames - sum(rejected.values()),
                 lost=lost.total(),
                 rejected=sum(rejected.values()),
-                mixed=self._start.mixed + self._link.source.mixed,
+                mixed=self._mixed,
                 lost_by_cause={str(cause): count for cause, count in lost.items()},
                 rejected_by_cause=rejected,
                 paused_by_reason={k: n for k, n in pipeline.paused.items() if k not in rejected},
             ),
             cycle=self._rig.cycle,
             connection=connection,
+            devices=devices,
             inputs=list(self._rig.gp.inputs),
-            signals=self._digest.signals(connected, self._clock.last / 1e6),
+            signals=self._digest.signals(stale, self._clock.last / 1e6),
             estimate=self._digest.estimate() if connected else None,
             health=self._digest.meter.health,
             verdict=self._judged.verdict,

@@ -5,7 +5,7 @@ from enum import StrEnum
 from pydantic import BaseModel, Field
 
 from kalpha.config.estimator import InputConfig
-from kalpha.devices.opcua.status import Connection, LinkState
+from kalpha.devices.status import Connection, DeviceStatus, LinkState
 from kalpha.evaporator.pauses import Reason
 from kalpha.learning.health import Health
 from kalpha.maps.learned import Systematic
@@ -75,7 +75,10 @@ class WorkerStatus(BaseModel):
     )
     frames: Frames = Frames()
     cycle: float = Field(description="The configured time between frames, in seconds.")
-    connection: Connection
+    connection: Connection = Field(
+        description="Of the needed device that is worst off, or else the one that sets the frames."
+    )
+    devices: list[DeviceStatus] = []
     inputs: list[InputConfig]
     estimate: Estimate | None = Field(
         default=None, description="Null unless it is of a recent frame."

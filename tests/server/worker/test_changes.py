@@ -4,7 +4,7 @@ import logging
 
 import pytest
 
-from kalpha.devices.opcua.status import describe
+from kalpha.devices.status import describe
 from kalpha.evaporator.pauses import Reason
 from kalpha.worker.changes import ChangeLog
 from kalpha.worker.status import Frames, Pause, WorkerStatus
@@ -16,7 +16,10 @@ def logged(caplog):
     """The lines for a status each second."""
 
     def run(*changes):
-        log, connection = ChangeLog(logging.getLogger("test"), "lab"), describe(rig_of(DEMO).opcua)
+        log, connection = (
+            ChangeLog(logging.getLogger("test"), "lab"),
+            describe(rig_of(DEMO), "opcua"),
+        )
         with caplog.at_level(logging.INFO):
             for now, change in enumerate(changes):
                 fields = {"link": "connected", "connection": connection} | change

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from kalpha.config.devices import OPCUA
 from kalpha.config.schema import RigConfig
 from kalpha.devices.opcua.failures import FAILURES, HandshakeFailed, Step, explain
 from kalpha.devices.opcua.identities import Identities
@@ -15,9 +16,9 @@ from kalpha.devices.opcua.sources.base import WATCH_INTERVAL, Source
 from kalpha.devices.opcua.sources.polled import PolledSource
 from kalpha.devices.opcua.sources.ring import RingSource
 from kalpha.devices.opcua.sources.subscribed import SubscribedSource
-from kalpha.devices.opcua.status import Connection, LinkState, describe
 from kalpha.devices.opcua.subscription import NoSubscriptionWillDo, SubscriptionUseless
 from kalpha.devices.opcua.tags import places_of
+from kalpha.devices.status import Connection, LinkState, describe
 from kalpha.devices.timeline import Timeline
 from kalpha.errors import KalphaError
 from kalpha.frames import Frame
@@ -53,7 +54,7 @@ class Link:
         on_frame: Callable[[Frame], None],
         identities: Identities | None = None,
     ) -> None:
-        assert rig.opcua, "see `require_link`"
+        assert rig.opcua, "see `require_devices`"
         self._rig, self._config, self._timeline = rig, rig.opcua, timeline
         self._on_frame = on_frame
         self.identities = identities or Identities()
@@ -77,6 +78,11 @@ class Link:
     def is_open(self) -> bool:
         return self._opened is not None
 
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the last values hold for now, although no frame may say so."""
+        return not self._config.counter and self._state(time.monotonic())[0] == "connected"
+
     async def run(self) -> None:
         """Until cancelled."""
         wait = _FIRST_RETRY
@@ -96,7 +102,7 @@ class Link:
             await self.session.close()
 
     def report(self) -> tuple[LinkState, Connection]:
-        now, connection = time.monotonic(), describe(self._config)
+        now, connection = time.monotonic(), describe(self._rig, OPCUA)
         state, connection.detail = self._state(now)
         connection.mode, connection.changed_nodes = self.source.mode, self.identities.doubt
         connection.reconnects = max(self._openings - 1, 0)

@@ -3,15 +3,16 @@
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Literal
 
 from asyncua import ua
 
 from kalpha.devices.opcua.session import Session, namespaces_in
-from kalpha.devices.opcua.status import Mode
 from kalpha.devices.opcua.subscription import Granted
 from kalpha.errors import KalphaError
 from kalpha.frames import Frame
 
+Mode = Literal["tags", "poll", "ring"]
 Deliver = Callable[[list[Frame]], None]
 
 RING_ADVICE = "For every cycle, use the ring buffer (docs/connect.md)."

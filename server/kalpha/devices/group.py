@@ -1,0 +1,123 @@
+"""All of a rig's devices, run as one."""
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from pkgutil import resolve_name
+
+from pydantic import JsonValue
+
+from kalpha.config.devices import OPCUA
+from kalpha.config.schema import RigConfig
+from kalpha.devices.device import Delivery, Device, Setup
+from kalpha.devices.merge import Member, Merge
+from kalpha.devices.opcua.device import OpcUaDevice
+from kalpha.devices.opcua.link import Link
+from kalpha.devices.status import Connection, DeviceStatus, LinkState
+from kalpha.devices.timeline import Timeline
+from kalpha.evaporator.conditions import needed_signals
+from kalpha.frames import Frame
+
+Bookmarks = Mapping[str, JsonValue]
+"""By device."""
+
+# How often a device that delivers only changes is asked whether its values still hold.
+_STANDING_INTERVAL = 0.25
+_WORST_FIRST = ("disconnected", "stale", "connecting", "connected")
+
+
+class Group:
+    def __init__(
+        self,
+        name: str,
+        rig: RigConfig,
+        data_dir: Path,
+        *,
+        timelines: Mapping[str, Timeline],
+        bookmarks: Bookmarks,
+        on_frames: Callable[[Sequence[Frame], Bookmarks], None],
+    ) -> None:
+        """`on_frames` gets the rig's frames, and the bookmarks that have moved with them."""
+        self._rig, self._on_frames = rig, on_frames
+        self.devices: dict[str, Device] = {}
+        members, needed = {}, needed_signals(rig)
+        for device in rig.device_names:
+            own = rig.as_seen_by(device)
+            reader = OpcUaDevice if device == OPCUA else resolve_name(rig.devices[device].READER)
+            timeline, bookmark = timelines[device], bookmarks.get(device)
+            take = partial(self._take, device)
+            self.devices[device] = reader(
+                Setup(device, name, own, data_dir, timeline, bookmark, take)
+            )
+            is_needed = not needed.isdisjoint(own.measured)
+            members[device] = Member(list(own.measured), rig.max_age_of(device), is_needed)
+        self._merge = Merge(members)
+
+    @property
+    def link(self) -> Link | None:
+        """To the OPC UA server, if there is one."""
+        device = self.devices.get(OPCUA)
+        return device.link if isinstance(device, OpcUaDevice) else None
+
+    async def run(self) -> None:
+        """Until cancelled."""
+        async with asyncio.TaskGroup() as tasks:
+            for device in self.devices.values():
+                tasks.create_task(device.run())
+            if len(self.devices) > 1:
+                tasks.create_task(self._hold_standing_values())
+
+    def report(self) -> list[DeviceStatus]:
+        statuses = []
+        for name, device in self.devices.items():
+            (state, connection), member = device.report(), self._merge.members[name]
+            if state == "connected" and member.is_too_old:
+                state = "stale"
+                connection.detail = (
+                    f"it has no values from within {member.max_age:g} s before the frames of "
+                    f"{self._merge.leader}. If one of the two is always late, raise its max_age."
+                )
+            statuses.append(
+                DeviceStatus(
+                    name=name,
+                    kind=OPCUA if name == OPCUA else self._rig.devices[name].kind,
+                    state=state,
+                    signals=list(member.signals),
+                    needed=member.needed,
+                    sets_frames=name == self._merge.leader,
+                    max_age=member.max_age,
+                    connection=connection,
+                )
+            )
+        return statuses
+
+    def _take(self, device: str, delivery: Delivery) -> None:
+        frames = self._merge.add(device, delivery.frames, time.monotonic(), delivery.age)
+        moved = {} if delivery.bookmark is None else {device: delivery.bookmark}
+        if frames or moved:
+            self._on_frames(frames, moved)
+
+    async def _hold_standing_values(self) -> None:
+        while True:
+            for name, device in self.devices.items():
+                if values := device.standing():
+                    self._merge.members[name].hold(time.monotonic(), values)
+            await asyncio.sleep(_STANDING_INTERVAL)
+
+
+def as_one(devices: Sequence[DeviceStatus]) -> tuple[LinkState, Connection]:
+    """The rig's link: that of the needed device that is worst off, or else the leader's."""
+    worst = min(
+        (device for device in devices if device.needed),
+        key=lambda device: (_WORST_FIRST.index(device.state), not device.sets_frames),
+    )
+    if [device.name for device in devices] == [OPCUA]:
+        return worst.state, worst.connection
+    whole = {
+        "endpoint": f"{worst.name} ({worst.connection.endpoint})",
+        "warnings": [f"{d.name}: {text}" for d in devices for text in d.connection.warnings],
+        "changed_nodes": "".join(device.connection.changed_nodes for device in devices),
+    }
+    return worst.state, worst.connection.model_copy(update=whole)
