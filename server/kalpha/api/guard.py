@@ -18,7 +18,7 @@ MAX_BODY = 8 * 2**20
 MAX_IMPORT = 128 * 2**20
 _MAX_PUBLIC_BODY = 2**12
 
-_PUBLIC = re.compile(r"/|/session|/healthz|/readyz|/(static|vendor)/.*")
+_PUBLIC = re.compile(r"/|/session|/healthz|/readyz|/manual|/(manual|static|vendor)/.*")
 _ONLY_READS = re.compile(r"/api/v1/(rigs|snapshots)/[^/]+/predict")
 _HEADERS = {
     # plotly.js sets styles inline, and shows WebGL plots through images.

@@ -22,6 +22,7 @@ from tests.support.rigs import DEMO, write
 from tests.support.running import Service, free_port
 
 PUBLIC = {"/", "/session", "/healthz", "/readyz", "/static", "/vendor/{name}"}
+PUBLIC |= {"/manual", "/manual/{path:path}"}
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +68,7 @@ def bearer(secret):
 
 def filled(path):
     return re.sub(
-        r"\{(\w+)\}", lambda name: {"rig": "demo", "kind": "link"}.get(name[1], "1"), path
+        r"\{(\w+)[^}]*\}", lambda name: {"rig": "demo", "kind": "link"}.get(name[1], "1"), path
     )
 
 

@@ -15,7 +15,7 @@ from kalpha.frames import Frame
 Mode = Literal["tags", "poll", "ring"]
 Deliver = Callable[[list[Frame]], None]
 
-RING_ADVICE = "For every cycle, use the ring buffer (docs/connect.md)."
+RING_ADVICE = "For every cycle, use the ring buffer (the manual: Connect over OPC UA)."
 WATCH_INTERVAL = 0.5
 
 
