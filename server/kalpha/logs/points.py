@@ -7,6 +7,8 @@ import numpy as np
 
 from kalpha.config import units
 from kalpha.config.estimator import InputConfig
+from kalpha.config.spellings import known_unit
+from kalpha.errors import KalphaError
 from kalpha.logs import layout as layouts
 from kalpha.logs.cells import Collected, tidy
 from kalpha.logs.channels import Request, position
@@ -39,21 +41,29 @@ def read_points(request: Request, inputs: Sequence[InputConfig]) -> Points:
             request, rows, {i: layout.headings[i] for i in places}, layout.separator
         )
         for place, axis in zip(places, inputs, strict=True):
-            if units.differ(layout.units[place], axis.unit):
-                raise request.error(
-                    f"has {axis.signal} in {layout.units[place]}, and the map takes "
-                    f"{axis.unit}. Convert it."
-                )
+            check_unit(request, layout.units[place], axis)
             for (line, cells), value in zip(rows, collected.values[place].tolist(), strict=True):
                 if not np.isfinite(value) or place in collected.moments:
-                    raise request.error(
-                        f"line {line} has no number for {axis.signal!r}. Fill it in."
-                    )
+                    raise no_number(request, line, axis)
                 if not _is_plain(cells[place], value):
                     cells[place] = repr(value)
         return Points(layout.headings, rows, np.column_stack([collected.values[i] for i in places]))
 
     return as_text(request, read)
+
+
+def check_unit(request: Request, stated: str, axis: InputConfig) -> None:
+    """Refuse a column whose heading has another unit than the map's axis, or another zero."""
+    stated = known_unit(stated) or stated
+    other_zero = units.split_gauge(stated)[1] != units.split_gauge(axis.unit)[1]
+    if units.differ(stated, axis.unit) or (units.says_its_zero(stated) and other_zero):
+        raise request.error(
+            f"has {axis.signal} in {stated}, and the map takes {axis.unit}. Convert it."
+        )
+
+
+def no_number(request: Request, line: int, axis: InputConfig) -> KalphaError:
+    return request.error(f"line {line} has no number for {axis.signal!r}. Fill it in.")
 
 
 def _is_plain(cell: str, value: float) -> bool:
