@@ -109,6 +109,7 @@ def create_setup_app(
     protect(app, ServerConfig(), gate)
     app.include_router(router)
     app.include_router(access.router)
+    app.include_router(pages.manual)
     app.mount("/static", pages.Frontend(directory=folder("frontend")))
 
     @app.get("/")

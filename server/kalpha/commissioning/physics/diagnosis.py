@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
+from kalpha.commissioning.physics.limits import EVAPORATION, SUPERHEAT, UNUSUAL, WRONG, excesses
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.conditions import Conditions, FrameReader
@@ -24,11 +25,6 @@ UNITS = {
     "speed": ("Hz", "rpm"),
 }
 REFRIGERANTS = ("R134a", "R290", "R32", "R410A", "R407C", "R1234ze(E)", "R600a", "R744", "R717")
-_USUAL_SUPERHEAT = 15.0
-_USUAL_SUBCOOLING = 25.0
-_USUAL_DIFFERENCE = 40.0
-
-
 GRID = "gp.inputs"
 # A value within this factor of its range is more likely beyond a guessed grid than in another unit.
 _NEAR_THE_GRID = 3.0
@@ -171,13 +167,12 @@ def _symptoms(rig: RigConfig, state: Conditions | Pause) -> list[str]:
     if isinstance(state, Pause):
         return [state.detail]
     found, gp = [said for said, _ in _outside(rig, state)], rig.gp
-    expected = any(axis.signal.startswith("superheat") for axis in gp.inputs)
-    if state.superheat > _USUAL_SUPERHEAT and (found or not expected):
-        found.append(f"superheat is {state.superheat:.0f} K")
-    if state.temperature_difference > _USUAL_DIFFERENCE:
-        found.append(f"the source is {state.temperature_difference:.0f} K above the refrigerant")
-    if (state.subcooling or 0) > _USUAL_SUBCOOLING:
-        found.append(f"subcooling is {state.subcooling:.0f} K")
+    # Beside another symptom, less is enough. A superheat inside the grid is meant to be so.
+    excess = excesses(state, UNUSUAL if found else WRONG)
+    excess.pop(EVAPORATION, None)  # which a high-temperature heat pump has
+    if not found and any(axis.signal.startswith("superheat") for axis in gp.inputs):
+        excess.pop(SUPERHEAT, None)
+    found += [f"there is {words}" for words in excess.values()]
     if "condenser_pressure" in state.signals:
         ratio = state.signals["condenser_pressure"] / state.signals["evaporator_pressure"]
         if not 1 < ratio < 20:

@@ -8,7 +8,8 @@ import numpy as np
 
 from kalpha.commissioning.physics import plausibility
 from kalpha.commissioning.physics.diagnosis import GRID, Finding, diagnose
-from kalpha.commissioning.physics.plausibility import ALONE, SAME, Rows
+from kalpha.commissioning.physics.limits import ALONE, SAME, UNUSUAL, excesses
+from kalpha.commissioning.physics.plausibility import Rows
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import FLOWS, used_by_flow
@@ -49,14 +50,9 @@ class Judgement(NamedTuple):
         """A grid that was proposed from the values holds them, however odd they are."""
         if isinstance(state := self.state, Pause) or self.findings:
             return []
-        sizes = {
-            "A superheat of {:.0f} K": (state.superheat, 18),
-            "A source {:.0f} K above the refrigerant": (state.temperature_difference, 30),
-            "A subcooling of {:.0f} K": (state.subcooling or 0, 18),
-            "Evaporation at {:.0f} °C": (state.evaporation_temperature - ZERO_CELSIUS, 30),
-        }
-        odd = [text.format(value) for text, (value, most) in sizes.items() if value > most]
-        return [f"{odd[0]} is unusual. Check the refrigerant and the pressures."] if odd else []
+        advice = "is unusual. Check the refrigerant and the pressures."
+        odd = list(excesses(state, UNUSUAL).values())[:1]
+        return [f"{words[0].upper()}{words[1:]} {advice}" for words in odd]
 
     @property
     def facts(self) -> list[tuple[str, str]]:

@@ -12,59 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kalpha.commissioning.physics.limits import DIFFERENCES, Band
 from kalpha.fluids.refrigerant import ZERO_CELSIUS, Refrigerant
 from kalpha.maps.learned import Array
 
-_FURTHEST = 12.0  # which costs 5
 # A fluid with a critical point below this, in °C, is usually run above it.
 _TRANSCRITICAL = 45.0
-
-
-class Band(NamedTuple):
-    """What is usual, and how far below and above it things get odd."""
-
-    low: float
-    high: float
-    below: float
-    above: float
-
-    def cost(self, values: Array) -> float:
-        known = values[np.isfinite(values)]
-        if not len(known):
-            return 0.0
-        beyond = np.maximum((self.low - known) / self.below, (known - self.high) / self.above)
-        return float(np.log1p(np.clip(beyond, 0, _FURTHEST) ** 2).mean())
-
-
-ALONE = {
-    "evaporator_pressure": Band(-30, 20, 10, 15),
-    "condenser_pressure": Band(20, 70, 8, 15),
-    "outlet_temperature": Band(-25, 35, 10, 15),
-    "source_temperature": Band(-20, 40, 10, 15),
-    "liquid_temperature": Band(15, 65, 5, 15),
-    "discharge_temperature": Band(35, 120, 8, 15),
-    "condenser_water_inlet_temperature": Band(5, 65, 5, 15),
-    "condenser_water_outlet_temperature": Band(10, 75, 5, 15),
-}
-# The first less the second.
-DIFFERENCES = {
-    ("outlet_temperature", "evaporator_pressure"): Band(1, 10, 0.7, 4),
-    ("source_temperature", "evaporator_pressure"): Band(3, 20, 1, 8),
-    ("source_temperature", "outlet_temperature"): Band(0, 20, 2, 10),
-    ("condenser_pressure", "evaporator_pressure"): Band(15, 65, 4, 10),
-    ("condenser_pressure", "liquid_temperature"): Band(0, 12, 1, 6),
-    ("liquid_temperature", "evaporator_pressure"): Band(12, 60, 4, 10),
-    ("liquid_temperature", "source_temperature"): Band(4, 60, 4, 10),
-    ("discharge_temperature", "condenser_pressure"): Band(3, 55, 2, 15),
-    ("discharge_temperature", "liquid_temperature"): Band(8, 70, 2, 15),
-    ("condenser_water_outlet_temperature", "condenser_water_inlet_temperature"): Band(
-        1, 15, 0.5, 8
-    ),
-    ("condenser_pressure", "condenser_water_outlet_temperature"): Band(-3, 12, 2, 5),
-    ("liquid_temperature", "condenser_water_inlet_temperature"): Band(-1, 15, 1, 5),
-}
-# Against a temperature that a controller has worked out from the same pressure.
-SAME = Band(-0.7, 0.7, 0.7, 0.7)
 # At rest, the refrigerant stands at about the temperature of its surroundings.
 _AT_REST = Band(-3, 2, 2, 2)
 _LEAST_AT_REST = 5

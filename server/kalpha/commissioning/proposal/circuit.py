@@ -12,7 +12,8 @@ from functools import cache
 import numpy as np
 
 from kalpha.commissioning.physics import plausibility
-from kalpha.commissioning.physics.plausibility import ALONE, SAME, Rows
+from kalpha.commissioning.physics.limits import ALONE, SAME
+from kalpha.commissioning.physics.plausibility import Rows
 from kalpha.commissioning.proposal import names
 from kalpha.commissioning.proposal.draft import Choice
 from kalpha.commissioning.proposal.survey import Survey, Tag

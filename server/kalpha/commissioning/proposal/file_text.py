@@ -22,7 +22,7 @@ from kalpha.maps.learned import Array
 _NEW = """\
 # kalpha's configuration, proposed from {title}.
 # Check each line marked GUESS. One marked OPEN needs your choice before the file can be used.
-# docs/configuration.md lists every key.
+# The manual, which the dashboard links to, lists every key under Configuration.
 
 [rigs.{rig}]
 cycle = ""  # rig time from one frame to the next
@@ -45,7 +45,7 @@ prior_mean = 1.0  # Kα where there is no data
 prior_std = 0.5  # how far from that it may be
 """
 _DEPLOY = """
-# kalpha only reads the PLC, unless this table names the nodes that take a map (docs/maps.md).
+# kalpha only reads the PLC, unless this table names the nodes that take a map.
 # [rigs.{rig}.deploy]
 # coefficients = "nsu=urn:plc;s=MapCoefficients"
 # checksum = "nsu=urn:plc;s=MapChecksum"
