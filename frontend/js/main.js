@@ -7,7 +7,9 @@ import { notificationsPanel } from "./notifications.js";
 import { showProposals } from "./proposals.js";
 import { connectRelearning } from "./relearning.js";
 import { enter } from "./session.js";
+import { settingsView } from "./settings/view.js";
 import { connectSwitch, showStatus } from "./status.js";
+import { connectUnits } from "./units.js";
 import { cycleView } from "./views/cycle.js";
 import { eventsView } from "./views/events.js";
 import { mapView } from "./views/map.js";
@@ -49,6 +51,7 @@ const views = {
   models: modelsView(rig, redraw),
   signals: signalsView,
   events: eventsView(rig, redraw),
+  settings: settingsView(rig, redraw),
 };
 
 // Only the newest state is drawn, and only in a visible tab, so nothing can pile up.
@@ -78,6 +81,7 @@ function redraw() {
 }
 
 connectSwitch(rig);
+connectUnits(field("units"));
 const showRelearning = connectRelearning(rig, redraw);
 const showNotifications = notificationsPanel();
 follow(rig, (live) => {

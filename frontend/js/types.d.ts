@@ -56,10 +56,6 @@ interface Proposal {
   label: string;
   inputs: Input[];
 }
-interface SettingsOutcome {
-  reload_plc_block: boolean;
-  consequences: string[];
-}
 interface Run {
   start: number;
   seconds: number;

@@ -67,7 +67,7 @@ function matching(tags, { search, likely, kind }) {
  * @param {boolean} isCurrent
  */
 function row(tag, note, isCurrent) {
-  const about = [tag.description, note].filter(Boolean).join(" · ");
+  const about = [tag.description !== tag.name && tag.description, note].filter(Boolean).join(" · ");
   const name = tag.name.split(/(?<=[/._])/).flatMap((part) => [part, element("wbr")]);
   const plot = document.createElementNS(SVG, "svg");
   plot.setAttribute("viewBox", "0 0 64 20");

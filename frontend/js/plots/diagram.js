@@ -1,17 +1,23 @@
-// The cycle in its refrigerant's log p-h diagram, in bar and kJ/kg.
+// The cycle in its refrigerant's log p-h diagram.
 
+import { inViewUnits } from "../units.js";
 import { axis, draw, token } from "./plot.js";
 import { heldRange } from "./scales.js";
 
 /** @type {Corner[]} In the order of their numbers. */
 export const CORNERS = ["suction", "discharge", "liquid", "inlet"];
 const LABELS = ["bottom right", "top right", "top left", "bottom left"];
-const TICKS = [0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 300];
+const TICKS = [0.1, 1, 10, 100, 1000].flatMap((power) =>
+  [1, 2, 3, 5].map((k) => Number((k * power).toPrecision(1))),
+);
+// Each has the shown unit, and how many of it make one of the SI unit.
+const ENTHALPY = inViewUnits(1e-3, "kJ/kg");
+const PRESSURE = inViewUnits(1e-5, "bar");
 
 /** @param {ChartLine} line */
 const shown = ({ enthalpy, pressure }) => ({
-  x: enthalpy.map((value) => value / 1e3),
-  y: pressure.map((value) => value / 1e5),
+  x: enthalpy.map((value) => value * ENTHALPY.value),
+  y: pressure.map((value) => value * PRESSURE.value),
 });
 
 /** @param {CycleState[]} states */
@@ -51,7 +57,7 @@ export function drawDiagram(node, diagram, { states, trail }) {
       textposition: LABELS[i],
       textfont: { color: token("text"), size: 14 },
       marker: { size: 11, color: state.assumed ? token("card") : color, line: { color, width: 2 } },
-      hovertemplate: "%{x:.1f} kJ/kg, %{y:.2f} bar<extra></extra>",
+      hovertemplate: `%{x:.1f} ${ENTHALPY.unit}, %{y:.2f} ${PRESSURE.unit}<extra></extra>`,
     };
   });
   const traces = [
@@ -81,8 +87,12 @@ export function drawDiagram(node, diagram, { states, trail }) {
   const labelled = isotherms.filter(({ celsius }) => celsius % 20 === 0);
   const levels = through(Object.values(states)).y.map(Math.log10);
   draw(node, traces, {
-    xaxis: axis("Specific enthalpy (kJ/kg)", { range: xrange, showgrid: false, showline: true }),
-    yaxis: axis("Absolute pressure (bar)", {
+    xaxis: axis(`Specific enthalpy (${ENTHALPY.unit})`, {
+      range: xrange,
+      showgrid: false,
+      showline: true,
+    }),
+    yaxis: axis(`Absolute pressure (${PRESSURE.unit})`, {
       type: "log",
       range: yrange,
       tickvals: TICKS,
@@ -102,7 +112,7 @@ export function drawDiagram(node, diagram, { states, trail }) {
  */
 function frame(diagram, states) {
   const [dome, { x, y }] = [shown(diagram.dome), through(states)];
-  const critical = diagram.critical_pressure / 1e5;
+  const critical = diagram.critical_pressure * PRESSURE.value;
   const lowest = Math.max(y.length ? Math.min(...y) / 1.8 : critical / 30, dome.y[0]);
   const highest = Math.max(1.1 * critical, 1.2 * Math.max(0, ...y));
   const enthalpies = [...x, ...dome.x.filter((_, i) => dome.y[i] >= lowest)];
@@ -122,8 +132,8 @@ function frame(diagram, states) {
  * @param {number[]} levels Of the cycle's own lines, which must not strike a label through.
  */
 function labels(line, diagram, xrange, yrange, levels) {
-  const { x, y: bars } = shown(line);
-  const y = bars.map(Math.log10);
+  const { x, y: pressures } = shown(line);
+  const y = pressures.map(Math.log10);
   const within = (/** @type {number} */ value, /** @type {number[]} */ [low, high]) =>
     Math.abs(value - (low + high) / 2) < 0.48 * (high - low);
   const widths = x.slice(1).map((value, i) => value - x[i]);
@@ -153,7 +163,8 @@ function labels(line, diagram, xrange, yrange, levels) {
       bgcolor: token("card"),
     });
   }
-  const text = `${line.celsius} °C`.replace("-", "−");
+  const { value, unit } = inViewUnits(line.celsius, "°C");
+  const text = `${Math.round(value)} ${unit}`.replace("-", "−");
   return places
     .filter((place) => within(place.x, xrange) && within(place.y, yrange))
     .map((place) => ({ ...place, text, showarrow: false, borderpad: 0, font: { size: 11 } }));

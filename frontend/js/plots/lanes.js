@@ -1,10 +1,12 @@
 // What can be shown in a lane of the trends: the estimates, the map's inputs, and any signal.
 
 import { unitText, words } from "../format.js";
+import { signalInViewUnits } from "../units.js";
 import { outline, plain, token } from "./plot.js";
 
 /** @import { Thinned } from "./thinning.js" */
-/** @typedef {{traces: object[], extent: (number | null)[], least: number}} Drawn */
+/** @typedef {{y: (number | null)[]} & Record<string, unknown>} Trace */
+/** @typedef {{traces: Trace[], extent: (number | null)[], least: number}} Drawn */
 /**
  * @typedef {object} Lane
  * @property {string} id As it stands in the URL.
@@ -27,7 +29,7 @@ export function lanesOf({ inputs, signals }) {
   return [
     KALPHA,
     ...(derived.some(({ signal }) => signal === "run_time") ? [ICING] : []),
-    SUPERHEAT,
+    inViewUnits(SUPERHEAT, "superheat"),
     ...derived.map(({ signal, unit, range }) => ({
       ...plainLane(`input.${signal}`, signal, unit, range),
       usual: !signal.startsWith("superheat"),
@@ -35,10 +37,36 @@ export function lanesOf({ inputs, signals }) {
     ...signals.map(({ name, unit }) => {
       const input = inputs.find(({ signal }) => signal === name);
       const range = input?.unit === unit ? input.range : [];
-      return { ...plainLane(`signal.${name}`, name, unit, range), usual: Boolean(input) };
+      const lane = { ...plainLane(`signal.${name}`, name, unit, range), usual: Boolean(input) };
+      return inViewUnits(lane, name);
     }),
     ERROR,
   ];
+}
+
+/**
+ * The same lane, in the viewer's units.
+ * @param {Lane} lane
+ * @param {string} signal
+ * @returns {Lane}
+ */
+function inViewUnits(lane, signal) {
+  const { unit } = signalInViewUnits(signal, 0, lane.unit);
+  if (unit === lane.unit) return lane;
+  const convert = (/** @type {number | null} */ value) =>
+    value === null ? null : signalInViewUnits(signal, value, lane.unit).value;
+  return {
+    ...lane,
+    unit,
+    draw: (data, times) => {
+      const { traces, extent, least } = lane.draw(data, times);
+      return {
+        traces: traces.map((trace) => ({ ...trace, y: trace.y.map(convert) })),
+        extent: extent.map(convert),
+        least: Number(convert(least)) - Number(convert(0)),
+      };
+    },
+  };
 }
 
 /** @type {Lane} */
@@ -163,7 +191,7 @@ const plainLane = (id, name, unit, range) => ({
 /** @type {(data: Thinned, series: string) => (number | null)[]} */
 const extent = ({ low, high }, series) => [...low[series], ...high[series]];
 
-/** @type {(data: Thinned, times: string[], series: string, name: string, color: string, width?: number) => object} */
+/** @type {(data: Thinned, times: string[], series: string, name: string, color: string, width?: number) => Trace} */
 const line = ({ mean }, times, series, name, color, width = 1.5) => ({
   name: plain(name),
   x: times,
@@ -175,7 +203,7 @@ const line = ({ mean }, times, series, name, color, width = 1.5) => ({
 
 /**
  * The mean inside its extremes, so that a spike shows.
- * @type {(data: Thinned, times: string[], series: string, name: string, color: string) => object[]}
+ * @type {(data: Thinned, times: string[], series: string, name: string, color: string) => Trace[]}
  */
 const enveloped = (data, times, series, name, color) => [
   {

@@ -5,6 +5,7 @@ import { byId, element, fill, setText, showFacts } from "../dom.js";
 import { signalText } from "../format.js";
 import { CORNERS, drawDiagram } from "../plots/diagram.js";
 import { Query } from "../query.js";
+import { inViewUnits, signalInViewUnits } from "../units.js";
 
 const ZERO_CELSIUS = 273.15;
 const PLACES = [
@@ -31,13 +32,20 @@ const SENSORS = {
 };
 
 /** @type {(value: number | null | undefined, decimals: number, unit?: string, size?: number) => string} */
-const figure = (value, decimals, unit = "", size = 1) =>
-  typeof value === "number"
-    ? `${(value / size).toFixed(decimals)} ${unit}`.trim().replace("-", "−")
-    : "–";
+function figure(value, decimals, unit = "", size = 1) {
+  if (typeof value !== "number") return "–";
+  const shown = inViewUnits(value / size, unit);
+  // A smaller unit needs fewer decimals for the same precision.
+  const fewer = Math.round(Math.log10(inViewUnits(1, unit).value - inViewUnits(0, unit).value));
+  const digits = shown.value.toFixed(Math.max(decimals - fewer, 0));
+  return `${digits} ${shown.unit}`.trim().replace("-", "−");
+}
 
 /** @param {number | null | undefined} kelvin */
-const celsius = (kelvin) => figure(kelvin && kelvin - ZERO_CELSIUS, 1, "°C");
+const temperature = (kelvin) => figure(kelvin && kelvin - ZERO_CELSIUS, 1, "°C");
+
+/** @param {number | null | undefined} pascals */
+const pressure = (pascals) => figure(pascals, 2, "bar", 1e5).replace("psi", "psia");
 
 /**
  * @param {string} rig
@@ -75,19 +83,23 @@ function showFigures(cycle, signals) {
   const lacks = (/** @type {string} */ signal) =>
     signals.length && !signals.some(({ name }) => name === signal) ? `Needs ${signal}` : "";
   const [low, high] = [cycle.states.suction, cycle.states.discharge].map((state) =>
-    figure(state?.pressure, 2, "bar", 1e5),
+    pressure(state?.pressure),
   );
   const kilowatts = (/** @type {number | null | undefined} */ watts) => figure(watts, 2, "kW", 1e3);
   const heats = typeof cycle.heating_cop === "number";
   showFacts(byId("cycle-figures"), [
-    ["Superheat", figure(cycle.superheat, 1, "K"), `Dew point ${celsius(cycle.dew_temperature)}`],
+    [
+      "Superheat",
+      figure(cycle.superheat, 1, "K"),
+      `Dew point ${temperature(cycle.dew_temperature)}`,
+    ],
     [
       "Subcooling",
       figure(cycle.subcooling, 1, "K"),
       lacks("condenser_pressure") ||
         (cycle.transcritical
           ? "None: transcritical"
-          : `Bubble point ${celsius(cycle.bubble_temperature)}`),
+          : `Bubble point ${temperature(cycle.bubble_temperature)}`),
     ],
     [
       "Pressure ratio",
@@ -110,7 +122,7 @@ function showFigures(cycle, signals) {
       lacks("electrical_power") ||
         (heats
           ? `Cooling ${figure(cycle.cooling_cop, 2)}`
-          : `For ${kilowatts(cycle.electrical_power)}`),
+          : `For ${figure(cycle.electrical_power, 2, "", 1e3)} kW`),
     ],
   ]);
 }
@@ -125,11 +137,11 @@ function showCircuit(cycle, signals) {
     const node = byId(`at-${place}`);
     const texts = names
       .flatMap((name) => signals.filter((signal) => signal.name === name))
-      .map((signal) =>
-        signal.value === null || signal.quality === "stale"
-          ? "–"
-          : signalText(signal.value, signal.unit) + (signal.quality === "good" ? "" : " ?"),
-      );
+      .map(({ name, value, unit, quality }) => {
+        if (value === null || quality === "stale") return "–";
+        const shown = signalInViewUnits(name, value, unit);
+        return signalText(shown.value, shown.unit) + (quality === "good" ? "" : " ?");
+      });
     const lead = texts.length && node.dataset.lead ? `${node.dataset.lead} ` : "";
     fill(node, texts, () =>
       texts.map((text, i) => {
@@ -147,8 +159,8 @@ function showCircuit(cycle, signals) {
 function showStates({ states, notes }) {
   const rows = CORNERS.map((corner, i) => [
     `${i + 1} ${PLACES[i]}`,
-    figure(states[corner]?.pressure, 2, "bar", 1e5),
-    states[corner]?.temperature === null ? "" : celsius(states[corner]?.temperature),
+    pressure(states[corner]?.pressure),
+    states[corner]?.temperature === null ? "" : temperature(states[corner]?.temperature),
     figure(states[corner]?.enthalpy, 1, "kJ/kg", 1e3),
   ]);
   const assumed = CORNERS.map((corner) => Boolean(states[corner]?.assumed));

@@ -4,8 +4,11 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Query, Request
 
-from kalpha.api.dependencies import Actor, Problem, TheRig
-from kalpha.service.settings import Outcome, Settings
+from kalpha.api.dependencies import Actor, Problem, TheRig, TheService
+from kalpha.commissioning.page.listing import listed
+from kalpha.errors import KalphaError
+from kalpha.service.outcome import Outcome
+from kalpha.service.settings import Settings
 
 router = APIRouter(prefix="/rigs/{rig}/settings", tags=["rigs"])
 
@@ -33,3 +36,19 @@ async def change_settings(
     """
     settings: Settings = request.app.state.settings
     return await settings.change(rig.name, actor, patch, dry_run=dry_run)
+
+
+@router.post("/tags", include_in_schema=False)
+async def list_tags(rig: TheRig, service: TheService) -> list[dict[str, Any]]:
+    """For the dashboard alone. It costs the PLC a session, so it is a POST, for operators."""
+    # These take a second to import, and most services never need them.
+    from kalpha.commissioning.proposal.plc import LivePlc
+    from kalpha.devices.opcua.session import Session
+
+    if rig.config.opcua is None:
+        raise KalphaError("Only an OPC UA server lists its tags, and this rig has none.")
+    async with Session(rig.config.opcua, service.data_dir) as session:
+        plc = LivePlc(session, {})
+        await plc.explore()
+    tags = plc.survey.tags
+    return [dict(tag) | {"place": tags[tag.name].place} for tag in listed(plc.survey)]

@@ -22,7 +22,7 @@ class Service:
         self, rigs: dict[str, RigConfig], database: Database, data_dir: Path, *, resume: bool = True
     ) -> None:
         self.database, self.offloader = database, Offloader(database)
-        self._data_dir = data_dir
+        self.data_dir = data_dir
         self.rigs = {name: self._open(name, config, resume) for name, config in rigs.items()}
         """A rig whose settings change is replaced here. Look it up anew, and do not keep it."""
         self.changing = asyncio.Lock()
@@ -58,7 +58,7 @@ class Service:
         self.rigs[rig.name], self._tasks[rig.name] = rig, asyncio.create_task(rig.run())
 
     def _open(self, name: str, config: RigConfig, resume: bool) -> Rig:
-        return Rig(name, config, self.database, self.offloader, self._data_dir, resume=resume)
+        return Rig(name, config, self.database, self.offloader, self.data_dir, resume=resume)
 
     async def _stop(self, rig: Rig) -> None:
         self._tasks[rig.name].cancel()

@@ -4,23 +4,17 @@ import asyncio
 import logging
 import os
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
-
-from pydantic import BaseModel, Field
 
 from kalpha import files
 from kalpha.config import patching
 from kalpha.config.loading import parse, require_link
 from kalpha.config.schema import RigConfig
 from kalpha.errors import Conflict, KalphaError, Unavailable
-from kalpha.learning import continuation
-from kalpha.maps.learned import Learned
-from kalpha.maps.modelfile import ModelFile
 from kalpha.service import commands
 from kalpha.service.core import Service
-from kalpha.service.offloading import is_large_grid
+from kalpha.service.outcome import Outcome, doubts_of, foresee
 from kalpha.service.rig import Rig
 from kalpha.store import snapshots
 from kalpha.store.events import SERVICE, Kind
@@ -35,20 +29,6 @@ class Source(NamedTuple):
     text: str
     file: Path | None
     """None if it is no file of the user's."""
-
-
-class Outcome(BaseModel):
-    applied: bool = Field(default=False, description="False for a dry run, or if nothing differs.")
-    changes: list[str] = []
-    file: str | None = Field(description="Null if a change lasts only until the service stops.")
-    keeps_map: bool = Field(
-        default=True, description="Whether what was learned stays, as a map or as observations."
-    )
-    reload_plc_block: bool = Field(
-        default=False, description="Whether the PLC's block must be exported and loaded anew."
-    )
-    consequences: list[str] = Field(default=[], description="The same and more, in words.")
-    backup: Snapshot | None = Field(default=None, description="The map before, if it had data.")
 
 
 class Settings:
@@ -76,8 +56,9 @@ class Settings:
             if not changes:
                 return outcome
             await asyncio.to_thread(self._require_file)
-            await _foresee(outcome, rig, config)
+            await foresee(outcome, rig, config)
             if dry_run:
+                outcome.doubts = await doubts_of(rig, config)
                 return outcome
             async with commands.turn(rig):
                 await _require_ready(rig)
@@ -148,37 +129,3 @@ async def _require_ready(rig: Rig) -> None:
 def _newest_snapshot(rig: Rig) -> Snapshot | None:
     newest = snapshots.page(rig.database, rig.name, "", archived=False, offset=0, limit=1).items
     return newest[0] if newest else None
-
-
-async def _foresee(outcome: Outcome, rig: Rig, new: RigConfig) -> None:
-    old, said = rig.config, outcome.consequences
-    job = partial(_compare, rig.name, old, rig.worker.progress.learned, new)
-    differences, goes_on, notes = await rig.offloader.run(job, large=is_large_grid(old.gp))
-    outcome.keeps_map = goes_on
-    if not goes_on:
-        said.append(f"The map starts from the prior, since {differences}.")
-    elif differences:
-        said.append(f"The map is made anew from its observations, since {differences}.")
-    else:
-        said += ["Learning goes on from the map.", *notes]
-    if rig.worker.progress.learned.frames:
-        said.append("The map as it was is kept as a snapshot.")
-    if not old.deploy:
-        return
-    if [axis.points for axis in old.gp.inputs] != [axis.points for axis in new.gp.inputs]:
-        outcome.reload_plc_block = True
-        said.append(
-            "The PLC's block holds only a grid of the old shape. Before deploying a new map, "
-            "export it as Structured Text and load that block."
-        )
-    if [(a.signal, a.unit) for a in old.gp.inputs] != [(a.signal, a.unit) for a in new.gp.inputs]:
-        said.append("Before deploying a new map, have the PLC give its block the new inputs.")
-
-
-def _compare(
-    name: str, old: RigConfig, learned: Learned, new: RigConfig
-) -> tuple[str, bool, list[str]]:
-    """As the keeper will, when the rig starts."""
-    model = ModelFile.of(name, old, learned)
-    goes_on = continuation.can_go_on(model, name, new)
-    return model.differences(new), goes_on, model.notes_on_going_on(name, new)
