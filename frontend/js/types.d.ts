@@ -106,6 +106,31 @@ interface Relearning {
   summary: string[];
 }
 
+interface Connection {
+  endpoint: string;
+  mode: string;
+  security: string;
+  detail: string;
+  warnings: string[];
+  rate: number;
+  granted_sampling: number | null;
+  granted_publishing: number | null;
+  latency_p50: number | null;
+  latency_p99: number | null;
+  reconnects: number;
+  age: number | null;
+}
+interface DeviceStatus {
+  name: string;
+  kind: string;
+  state: RigStatus["link"];
+  signals: string[];
+  needed: boolean;
+  sets_frames: boolean;
+  max_age: number;
+  connection: Connection;
+}
+
 interface RigStatus {
   can_relearn: boolean;
   relearning: Relearning | null;
@@ -124,19 +149,8 @@ interface RigStatus {
     paused_by_reason: Counts;
   };
   cycle: number;
-  connection: {
-    endpoint: string;
-    mode: "tags" | "poll" | "ring";
-    security: string;
-    detail: string;
-    warnings: string[];
-    rate: number;
-    granted_sampling: number | null;
-    granted_publishing: number | null;
-    latency_p50: number | null;
-    latency_p99: number | null;
-    reconnects: number;
-  };
+  connection: Connection;
+  devices: DeviceStatus[];
   inputs: Input[];
   signals: Signal[];
   estimate: Estimate | null;

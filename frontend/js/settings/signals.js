@@ -8,9 +8,17 @@ import { tagChooser } from "./chooser.js";
 
 const HEADINGS = ["Signal", "Read from", "Scale", "Now", "Unit", "Accuracy"];
 /** The keys that say where a signal is read. */
-const PLACE = /** @type {const} */ (["node", "index", "field", "register", "column"]);
+const PLACE = /** @type {const} */ ([
+  "device",
+  "node",
+  "index",
+  "field",
+  "register",
+  "type",
+  "column",
+]);
 
-/** @typedef {{signal: SignalSettings, saved?: SignalSettings, now?: Signal}} Shown */
+/** @typedef {{signal: SignalSettings, saved?: SignalSettings, now?: Signal, devices: DeviceStatus[]}} Shown */
 
 /**
  * @param {string} path Of the rig's settings.
@@ -36,17 +44,23 @@ export function signalsCard(path, edit) {
   /** @type {(draft: Settings, saved: Settings, status: RigStatus) => void} */
   const show = ({ signals }, saved, status) => {
     const names = Object.keys(signals).filter((name) => name !== "time");
-    const shape = names.map((name) => [name, placeKey(signals[name])]);
+    const keyOf = (/** @type {string} */ name) => placeKey(deviceOf(signals[name], status.devices));
+    const shape = names.map((name) => [name, keyOf(name)]);
     fill(body, shape, () =>
       names.map((name) => {
-        const row = signalRow(name, placeKey(signals[name]), chooser.open, edit);
+        const row = signalRow(name, keyOf(name), chooser.open, edit);
         rows.set(name, row.show);
         return row.node;
       }),
     );
     for (const name of names) {
       const now = status.signals.find((signal) => signal.name === name);
-      rows.get(name)?.({ signal: signals[name], saved: saved.signals[name], now });
+      rows.get(name)?.({
+        signal: signals[name],
+        saved: saved.signals[name],
+        now,
+        devices: status.devices,
+      });
     }
     const free = Object.keys(ROLES).filter((name) => name !== "time" && !names.includes(name));
     fill(adding, free, () => [
@@ -54,14 +68,9 @@ export function signalsCard(path, edit) {
       ...free.map((value) => element("option", { value }, `${titleOf(value)} (${value})`)),
     ]);
     adding.onchange = () => {
-      const [name, model] = [adding.value, signals[names[0]]];
+      const name = adding.value;
       adding.value = "";
-      const key = placeKey(model);
-      const added = {
-        device: model.device,
-        unit: roleOf(name).units[0],
-        ...(key && { [key]: "" }),
-      };
+      const added = { device: signals[names[0]].device, unit: roleOf(name).units[0] };
       edit((draft) => Object.assign(draft.signals, { [name]: added }));
     };
   };
@@ -69,11 +78,22 @@ export function signalsCard(path, edit) {
 }
 
 /**
- * The one that is typed in. A posted signal has none.
+ * A signal that names none is the OPC UA server's, or else the only device's.
  * @param {SignalSettings} signal
+ * @param {DeviceStatus[]} devices
  */
-const placeKey = (signal) =>
-  /** @type {const} */ (["node", "register", "column"]).find((key) => key in signal);
+const deviceOf = (signal, devices) =>
+  devices.find(({ name }) => name === (signal.device ?? "opcua")) ?? devices[0];
+
+/**
+ * The key that says where on its device a signal is. Posted frames and a ring buffer have none.
+ * @param {DeviceStatus | undefined} device
+ */
+function placeKey(device) {
+  if (device?.kind === "opcua") return device.connection.mode === "ring" ? undefined : "node";
+  if (device?.kind === "modbus") return "register";
+  return device?.kind === "file" ? "column" : undefined;
+}
 
 /**
  * @param {string} name
@@ -97,7 +117,9 @@ function signalRow(name, key, choose, edit) {
       ? numberField(label(key), (register) => change({ register }))
       : element("input", { ...label("column"), spellcheck: "false" });
   if (key === "column") typed.onchange = () => change({ column: typed.value.trim() });
-  const device = element("span", { class: "caption" });
+  const device = element("select", label("device"));
+  device.onchange = () =>
+    change({ ...Object.fromEntries(PLACE.map((each) => [each, undefined])), device: device.value });
 
   const unit = element("select", label("unit"));
   unit.onchange = () => change({ unit: unit.value, gauge: undefined });
@@ -128,7 +150,10 @@ function signalRow(name, key, choose, edit) {
     showValue(typed, `${current.register ?? current.column ?? ""}`);
     showValue(scale, `${current.scale ?? 1}`);
     showValue(accuracy, current.accuracy ?? "");
-    setText(device, current.device ?? "");
+    const devices = shown.devices.map(({ name }) => name);
+    fill(device, devices, () => devices.map((value) => element("option", { value }, value)));
+    showValue(device, deviceOf(current, shown.devices)?.name ?? "");
+    device.hidden = devices.length < 2;
     setText(tag, tagName(current) || "Choose…");
     tag.title = current.node ?? "";
     const now = valueUnder(shown);

@@ -7,6 +7,7 @@ interface SignalSettings {
   field?: string;
   column?: string | number;
   register?: number;
+  type?: string;
   unit?: string;
   gauge?: boolean;
   scale?: number;

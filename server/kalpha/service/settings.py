@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from kalpha import files
 from kalpha.config import patching
-from kalpha.config.loading import parse, require_link
+from kalpha.config.loading import parse, require_devices
 from kalpha.config.schema import RigConfig
 from kalpha.errors import Conflict, KalphaError, Unavailable
 from kalpha.service import commands
@@ -73,7 +73,7 @@ class Settings:
         text = patching.patched(self._text, self._named, rig.name, patch)
         written = parse(text, self._named).rigs[rig.name]
         config = rig.config.replace(**{key: getattr(written, key) for key in patching.EDITABLE})
-        require_link(self._named, rig.name, config)
+        require_devices(self._named, rig.name, config)
         after = patching.editable(text, self._named, rig.name)
         return text, config, list(patching.changes(self.of(rig.name), after))
 
