@@ -23,15 +23,16 @@ def predict(
 
     Inputs are clamped to the grid.
     """
+    from kalpha.library import prediction
     from kalpha.logs.channels import Request
     from kalpha.logs.points import read_points
-    from kalpha.maps import learned, modelfile
+    from kalpha.maps import modelfile
 
-    stored = modelfile.read(model)
+    stored = modelfile.read(model).judged_anew()
     request = Request(points, [axis.signal for axis in stored.gp.inputs], encoding, None, decimal)
     table = read_points(request, stored.gp.inputs)
-    mean, std, clamped = learned.predict(stored.map, table.values)
-    verified = stored.judged_anew().verdict.covers(table.values, std)
+    lines = [line for line, _ in table.rows]
+    mean, std, verified, notes = prediction.predict(stored, table.values, lines)
     added = ["mean", "std", "verified"]
     # An earlier prediction's columns are replaced, so that no heading stands twice.
     kept = [
@@ -44,13 +45,7 @@ def predict(
     for row, (_, cells) in enumerate(table.rows):
         found = [float(mean[row]), float(std[row]), int(verified[row])]
         writer.writerow([cells[column] for column in kept] + found)
-    if clamped.any():
-        lines = [str(line) for (line, _), moved in zip(table.rows, clamped, strict=True) if moved]
-        shown = ", ".join(lines[:10])
-        if len(lines) > 10:
-            shown += f" and {len(lines) - 10:,} more"
-        request.notes.append(f"Outside the grid, and clamped to it: line {shown}.")
-    for note in request.notes:
+    for note in request.notes + notes:
         print(f"{points}: {note}", file=sys.stderr)
 
 

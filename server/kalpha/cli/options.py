@@ -1,22 +1,23 @@
 """Options that several commands share, and what follows from them."""
 
+import inspect
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from kalpha.errors import KalphaError
+from kalpha.library.layout import SEPARATORS, Layout, request_for
 
 if TYPE_CHECKING:
     from kalpha.logs.channels import Request
     from kalpha.store.database import Database
 
-_SEPARATORS = {"tab": "\t", "space": " "}
 _CONFIG = Option("--config", envvar="KALPHA_CONFIG", help="The TOML file.")
 ConfigFile = Annotated[Path, _CONFIG]
 MaybeConfigFile = Annotated[Path | None, _CONFIG]
@@ -61,17 +62,40 @@ HeadingRow = Annotated[
 ]
 
 
-def log_request(
-    logs: Sequence[Path],
-    encoding: str | None,
-    separator: str | None,
-    *layout: Any,
-    all_sheets: bool,
-) -> "Request":
-    from kalpha.logs.channels import Request
+_LAYOUT_OPTIONS = [
+    inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=option, default=default)
+    for name, option, default in (
+        ("encoding", Encoding, None),
+        ("separator", Separator, None),
+        ("decimal", Decimal, None),
+        ("date_order", DateOrder, None),
+        ("sheet", Sheet, None),
+        ("all_sheets", AllSheets, False),
+        ("heading_row", HeadingRow, None),
+    )
+]
 
-    mark = separator and _SEPARATORS.get(separator, separator)
-    return Request(logs[0], None, encoding, mark, *layout, more=logs[1:], all_sheets=all_sheets)
+
+def with_layout(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options above, in the place of its last parameter, `layout: Layout`.
+
+    Typer reads a command's options from its signature, and has no groups of them.
+    """
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        layout = {option.name: given.pop(option.name) for option in _LAYOUT_OPTIONS}
+        command(**given, layout=layout)
+
+    *own, _ = inspect.signature(command).parameters.values()
+    run.__signature__ = inspect.Signature([*own, *_LAYOUT_OPTIONS])  # type: ignore[attr-defined]
+    return run
+
+
+def log_request(logs: Sequence[Path], *layout: Any, all_sheets: bool) -> "Request":
+    names = "encoding", "separator", "decimal", "date_order", "sheet", "heading_row"
+    given: Any = dict(zip(names, layout, strict=True))
+    return request_for(logs, Layout(**given, all_sheets=all_sheets))  # type: ignore[typeddict-item]
 
 
 def logs_of(given: list[Path] | None, more: list[Path] | None) -> list[Path]:
@@ -92,7 +116,7 @@ def log_files(request: "Request") -> list[Path]:
 
 def log_flags(request: "Request") -> list[str]:
     """The options that give this request."""
-    named = {separator: name for name, separator in _SEPARATORS.items()}
+    named = {separator: name for name, separator in SEPARATORS.items()}
     given = {
         "encoding": request.encoding,
         "separator": named.get(request.separator or "", request.separator),

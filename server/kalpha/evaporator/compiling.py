@@ -1,8 +1,9 @@
 """Tell the user when the first run takes long, because its loops are being compiled."""
 
 import gc
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from numba.core import event
 
@@ -28,3 +29,7 @@ def telling(tell: Callable[[], object]) -> Iterator[None]:
     """`tell` is called once, when compiling begins. Loading from the cache is no compiling."""
     with event.install_listener("numba:compile", _Listener(tell)):
         yield
+
+
+def said_on_stderr() -> AbstractContextManager[None]:
+    return telling(lambda: print(f"kalpha is {NOTICE}.", file=sys.stderr))

@@ -1,0 +1,1 @@
+"""The Python interface, and what it shares with the commands `replay` and `predict`."""
