@@ -113,6 +113,8 @@ async def sign_in(body: SignIn, request: Request, response: Response) -> Caller:
     caller: Caller | None = await request.app.state.access.caller(body.token.strip())
     if not (caller and caller.signed_in):
         raise NotSignedIn("This token is unknown or revoked. `kalpha token create` makes one.")
+    if caller.role == "sender":
+        raise NotSignedIn("This token may only post frames. Sign in with a viewer's or operator's.")
     _set_cookie(request, response, body.token.strip(), _COOKIE_DAYS * 86400)
     return caller
 

@@ -16,10 +16,12 @@ from kalpha.api.access import Access, secret_of
 
 MAX_BODY = 8 * 2**20
 MAX_IMPORT = 128 * 2**20
+_MAX_FRAMES_BODY = 2 * 2**20
 _MAX_PUBLIC_BODY = 2**12
 
 _PUBLIC = re.compile(r"/|/session|/healthz|/readyz|/manual|/(manual|static|vendor)/.*")
 _ONLY_READS = re.compile(r"/api/v1/(rigs|snapshots)/[^/]+/predict")
+_FRAMES = re.compile(r"/api/v1/rigs/[^/]+/frames")
 _HEADERS = {
     # plotly.js sets styles inline, and shows WebGL plots through images.
     "Content-Security-Policy": (
@@ -94,6 +96,10 @@ class Guard:
         if caller is None:
             detail = "Sign in, or send a valid token as `Authorization: Bearer <token>`."
             raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+        if method == "POST" and _FRAMES.fullmatch(path) and caller.role != "viewer":
+            return _MAX_FRAMES_BODY
+        if caller.role == "sender":
+            raise HTTPException(403, f"{caller.name} is a sender, and may only post frames.")
         only_reads = method in ("GET", "HEAD") or _ONLY_READS.fullmatch(path)
         if caller.role != "operator" and not only_reads:
             raise HTTPException(403, f"{caller.name} is a viewer, and may change nothing.")

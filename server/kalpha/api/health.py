@@ -13,6 +13,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from kalpha.api.dependencies import PROBLEMS, TheService
+from kalpha.devices.status import DeviceStatus
 from kalpha.errors import Unavailable
 from kalpha.service.alarms import AlarmKind
 from kalpha.service.status import RigStatus
@@ -46,6 +47,12 @@ _COUNTERS = (
     ("reconnects", "connection.reconnects", "Of the link."),
     ("worker_restarts", "worker_restarts", "Workers that ended unasked."),
 )
+_DEVICE_GAUGES = (
+    ("device_needed", "needed", "Whether learning pauses without the device."),
+    ("device_sets_frames", "sets_frames", "Whether the rig's frames are this device's."),
+    ("device_rate_hertz", "connection.rate", "The device's own frames a second."),
+    ("device_age_seconds", "connection.age", "Since the device's last frame."),
+)
 
 
 @router.get("/healthz")
@@ -72,7 +79,7 @@ async def metrics(service: TheService) -> Response:
     return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
 
-def _number_at(status: RigStatus, path: str) -> float | None:
+def _number_at(status: RigStatus | DeviceStatus, path: str) -> float | None:
     value: object = status
     for part in path.split("."):
         value = None if value is None else getattr(value, part)
@@ -105,3 +112,18 @@ class _Rigs(Collector):
             for reason, count in rig.frames.paused_by_reason.items():
                 paused.add_metric([rig.name, reason], count)
         yield from (up, alarms, paused)
+        yield from self._of_devices()
+
+    def _of_devices(self) -> Iterator[Metric]:
+        labels = ["rig", "device"]
+        devices = [([rig.name, each.name], each) for rig in self._rigs for each in rig.devices]
+        up = GaugeMetricFamily("kalpha_device_up", "Whether its values are recent.", labels=labels)
+        for names, device in devices:
+            up.add_metric(names, device.state == "connected")
+        yield up
+        for name, path, meaning in _DEVICE_GAUGES:
+            family = GaugeMetricFamily(f"kalpha_{name}", meaning, labels=labels)
+            for names, device in devices:
+                if (value := _number_at(device, path)) is not None:
+                    family.add_metric(names, value)
+            yield family

@@ -18,7 +18,8 @@ Name = Annotated[str, Argument(help="The event log shows it as the actor.")]
 def create(
     name: Name,
     role: Annotated[
-        Literal["viewer", "operator"], Option(help="A viewer changes nothing.")
+        Literal["viewer", "operator", "sender"],
+        Option(help="A viewer changes nothing. A sender can only post frames."),
     ] = "viewer",
     config: shared.MaybeConfigFile = None,
     data_dir: shared.DataDir = None,

@@ -55,6 +55,8 @@ class Table(NamedTuple):
 class Device(ABC):
     SILENCE = "no new values"
     """What it is called when none come, although nothing has failed."""
+    WAITS_FOR_THE_SERVICE = False
+    """Whether its frames come through the service, so that `kalpha check` can hear none."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup

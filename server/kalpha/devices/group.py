@@ -28,6 +28,13 @@ _STANDING_INTERVAL = 0.25
 _WORST_FIRST = ("disconnected", "stale", "connecting", "connected")
 
 
+def device_of(setup: Setup) -> Device:
+    if setup.name == OPCUA:
+        return OpcUaDevice(setup)
+    device: Device = resolve_name(setup.rig.devices[setup.name].READER)(setup)
+    return device
+
+
 class Group:
     def __init__(
         self,
@@ -45,10 +52,9 @@ class Group:
         members, needed = {}, needed_signals(rig)
         for device in rig.device_names:
             own = rig.as_seen_by(device)
-            reader = OpcUaDevice if device == OPCUA else resolve_name(rig.devices[device].READER)
             timeline, bookmark = timelines[device], bookmarks.get(device)
             take = partial(self._take, device)
-            self.devices[device] = reader(
+            self.devices[device] = device_of(
                 Setup(device, name, own, data_dir, timeline, bookmark, take)
             )
             is_needed = not needed.isdisjoint(own.measured)
@@ -116,7 +122,7 @@ def as_one(devices: Sequence[DeviceStatus]) -> tuple[LinkState, Connection]:
     if [device.name for device in devices] == [OPCUA]:
         return worst.state, worst.connection
     whole = {
-        "endpoint": f"{worst.name} ({worst.connection.endpoint})",
+        "endpoint": worst.title,
         "warnings": [f"{d.name}: {text}" for d in devices for text in d.connection.warnings],
         "changed_nodes": "".join(device.connection.changed_nodes for device in devices),
     }

@@ -47,6 +47,10 @@ class DeviceStatus(BaseModel):
     max_age: float = Field(description="For how many seconds its values may be held.")
     connection: Connection
 
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.connection.endpoint})"
+
 
 def describe(rig: RigConfig, device: str) -> Connection:
     """As far as the configuration tells."""

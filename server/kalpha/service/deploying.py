@@ -9,7 +9,9 @@ import numpy as np
 from pydantic import BaseModel, Field
 from sqlalchemy.orm import Session
 
+from kalpha.config.devices import OPCUA
 from kalpha.config.schema import RigConfig
+from kalpha.config.wiring import NO_DEPLOYMENT
 from kalpha.errors import KalphaError, Unavailable, Unconfirmed
 from kalpha.maps import coefficients
 from kalpha.maps.modelfile import ModelFile
@@ -129,6 +131,8 @@ async def _send(rig: Rig, intent: Intent, block: list[float]) -> None:
 
 
 def _require_deployment(rig: Rig) -> None:
+    if OPCUA not in rig.config.device_names:
+        raise KalphaError(f"Nothing was deployed: {NO_DEPLOYMENT}. Export the map instead.")
     if not rig.config.deploy:
         raise KalphaError(
             f"Deployment is off for the rig {rig.name!r}. To allow it, name the PLC's nodes in "

@@ -40,16 +40,11 @@ class Monitor:
         self, status: WorkerStatus, buckets: list[Array], database: str | None, now: float
     ) -> list[Alarm]:
         """Returns the alarms that began or ended. `database` is why it cannot be used."""
-        down = status.link in ("stale", "disconnected")
-        changed_nodes = status.connection.changed_nodes or None
-        down = down and status.connection.detail != changed_nodes  # one alarm for one cause
         details = {
             AlarmKind.DRIFT: self._drifted(buckets),
             AlarmKind.DEFROST: status.poor_defrost,
-            AlarmKind.LINK: f"No data from {status.connection.endpoint}: {status.connection.detail}"
-            if down
-            else None,
-            AlarmKind.CHANGED_NODES: changed_nodes,
+            AlarmKind.LINK: _silent(status),
+            AlarmKind.CHANGED_NODES: status.connection.changed_nodes or None,
             AlarmKind.LOST_FRAMES: self._newly_lost(status),
             AlarmKind.OUTSIDE_GRID: _outside(status, self._rig.gp),
             AlarmKind.DISK: status.recording_failure,
@@ -79,6 +74,21 @@ class Monitor:
             f"{count:,} by {cause.replace('_', ' ')}" for cause, count in causes.items()
         )
         return f"Frames were lost. Since the start: {listed}." if self._lost > before else None
+
+
+def _silent(status: WorkerStatus) -> str | None:
+    """Of each device that learning cannot do without."""
+    links = [(status.link, status.connection.endpoint, status.connection)]
+    if len(status.devices) > 1:
+        links = [(d.state, d.title, d.connection) for d in status.devices if d.needed]
+    causes = [
+        f"No data from {title}: {connection.detail}"
+        for state, title, connection in links
+        # Changed nodes have an alarm of their own.
+        if state in ("stale", "disconnected")
+        and connection.detail != (connection.changed_nodes or None)
+    ]
+    return " ".join(causes) or None
 
 
 def _outside(status: WorkerStatus, gp: GPConfig) -> str | None:

@@ -13,6 +13,7 @@ from kalpha.maps.modelfile import ModelFile, comparable_by
 from kalpha.observations.errormodel import ErrorModel
 from kalpha.recording.segments import folder_of, time_of
 from kalpha.service.alarms import Alarm, AlarmKind
+from kalpha.service.allowance import Allowance
 from kalpha.service.keeper import Keeper
 from kalpha.service.monitor import DriftStatus, Monitor
 from kalpha.service.offloading import Offloader
@@ -51,6 +52,7 @@ class Rig:
         self.recording = folder_of(data_dir, name)
         self.keeper, self.monitor = Keeper(database, offloader, name, config), Monitor(config)
         self.worker = Supervisor(name, config, data_dir, self.keeper.start(resume))
+        self.allowance = Allowance()
         self.relearner = Relearner(self.keeper)
         self.chosen_reference = self.keeper.hold.reference
         with database.transaction() as session:

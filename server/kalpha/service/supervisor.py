@@ -11,6 +11,7 @@ from pathlib import Path
 
 from kalpha import processes
 from kalpha.config.schema import RigConfig
+from kalpha.devices.http import Receipt
 from kalpha.devices.status import LinkState, describe
 from kalpha.devices.timeline import Loss
 from kalpha.errors import Unavailable, Unconfirmed
@@ -18,7 +19,7 @@ from kalpha.maps.learned import Array
 from kalpha.recording.clock import Clock
 from kalpha.recording.history import last_moment
 from kalpha.recording.segments import folder_of
-from kalpha.worker.messages import Command, Compiling, Progress, Report, Start, Stop
+from kalpha.worker.messages import Command, Compiling, Post, Progress, Report, Start, Stop
 from kalpha.worker.status import Quality, WorkerStatus
 
 log = logging.getLogger(__name__)
@@ -62,7 +63,7 @@ class Supervisor:
         self._ready = asyncio.Event()
         self._sending = asyncio.Lock()
         self._numbers = itertools.count(1)
-        self._waiting: dict[int, asyncio.Future[Progress]] = {}
+        self._waiting: dict[int, asyncio.Future[Report]] = {}
 
     @property
     def status(self) -> WorkerStatus:
@@ -88,6 +89,16 @@ class Supervisor:
 
     async def command(self, command: Command, extra_time: float = 0.0) -> Progress:
         """Have the worker apply a command. Returns its state right after."""
+        progress = (await self._ask(command, extra_time)).progress
+        assert progress
+        return progress
+
+    async def post(self, frames: Post) -> Receipt:
+        receipt = (await self._ask(frames)).receipt
+        assert receipt
+        return receipt
+
+    async def _ask(self, command: Command, extra_time: float = 0.0) -> Report:
         if self.given_up:
             raise Unavailable(f"Nothing was changed: {self.given_up}")
         number, answer = next(self._numbers), asyncio.get_running_loop().create_future()
@@ -98,8 +109,8 @@ class Supervisor:
                     assert self._pipe
                     self._waiting[number] = answer
                     await asyncio.to_thread(self._pipe.send, (number, command))
-                progress: Progress = await answer
-                return progress
+                report: Report = await answer
+                return report
         except OSError:  # TimeoutError is one
             raise Unconfirmed(
                 f"The worker of rig {self.name!r} did not answer, so the command may not have "
@@ -199,7 +210,7 @@ class Supervisor:
             if report.refusal:
                 answer.set_exception(report.refusal)
             else:
-                answer.set_result(self.progress)
+                answer.set_result(report)
 
     def _end(self, ended: asyncio.Event) -> None:
         self._ready.clear()

@@ -16,7 +16,7 @@ from kalpha.store.events import Kind, NewEvent
 from kalpha.store.queries import Record
 from kalpha.store.tables import TokenRow
 
-Role = Literal["viewer", "operator"]
+Role = Literal["viewer", "operator", "sender"]
 
 # The actor where no token is needed, and that of the command line.
 LOCAL = "local"

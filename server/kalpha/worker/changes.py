@@ -18,6 +18,7 @@ class ChangeLog:
         self._link: tuple[str, str] | None = None
         self._said: set[tuple[str, str]] = set()
         self._warnings: list[str] = []
+        self._optional: dict[str, bool] = {}
         self._pause: Reason | None = None
         self._candidate: tuple[Reason | None, float] = (None, 0.0)
         self._lost: Counter[str] | None = None
@@ -25,6 +26,7 @@ class ChangeLog:
 
     def note(self, status: WorkerStatus, now: float) -> None:
         self._note_link(status)
+        self._note_optional_devices(status)
         if status.link == "connected":
             self._note_pause(status, now)
             for warning in status.connection.warnings:
@@ -49,6 +51,20 @@ class ChangeLog:
         elif link not in self._said:  # retries may go round the same few failures
             self._said.add(link)
             self._logger.warning("%s: %s: %s", self._rig, *link)
+
+    def _note_optional_devices(self, status: WorkerStatus) -> None:
+        """They raise no alarm, so the log is all that is kept of their failures."""
+        for device in status.devices:
+            is_up = device.state == "connected"
+            if device.needed or device.state == "connecting":
+                continue
+            if is_up and not self._optional.get(device.name):
+                self._logger.info("%s: connected to %s", self._rig, device.title)
+            elif not is_up and self._optional.get(device.name, True):
+                self._logger.warning(
+                    "%s: %s: %s", self._rig, device.title, device.connection.detail
+                )
+            self._optional[device.name] = is_up
 
     def _note_pause(self, status: WorkerStatus, now: float) -> None:
         reason = status.pause.reason if status.pause else None

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 from pydantic import JsonValue
 
 from kalpha.config.schema import RigConfig
+from kalpha.devices.http import Batch, Receipt
 from kalpha.devices.timeline import Timeline
 from kalpha.errors import KalphaError
 from kalpha.evaporator.pauses import Reason
@@ -91,12 +92,17 @@ class AcceptNodes(NamedTuple):
     """Take the PLC's nodes for what they are now."""
 
 
+class Post(NamedTuple):
+    device: str
+    batch: Batch
+
+
 class Stop(NamedTuple):
     def __str__(self) -> str:
         return "stop"
 
 
-Command = SetLearning | Capture | Replace | Deploy | JudgeBy | AcceptNodes | Stop
+Command = SetLearning | Capture | Replace | Deploy | JudgeBy | AcceptNodes | Post | Stop
 
 
 class Compiling(NamedTuple):
@@ -117,3 +123,5 @@ class Report(NamedTuple):
     """The number of the command that was just applied."""
     refusal: KalphaError | None = None
     """Why that command failed."""
+    receipt: Receipt | None = None
+    """If that command was a `Post`."""

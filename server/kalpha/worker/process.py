@@ -25,6 +25,7 @@ import numpy as np
 
 from kalpha.config.schema import RigConfig
 from kalpha.devices.group import Bookmarks, Group, as_one
+from kalpha.devices.http import HttpDevice
 from kalpha.devices.opcua.deployer import Deployer
 from kalpha.devices.status import DeviceStatus
 from kalpha.errors import KalphaError
@@ -49,6 +50,7 @@ from kalpha.worker.messages import (
     Compiling,
     Deploy,
     JudgeBy,
+    Post,
     Progress,
     Replace,
     Report,
@@ -153,17 +155,24 @@ class Worker:
             command = None
             while not isinstance(command, Stop):
                 number, command = await commands.get()
-                refusal = await self._apply(command)
-                progress = self._progress()
-                status, buckets = self._status(), self._digest.take_buckets()
-                report = Report(status, progress, buckets, answers=number, refusal=refusal)
-                self._outbox.put(report)
+                self._outbox.put(await self._answer(number, command))
             for task in running:
                 task.cancel()
             if self._recorder:
                 self._recorder.close(patience=1.5)
         self._outbox.put(None)
         sender.join(5)
+
+    async def _answer(self, number: int, command: Command) -> Report:
+        if isinstance(command, Post):  # these come often, so no copy of the map goes along
+            device = self._devices.devices[command.device]
+            assert isinstance(device, HttpDevice), "see `device_for`"
+            receipt = await device.post(command.batch)
+            return Report(self._status(), None, [], answers=number, receipt=receipt)
+        refusal = await self._apply(command)
+        progress = self._progress()
+        status, buckets = self._status(), self._digest.take_buckets()
+        return Report(status, progress, buckets, answers=number, refusal=refusal)
 
     async def _apply(self, command: Command) -> KalphaError | None:
         pipeline, start, refusal = self._pipeline, None, None

@@ -1,21 +1,21 @@
-"""Listen to a rig for a moment, through the same link that the service uses."""
+"""Listen to an OPC UA server for a moment, through the same link that the service uses."""
 
 import asyncio
 import math
 import time
 from collections import Counter
-from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from kalpha.commissioning.server import Server, examine
 from kalpha.config.schema import RigConfig
 from kalpha.devices.opcua.assembly import same
 from kalpha.devices.opcua.identities import Identities
 from kalpha.devices.opcua.link import Failure, Link
+from kalpha.devices.opcua.server import Server, examine
 from kalpha.devices.opcua.sources.base import RING_ADVICE
+from kalpha.devices.probe import stop, typical
 from kalpha.devices.status import Connection, LinkState
 from kalpha.devices.timeline import Loss, Timeline
 from kalpha.frames import Frame
@@ -98,10 +98,10 @@ async def listen(name: str, rig: RigConfig, data_dir: Path, seconds: float) -> H
         count, lost = len(frames), timeline.lost.copy()
         steps = [b - a for a, b in pairwise(frame.stamp or 0.0 for frame in frames)]
         if not link.is_open:
-            await _stop(running)  # or it would try a refused login again
+            await stop(running)  # or it would try a refused login again
         server = await examine(link.session, active=link.is_open)
     finally:
-        await _stop(running)
+        await stop(running)
     names = rig.measured if rows[0] else ()
     columns = {name: [row.get(name, math.nan) for row in rows] for name in names}
     per_change = connection.rate / (count - 1) if connection.rate and count > 1 else 1 / seconds
@@ -109,7 +109,7 @@ async def listen(name: str, rig: RigConfig, data_dir: Path, seconds: float) -> H
         name: per_change * sum(not same(*pair) for pair in pairwise(column))
         for name, column in columns.items()
     }
-    values = {name: _typical(column) for name, column in columns.items()}
+    values = typical(rows, list(names))
     return Heard(
         server=server,
         failures=failures,
@@ -135,14 +135,3 @@ async def _first_frame(link: Link, frames: list[Frame], cycle: float) -> None:
         if looked - began > _STANDSTILL + 2.5 * step:
             return
         await asyncio.sleep(0.02)
-
-
-async def _stop(running: asyncio.Task[None]) -> None:
-    running.cancel()
-    with suppress(asyncio.CancelledError):
-        await running
-
-
-def _typical(column: list[float]) -> float:
-    good = [value for value in column if math.isfinite(value)]
-    return median(good) if 2 * len(good) > len(column) else math.nan

@@ -1,19 +1,21 @@
 """What `kalpha check` prints."""
 
+import math
 import sys
 from pathlib import Path
 
 from kalpha.cli.options import print_table, reading
-from kalpha.commissioning.listening import Heard
 from kalpha.commissioning.physics.diagnosis import Finding
 from kalpha.commissioning.physics.judgement import judge
-from kalpha.commissioning.server import Server, settings_for, settings_unseen
 from kalpha.config.messages import mistake
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import RigConfig
 from kalpha.devices.opcua.failures import Step
+from kalpha.devices.opcua.probe import Heard
+from kalpha.devices.opcua.server import Server, settings_for, settings_unseen
+from kalpha.devices.probe import Probed
 from kalpha.errors import KalphaError
-from kalpha.evaporator.conditions import FrameReader
+from kalpha.evaporator.conditions import FrameReader, needed_signals
 from kalpha.evaporator.pauses import Pause
 from kalpha.logs.alignment import OTHER_UNIT
 from kalpha.logs.channels import Request
@@ -44,16 +46,18 @@ def print_server(heard: Heard, config: OpcUaConfig, table: str) -> None:
         print("\nkalpha supports none of these. Allow Basic256Sha256 on the PLC.")
 
 
-def print_signals(heard: Heard, rig: RigConfig) -> bool:
-    """Returns whether it has shown anything that is not as it should be."""
-    link, lost = heard.connection, heard.lost
+def print_signals(heard: Heard, rig: RigConfig) -> None:
     rows = [
         (name, f"{signal.reading(heard.values[name]):.5g}", signal.unit, f"{heard.rates[name]:.1f}")
         for name, signal in rig.measured.items()
     ]
     print()
     print_table([("Signal", "Value", "Unit", "Changes/s"), *rows])
-    is_counted = lost or (rig.opcua and (rig.opcua.counter or rig.opcua.ring))
+
+
+def link_facts(heard: Heard, config: OpcUaConfig) -> list[tuple[str, str]]:
+    link, lost = heard.connection, heard.lost
+    is_counted = lost or config.counter or config.ring
     losses = f"{lost.total()} lost" if is_counted else "without a counter, losses are not known"
     frames = f"{heard.frames} at {link.rate:.1f} a second; {losses}"
     frames += "".join(f", {count} by {cause}" for cause, count in lost.items())
@@ -64,15 +68,48 @@ def print_signals(heard: Heard, rig: RigConfig) -> bool:
         sampling = _ms(link.granted_sampling) if link.granted_sampling else "every change"
         publishing, queue = _ms(link.granted_publishing), link.granted_queue_size
         facts.append(("Granted", f"sampling {sampling}, publishing {publishing}, queue {queue}"))
-    state = FrameReader(rig).read(heard.values)
-    if isinstance(state, Pause):
-        facts.append(("Not learning", f"{state.detail}; units are best judged on a running rig"))
+    return [*facts, *(("Warning", warning) for warning in link.warnings)]
+
+
+def print_device(device: Probed, rig: RigConfig) -> bool:
+    """Returns whether it has shown anything that is not as it should be."""
+    pace = f", a frame every {device.step:.3g} s" if device.step else ""
+    print(f"\n{device.name}: {device.connection.mode}, {device.connection.endpoint}{pace}")
+    signals = [
+        (name, f"{rig.signals[name].reading(value):.5g}", rig.signals[name].unit)
+        for name, value in device.values.items()
+    ]
+    if signals:
+        print()
+        print_table([("Signal", "Value", "Unit"), *signals])
+    for table in device.tables:
+        print(f"\n{table.title}:")
+        print_table(table.rows)
+    warnings = [*device.connection.warnings, *([device.remark] if device.remark else [])]
+    if warnings:
+        print()
+        print_table([("Warning", warning) for warning in warnings])
+    return bool(warnings)
+
+
+def print_state(rig: RigConfig, values: dict[str, float], facts: list[tuple[str, str]]) -> bool:
+    """What these raw values say of the evaporator, after `facts`. Returns whether nothing could be
+    learned from them."""
+    if not values:
+        return True
+    state = FrameReader(rig).read(dict.fromkeys(rig.measured, math.nan) | values)
+    if unheard := sorted(needed_signals(rig) & (rig.measured.keys() - values.keys())):
+        found = [("Kα", f"is not known without {', '.join(unheard)}")]
+    elif isinstance(state, Pause):
+        found = [("Not learning", f"{state.detail}; units are best judged on a running rig")]
     else:
-        facts.append(("Superheat", f"{state.superheat:.1f} K"))
-        facts.append(("Kα", f"{state.balance:.3f} by the steady energy balance"))
+        found = [
+            ("Superheat", f"{state.superheat:.1f} K"),
+            ("Kα", f"{state.balance:.3f} by the steady energy balance"),
+        ]
     print()
-    print_table([*facts, *(("Warning", warning) for warning in link.warnings)])
-    return bool(link.warnings or lost or heard.mixed or isinstance(state, Pause))
+    print_table([*facts, *found])
+    return isinstance(state, Pause)
 
 
 def check_log(config: Path, request: Request, named: Named) -> None:
