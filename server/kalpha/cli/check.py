@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from kalpha.cli import options as shared
-from kalpha.cli.options import ConfigFile, DataDir, RigName, log_request
+from kalpha.cli.options import ConfigFile, DataDir, RigName
 from kalpha.errors import KalphaError
 from kalpha.files import write_bytes
+from kalpha.library.layout import Layout, request_for
 
 if TYPE_CHECKING:
     from kalpha.config.opcua import OpcUaConfig
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from kalpha.devices.probe import Probed
 
 
+@shared.with_layout
 def check(
     config: ConfigFile,
     more: shared.MoreLogs = None,
@@ -31,13 +33,8 @@ def check(
     ] = None,
     data_dir: DataDir = None,
     log: Annotated[list[Path] | None, Option(help="Check these logs, and not the devices.")] = None,
-    encoding: shared.Encoding = None,
-    separator: shared.Separator = None,
-    decimal: shared.Decimal = None,
-    date_order: shared.DateOrder = None,
-    sheet: shared.Sheet = None,
-    all_sheets: shared.AllSheets = False,
-    heading_row: shared.HeadingRow = None,
+    *,
+    layout: Layout,
 ) -> None:
     """Diagnose the connection or read a log, show the signals, and look for the usual mistakes."""
     from kalpha.cli.check_report import check_log
@@ -46,17 +43,7 @@ def check(
     settings = load(config)
     name, chosen = pick_rig(config, settings, rig)
     if logs := shared.logs_of(log, more):
-        request = log_request(
-            logs,
-            encoding,
-            separator,
-            decimal,
-            date_order,
-            sheet,
-            heading_row,
-            all_sheets=all_sheets,
-        )
-        check_log(config, request, (name, chosen))
+        check_log(config, request_for(logs, layout), (name, chosen))
         return
     require_devices(config, name, chosen)
     folder = settings.server.override(data_dir=data_dir).data_dir
