@@ -91,7 +91,7 @@ def serve(
     """Run the service and its dashboard for the rigs of a configuration."""
     with processes.loading():
         from kalpha.cli.hosting import host_service
-        from kalpha.config.loading import parse, pick_rig, require_link
+        from kalpha.config.loading import parse, pick_rig, require_devices
         from kalpha.files import read_text
         from kalpha.service.settings import Source
 
@@ -107,7 +107,7 @@ def serve(
     settings = parse(source.text, config)
     rigs = dict([pick_rig(config, settings, rig)]) if rig else settings.rigs
     for name, each in rigs.items():
-        require_link(config, name, each)
+        require_devices(config, name, each)
     server = settings.server.override(
         host=host,
         port=port,
