@@ -11,9 +11,9 @@ from itertools import islice
 import numpy as np
 
 from kalpha.logs.bulk import Block, Shape
-from kalpha.logs.channels import Channel, NoTable, Request
+from kalpha.logs.channels import NoTable, Request
 from kalpha.logs.dates import Moments, is_moment
-from kalpha.logs.spilling import Column, release
+from kalpha.logs.spilling import Column
 from kalpha.maps.learned import Array
 
 Row = tuple[int, Sequence[str]]
@@ -43,13 +43,6 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\1\d{3})*(
 # What follows a value, as in 3.10 ± 0.02.
 _UNCERTAINTY = re.compile(r"(?<=\d)\s*(±|\+/-)\s*[\d.,]+([eE][-+]?\d+)?( ?%)?")
 _OTHER = {".": ",", ",": "."}
-# SCPI instruments write 9.9e37, and others the largest float.
-_HUGE = 9e37
-# Rows of nines, the ends of 16 bits whole and in tenths, Campbell's codes and a 1-Wire sensor's.
-_CODES = frozenset(
-    {sign * nines for sign in (1, -1) for nines in (999, 999.9, 999.99, 9999, 9999.9, 99999)}
-    | {-32768, -32767, 32767, 65535, -3276.8, 3276.7, 6553.5, -6999, -7999, -127}
-)
 
 
 def tidy(cell: str) -> str:
@@ -221,37 +214,6 @@ def _shows_thousands(cell: str, mark: str) -> bool:
     """Whether `mark` can only be a thousands mark here, as the point is in 1.234,5."""
     match = _GROUPED.fullmatch(cell)
     return bool(match and match[1] == mark and (match[2] or cell.count(mark) > 1))
-
-
-def mark_faults(request: Request, channel: Channel) -> None:
-    """Find the numbers that stand for an open or overloaded input.
-
-    They become infinite, since an empty cell may be taken for a pause in a slow channel, and held.
-    """
-    values = channel.values
-    if channel.is_date or not len(values):
-        return
-    ends = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
-    release(values)
-    if not any(abs(end) >= _HUGE or end in _CODES for end in ends):
-        return
-    size = np.abs(values)
-    faulty = (size >= _HUGE) & (size < math.inf)
-    coded = np.isin(values, [end for end in ends if end in _CODES])
-    if coded.any() and _stand_apart(values[coded], size[~coded & (size < _HUGE)]):
-        faulty |= coded
-    if faulty.any():
-        request.notes.append(
-            f"{faulty.sum():,} values of {channel.name!r} are a logger's code for a fault, such as "
-            f"{values[faulty][0]:g}, and were taken as bad."
-        )
-        channel.values = np.where(faulty, math.inf, values)
-
-
-def _stand_apart(codes: Array, others: Array) -> bool:
-    """A count may pass through 999, and a switch may know only 0 and 65535."""
-    is_switch = (codes > 0).all() and not (len(others) and np.ptp(others))
-    return not is_switch and np.abs(codes).min() > 2 * others.max(initial=0)
 
 
 def check_count(request: Request, values: int) -> None:

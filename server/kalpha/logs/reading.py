@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeVar
 
 from kalpha.files import encodings_of
 from kalpha.logs import unsupported
-from kalpha.logs.cells import mark_faults
 from kalpha.logs.channels import Channel, Request
+from kalpha.logs.faults import mark_faults
 from kalpha.logs.formats import (
     codesys,
     excel,

@@ -1,0 +1,1 @@
+"""Modbus TCP. It only reads."""
