@@ -312,9 +312,9 @@ def test_the_api_docs_and_the_html_report_need_no_other_host(page, demo, tmp_pat
     report = demo.api.get(f"/snapshots/{demo.snapshot(name=NAME)['id']}/export?format=html").text
     page.route("**/report", lambda route: route.fulfill(body=report, content_type="text/html"))
     page.goto(f"{demo.url}/report")
-    expect(page.locator(".js-plotly-plot")).to_have_count(6)
+    expect(page.locator("section:has-text('Slices') .js-plotly-plot")).to_have_count(3)
     expect(page.get_by_role("heading", level=1)).to_have_text(f"Kα map: {NAME}")
-    expect(page.get_by_role("heading", level=2).nth(1)).to_have_text("The map")
+    expect(page.get_by_role("heading", level=2).nth(1)).to_have_text("Measured against predicted")
     expect(page.locator("dl").last).to_contain_text("evaporator.volume12.5 Levaporator.area2.5 m²")
     expect(page.locator("dl").last).to_contain_text("min_mass_flow2 g/s")
 

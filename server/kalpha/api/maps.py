@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from kalpha.api.dependencies import Body
 from kalpha.config.estimator import GPConfig
+from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError
 from kalpha.maps import learned
 from kalpha.maps.learned import Array, Learned
@@ -33,19 +34,22 @@ class Known(NamedTuple):
     seconds: Array
     table: Table
     verdict: Verdict
+    conductance: float
 
     @classmethod
     def of_rig(cls, rig: Rig) -> Self:
-        return cls.of_learned(rig.config.gp, rig.worker.progress.learned, rig.worker.status.verdict)
+        return cls.of_learned(rig.config, rig.worker.progress.learned, rig.worker.status.verdict)
 
     @classmethod
-    def of_learned(cls, gp: GPConfig, now: Learned, verdict: Verdict = NO_EVIDENCE_KEPT) -> Self:
-        return cls(gp, now.map(gp), now.seconds, now.table, verdict)
+    def of_learned(cls, rig: RigConfig, now: Learned, verdict: Verdict = NO_EVIDENCE_KEPT) -> Self:
+        gp = rig.gp
+        return cls(gp, now.map(gp), now.seconds, now.table, verdict, rig.evaporator.conductance)
 
     @classmethod
     def of_model(cls, model: ModelFile) -> Self:
         verdict = (model if model.version == VERSION else model.judged_anew()).verdict
-        return cls(model.gp, model.map, model.learned.seconds, model.learned.table, verdict)
+        now, conductance = model.learned, model.evaporator.conductance
+        return cls(model.gp, model.map, now.seconds, now.table, verdict, conductance)
 
 
 class MeshAxis(BaseModel):
@@ -62,6 +66,7 @@ class Measured(BaseModel):
     point: list[float]
     kalpha: float
     scatter: float
+    above_map: float = Field(description="`kalpha` less the map at `point`. A slice keeps this.")
 
 
 class Surface(BaseModel):
@@ -75,6 +80,7 @@ class Surface(BaseModel):
     prior_mean: float
     prior_std: float
     residual_std: float
+    conductance: float = Field(description="The nominal α A that Kα multiplies, in W/K.")
     seconds: list[Any] = Field(description="Rig time learned from, nested over each axis's `grid`.")
     steady_points: list[Measured] = Field(description="In full at `steady-points`.")
     next_point: list[float] = Field(description="The grid point where data would teach the most.")
@@ -86,9 +92,9 @@ class Comparison(BaseModel):
     axes: list[MeshAxis]
     difference: list[Any] = Field(description="The snapshot's mean less the other's.")
     std: list[Any] = Field(
-        description="The joint σ, with the two maps' errors taken as independent."
+        description="Of the difference, with the two maps' errors taken as independent."
     )
-    exceeds: list[Any] = Field(description="Whether the difference is beyond the joint 2σ.")
+    exceeds: list[Any] = Field(description="Whether the difference is more than twice `std`.")
     share_exceeding: float
     largest: float = Field(description="The difference that is furthest from zero.")
 
@@ -118,9 +124,8 @@ def surface(known: Known, resolution: int | None = None) -> Surface:
     mesh = np.stack(np.meshgrid(*values, indexing="ij"), axis=-1).reshape(-1, len(inputs))
     verified = known.verdict.covers(mesh, std.ravel()).reshape(mean.shape)
     table = known.table
-    steady = zip(
-        table.points(table.steady, known.gp), table.kalpha(table.steady), table.steady, strict=True
-    )
+    points, kalphas = table.points(table.steady, known.gp), table.kalpha(table.steady)
+    above = learned.above_map(known.map, np.nan_to_num(points), kalphas)
     return Surface(
         axes=[
             SurfaceAxis(
@@ -134,10 +139,13 @@ def surface(known: Known, resolution: int | None = None) -> Surface:
         prior_mean=gp.prior_mean,
         prior_std=gp.prior_std,
         residual_std=gp.residual_std,
+        conductance=known.conductance,
         seconds=known.seconds.reshape([axis.points for axis in inputs], order="F").tolist(),
         steady_points=[
-            Measured(point=point.tolist(), kalpha=kalpha, scatter=kalpha * row["scatter"])
-            for point, kalpha, row in steady
+            Measured(point=point.tolist(), kalpha=kalpha, scatter=kalpha * share, above_map=by)
+            for point, kalpha, share, by in zip(
+                points, kalphas, table.steady["scatter"], above, strict=True
+            )
             if np.isfinite(point).all()
         ],
         next_point=gp.points[gains.argmax()].tolist(),

@@ -3,6 +3,7 @@
 from fastapi import APIRouter
 
 from kalpha.api.dependencies import TheRig
+from kalpha.maps import superheat
 from kalpha.maps.plan import Step, steps
 
 router = APIRouter(tags=["rigs"])
@@ -15,4 +16,7 @@ def read_plan(rig: TheRig) -> list[Step]:
     if rig.worker.status.verdict.status == "contradicted":
         return []
     standing = rig.worker.progress.learned.assessment(rig.config.gp).standing
-    return steps(standing, nearby=rig.config.plan == "nearby")
+    return [
+        step.model_copy(update={"superheat": superheat.at(step.point, rig.config, standing.table)})
+        for step in steps(standing, nearby=rig.config.plan == "nearby")
+    ]

@@ -1,4 +1,4 @@
-"""Routes of steady points, and of the runs between defrosts."""
+"""Routes of steady and held-out points, and of the runs between defrosts."""
 
 from typing import Annotated, Any, Literal
 
@@ -8,8 +8,9 @@ from kalpha.api.dependencies import TheRig, TheService, attachment
 from kalpha.api.snapshots import Id
 from kalpha.export import points
 from kalpha.export.points import SteadyPoints
-from kalpha.maps import stored
+from kalpha.maps import heldout, stored
 from kalpha.maps.frost import Run
+from kalpha.maps.modelfile import ModelFile
 
 router = APIRouter(tags=["steady points"])
 
@@ -38,10 +39,25 @@ async def snapshot_points(
     return _as(form, table, f"steady-points-{number}.csv")
 
 
+@router.get("/rigs/{rig}/held-out")
+def rig_held_out(rig: TheRig) -> heldout.HeldOut:
+    """Measured against predicted: each point, beside a map that was learned without its visit."""
+    return heldout.of(rig.worker.progress.learned, rig.config.gp)
+
+
+@router.get("/snapshots/{id}/held-out")
+async def snapshot_held_out(number: Id, service: TheService) -> heldout.HeldOut:
+    return await service.offloader.on_snapshots(_held_out, number)
+
+
 @router.get("/rigs/{rig}/runs")
 def rig_runs(rig: TheRig) -> list[Run]:
     """How fast each frosted, and how far its defrost restored it. It needs the input `run_time`."""
     return rig.worker.progress.learned.runs(rig.config.gp)
+
+
+def _held_out(model: ModelFile) -> heldout.HeldOut:
+    return heldout.of(model.learned, model.gp)
 
 
 def _as(form: str, table: SteadyPoints, filename: str) -> SteadyPoints | Response:

@@ -221,7 +221,7 @@ def _compare_with_rig(
     resolution: int | None, rig: RigConfig, learned: Learned, model: ModelFile
 ) -> maps.Comparison:
     _check_comparable(model, rig)
-    live = maps.Known.of_learned(rig.gp, learned)
+    live = maps.Known.of_learned(rig, learned)
     return maps.compare(maps.Known.of_model(model), live, resolution)
 
 

@@ -1,29 +1,19 @@
-"""A report on one map, to hand to a colleague: the verdict and the map, then what they rest on."""
+"""A test report on one map: the verdict, how well it predicts, the map, and what they rest on."""
 
-from collections.abc import Sequence
+import getpass
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import datetime
 
-import numpy as np
-
-from kalpha.config.estimator import InputConfig
+from kalpha.config.flow import Method
 from kalpha.config.schema import run_time_axis
-from kalpha.config.signals import flow_in_use
-from kalpha.export import explorer, page, points, quantities, runs
+from kalpha.config.signals import flow_in_use, is_derived
+from kalpha.export import explorer, figures, misses, page, points, quantities, runs
 from kalpha.export.about import RUN_TIME
-from kalpha.maps import wording
-from kalpha.maps.learned import Array
+from kalpha.export.figures import label
+from kalpha.export.points import Row, celsius
+from kalpha.maps import heldout, superheat, wording
 from kalpha.maps.modelfile import ModelFile
-from kalpha.observations.grid import in_spacings
-
-_RESOLUTION = 41  # points along each input
-_DOTS = {
-    "name": "Steady points",
-    "mode": "markers",
-    "marker": {"color": page.BLACK, "size": 7, "line": {"color": "white", "width": 1.5}},
-    "cliponaxis": False,
-}
-# From a sure map to one that is half as unsure as the prior, as on the dashboard.
-_VEIL = [(at, f"rgba(255,255,255,{a})") for at, a in ((0, 0), (0.15, 0), (0.8, 0.85), (1, 0.92))]
-_BAR = {"thickness": 10, "outlinewidth": 0}
 
 
 def render(model: ModelFile, *more: str, lead: Sequence[str] = ()) -> bytes:
@@ -31,12 +21,15 @@ def render(model: ModelFile, *more: str, lead: Sequence[str] = ()) -> bytes:
     origin = model.snapshot
     title = f"Kα map: {origin.name}" if origin else f"Kα map of {model.rig}"
     apart = [f"Not in its band: {model.systematic}."] if model.systematic else []
+    score, by_signal = misses.cards(heldout.of(model.learned, model.gp))
     return page.page(
         title,
-        page.caption(_origin(model)),
+        page.facts(_head(model)),
         page.warning(lead),
         page.verdict(model.verdict, *apart),
+        score,
         *plots(model),
+        by_signal,
         runs.card(model),
         _steady_points(model),
         *more,
@@ -46,44 +39,88 @@ def render(model: ModelFile, *more: str, lead: Sequence[str] = ()) -> bytes:
 
 
 def plots(model: ModelFile) -> list[str]:
-    if len(model.gp.inputs) == 1:
-        return [page.card("The map", *_slices(model), _meaning(model))]
-    busiest, where = _point_with_most_data(model)
-    slices = page.side_by_side(*_slices(model))
-    through = page.caption(f"Through the point with most data: {where}.")
-    the_map, certainty = _surfaces(model, busiest)
-    held = page.caption(f"Further inputs are held as in: {where}.") if busiest[2:].size else ""
+    inputs, usual = model.gp.inputs, figures.usual_point(model)
+    slices = [page.drawn(figure) for figure in figures.slices(model, usual)]
+    bold = " The line is bold where it is verified." if model.verdict.region else ""
+    dots = " Dots are steady points." if model.steady_points else ""
+    if len(inputs) == 1:
+        return [page.card("The map", *slices, page.caption(_meaning(model) + bold + dots))]
+    above = {name: page.drawn(each) for name, each in figures.from_above(model, usual).items()}
+    table = model.learned.table
+    border = " A dashed line borders the verified region." if model.verdict.region else ""
+    held = ""
+    if len(inputs) > 2:
+        held = f" Both are at {wording.place(inputs[2:], usual[2:], table)}."
+    moved = (
+        " Dots are steady points that were measured nearby, and moved onto the slice by the map: "
+        "each is as far from the line as it is from the map at its own operating point."
+    )
     return [
-        page.card("The map", the_map, _meaning(model), held),
-        explorer.card(model, [*map(_label, model.gp.inputs)], busiest) if busiest[2:].size else "",
-        page.card("Slices", slices, through),
-        page.card("How well it is known", certainty),
+        page.card(
+            "The map, and how well it is known",
+            page.side_by_side(above["map"], above["band"]),
+            page.caption(_meaning(model) + border + dots + held),
+        ),
+        explorer.card(model, [*map(label, inputs)], usual) if len(inputs) > 2 else "",
+        page.card(
+            "Slices",
+            page.caption(
+                f"Through {wording.place(inputs, usual, table)}, with the band.{bold}"
+                + (moved if dots else "")
+            ),
+            page.side_by_side(
+                *slices, above["data"] + page.caption("Minutes of data near each grid point.")
+            ),
+        ),
     ]
 
 
-def _origin(model: ModelFile) -> str:
-    said = f"Rig {model.rig}, on {model.evaporator.refrigerant}."
+def _head(model: ModelFile) -> list[tuple[str, str]]:
+    rows = [("Rig", model.rig), ("Refrigerant", model.evaporator.refrigerant)]
     if origin := model.snapshot or model.imported_from:
-        said += (
-            f" Snapshot {origin.id}, taken {origin.created_at:%Y-%m-%d %H:%M %Z} by {origin.actor}."
-        )
-    return said
+        taken = f"{origin.created_at:%Y-%m-%d %H:%M %Z}, as snapshot {origin.id}"
+        rows += ("Date", taken), ("Made by", origin.actor)
+    else:
+        rows += ("Date", f"{datetime.now().astimezone():%Y-%m-%d}"), ("Made by", _user())
+    return [*rows, ("Measured", _period(model)), ("Data from", _source(model))]
 
 
-def _meaning(model: ModelFile) -> str:
-    conductance = model.evaporator.alpha * model.evaporator.area
-    return page.caption(
-        f"Kα has no unit: it multiplies the evaporator's nominal α A of {conductance:.6g} W/K. "
-        "The band of ±2σ should hold the true value 19 times in 20. Where it is wide or the "
-        "colour fades, the map is a guess."
-        + (" Dots are steady points." if model.steady_points else "")
+def _user() -> str:
+    with suppress(ImportError, KeyError, OSError):  # as in a container, whose user has no name
+        return getpass.getuser()
+    return "Unknown"
+
+
+def _period(model: ModelFile) -> str:
+    rows = model.learned.table.rows
+    length = f"{wording.duration(sum(model.data.seconds))} of data"
+    dated = rows[[wording.is_a_date(start) for start in rows["start"]]] if len(rows) else rows
+    if not len(dated):
+        return f"{length}, without dates" if len(rows) else length
+    first, last = dated[dated["start"].argmin()], dated[dated["end"].argmax()]
+    return (
+        f"{wording.full_moment(first['start'], first['utc_offset'])} to "
+        f"{wording.full_moment(last['end'], last['utc_offset'])}"
     )
 
 
-def _label(axis: InputConfig) -> str:
-    name = axis.signal.replace("_", " ")
-    name = name[:1].upper() + name[1:]
-    return f"{name} ({axis.unit.replace('degC', '°C')})" if axis.unit else name
+def _source(model: ModelFile) -> str:
+    files, origin = model.source.get("files"), model.source.get("learned_from")
+    if isinstance(files, list) and files:
+        return ", ".join(map(str, files))
+    if isinstance(origin, dict):
+        return str(origin.get("log") or "The rig's recording")
+    if model.snapshot and not model.imported_from:
+        return f"The rig's live signals {model.side.endpoint or ''}".rstrip()
+    return "Not recorded"
+
+
+def _meaning(model: ModelFile) -> str:
+    return (
+        "Kα has no unit: it multiplies the evaporator's nominal α A of "
+        f"{model.evaporator.conductance:.6g} W/K. The band (±2σ) should hold the true Kα 19 times "
+        "in 20. Where it is wide, the map is a guess."
+    )
 
 
 def _steady_points(model: ModelFile) -> str:
@@ -91,30 +128,16 @@ def _steady_points(model: ModelFile) -> str:
         said = "The rig never stood still for a minute, so there are none."
         return page.card("Steady points", page.paragraphs([said]))
     table = points.of_model(model)
-    headings = ["From", "Held for", *map(_label, table.inputs), "Capacity (kW)", "Kα measured"]
-    rows = [
-        [
-            wording.moment(row.start, row.utc_offset),
-            wording.duration(row.seconds),
-            *(f"{value:.4g}" for value in row.point),
-            f"{row.capacity / 1000:.2f}",
-            f"{row.kalpha:.3f}",
-            f"{row.map:.3f} ± {2 * row.map_std:.3f}",
-            f"{100 * (row.kalpha / row.map - 1):+.1f} %" if row.map else "",
-            f"{row.held_out:.3f} ± {2 * (row.held_out_std or 0):.3f}" if row.held_out else "",
-            *("" if v is None else f"{100 * v:+.1f} %" for v in row.imbalance.values()),
-        ]
-        for row in table.items
-    ]
-    ways = [f"Flow over that by {way}" for way in table.items[0].imbalance]
+    columns = _columns(model, table)
+    rows = [[cell(row) for cell in columns.values()] for row in table.items]
     return page.card(
         "Steady points",
         page.caption(
             "Means over each interval in which the rig had settled. Their Kα is the plain energy "
-            "balance, so they show how near the map is to what was measured. Held out is the "
-            "map's prediction when that visit is left out of its data."
+            "balance. Predicted is by a map that was learned without that visit, and the miss is "
+            "measured less predicted."
         ),
-        page.table([[*headings, "Kα of the map", "Measured less map", "Held out", *ways], *rows]),
+        page.table([[*columns], *rows]),
         page.paragraphs(table.heat_balance),
         page.download(
             "Download as CSV, with every signal", "steady-points.csv", points.as_csv(table)
@@ -122,122 +145,41 @@ def _steady_points(model: ModelFile) -> str:
     )
 
 
-def _measured(model: ModelFile, through: Array, free: list[int]) -> tuple[Array, Array]:
-    """The steady points within half a spacing of `through` along the other inputs, and their Kα."""
-    at = np.reshape([each.point for each in model.steady_points], (-1, len(model.gp.inputs)))
-    kalpha = np.array([each.kalpha for each in model.steady_points])
-    apart = np.delete(in_spacings(at, model.gp) - in_spacings(through, model.gp), free, axis=1)
-    near = (np.abs(apart) <= 0.5).all(axis=1)
-    # A plot leaves out what is a hair beyond its range, as half of a test matrix's edge is.
-    edge = np.clip(at, *np.array([axis.range for axis in model.gp.inputs]).T)
-    on_edge = np.abs(in_spacings(at, model.gp) - in_spacings(edge, model.gp)) <= 0.5
-    return np.where(on_edge, edge, at)[near], kalpha[near]
+def _columns(model: ModelFile, table: points.SteadyPoints) -> dict[str, Callable[[Row], str]]:
+    def of_input(index: int) -> Callable[[Row], str]:
+        return lambda row: _fixed(row.point[index], wording.decimals(table.inputs[index]))
 
+    def of_way(way: Method) -> Callable[[Row], str]:
+        return lambda row: _share(row.imbalance[way])
 
-def _surfaces(model: ModelFile, through: Array) -> tuple[str, str]:
-    """The map and its certainty, over the first two inputs. Any others are held at `through`."""
-    inputs, gp = model.gp.inputs, model.map.gp
-    x, y = (np.linspace(*axis.range, _RESOLUTION) for axis in inputs[:2])
-    held = [[value] for value in through[2:]]
-    # plotly.js wants a row for each y.
-    mean, std = (z.reshape(len(x), len(y)).T for z in model.map.evaluate_mesh([x, y, *held]))
-    seconds = np.reshape(model.data.seconds, [axis.points for axis in inputs], order="F")
-    seen = seconds.sum(axis=tuple(range(2, len(inputs)))).T
-    at, kalpha = _measured(model, through, free=[0, 1])
-
-    mesh, dots = {"x": x, "y": y}, _DOTS | {"x": at[:, 0], "y": at[:, 1]}
-    heat = mesh | {"type": "heatmap", "zsmooth": "best"}
-    unsure = heat | {"z": std, "zmin": 0, "zmax": gp.prior_std / 2}
-    labelled = {"coloring": "none", "showlabels": True, "labelfont": {"color": page.BLACK}}
-    from_above: list[page.Trace] = [
-        heat
-        | {
-            "z": mean,
-            "name": "Kα",
-            "colorscale": "Viridis",
-            "colorbar": _BAR | {"title": {"text": "Kα"}},
+    signals = model.side.signals
+    return {
+        "From": lambda row: wording.full_moment(row.start, row.utc_offset),
+        "Held for": lambda row: wording.duration(row.seconds),
+        **{
+            label(axis): of_input(index)
+            for index, axis in enumerate(table.inputs)
+            if not (axis.signal in superheat.NAMES and is_derived(signals, axis.signal))
         },
-        mesh
-        | {
-            "type": "contour",
-            "z": mean,
-            "contours": labelled,
-            "line": {"color": "white"},
-            "hoverinfo": "skip",
-        },
-        unsure | {"colorscale": _VEIL, "showscale": False, "hoverinfo": "skip"},
-        dots,
-    ]
-    surface = mesh | {"type": "surface", "colorscale": "Viridis", "showscale": False}
-    sheet = surface | {"opacity": 0.12, "colorscale": [(0, page.GREY), (1, page.GREY)]}
-    solid = [
-        surface | {"z": mean, "name": "Kα", "lighting": {"ambient": 0.9, "diffuse": 0.25}},
-        *(sheet | {"z": mean + k * std, "name": f"{k:+}σ"} for k in (2, -2)),
-        dots | {"type": "scatter3d", "z": kalpha, "marker": {"color": page.BLACK, "size": 3}},
-    ]
-    scale, numbered = page.certainty_scale(), gp.axes[0].points < 12
-    cells = {
-        "type": "heatmap",
-        "x": gp.axes[0].values,
-        "y": gp.axes[1].values,
-        "z": seen / 60,
-        "zmin": 0,
-        "colorscale": [(1 - place, colour) for place, colour in reversed(scale)],
-        "showscale": not numbered,
-        "colorbar": _BAR | {"title": {"text": "min"}},
-        "texttemplate": "%{z:.1f}" if numbered else "",
-        "xgap": 2,
-        "ygap": 2,
+        "Superheat (K)": lambda row: _fixed(row.superheat, 1),
+        "Evap. temp. (°C)": lambda row: _fixed(celsius(row.evaporation_temperature), 1),
+        "Cond. temp. (°C)": lambda row: _fixed(celsius(row.condensing_temperature), 1),
+        "Capacity (kW)": lambda row: _fixed(row.capacity / 1000, 2),
+        "α A Kα (W/K)": lambda row: _fixed(row.conductance, 0),
+        "Kα measured": lambda row: _fixed(row.kalpha, 3),
+        "Kα predicted": lambda row: _fixed(row.held_out, 3),
+        "Miss": lambda row: _share(row.miss),
+        "Kα of the map": lambda row: f"{row.map:.3f} ± {2 * row.map_std:.3f}",
+        **{f"Flow over that by {way}": of_way(way) for way in table.items[0].imbalance},
     }
-    xaxis, yaxis = (page.axis(_label(axis)) | {"showgrid": False} for axis in inputs[:2])
-    flat = {
-        "xaxis": xaxis | {"range": inputs[0].range},
-        "yaxis": yaxis | {"range": inputs[1].range},
-    }
-    scene = {
-        "xaxis": page.axis(_label(inputs[0])) | {"nticks": 6},
-        "yaxis": page.axis(_label(inputs[1])) | {"nticks": 6},
-        "zaxis": page.axis("Kα"),
-        "aspectratio": {"x": 1, "y": 1, "z": 0.75},
-        "camera": {
-            "eye": {"x": -1.55, "y": 1.65, "z": 0.55},
-            "center": {"x": 0, "y": 0, "z": -0.2},
-        },
-    }
-    sigma = unsure | {"colorscale": scale, "colorbar": _BAR | {"title": {"text": "σ"}}}
-    return (
-        page.side_by_side(
-            page.plot(from_above, 400, showlegend=False, **flat),
-            page.plot(solid, 400, showlegend=False, scene=scene, margin=dict.fromkeys("lrtb", 0)),
-        ),
-        page.side_by_side(
-            page.plot([sigma], 300, **flat)
-            + page.caption("The true Kα should be within twice this σ. Grey is unknown."),
-            page.plot([cells], 300, xaxis=xaxis, yaxis=yaxis)
-            + page.caption("Minutes of data near each grid point."),
-        ),
-    )
 
 
-def _slices(model: ModelFile) -> list[str]:
-    busiest, parts = _point_with_most_data(model)[0], []
-    for index, axis in enumerate(model.gp.inputs):
-        along = np.linspace(*axis.range, _RESOLUTION)
-        line = np.tile(busiest, (len(along), 1))
-        line[:, index] = along
-        at, kalpha = _measured(model, busiest, free=[index])
-        traces = [
-            *page.band(along, *model.map.evaluate(line)),
-            _DOTS | {"x": at[:, index], "y": kalpha},
-        ]
-        parts.append(page.plot(traces, xaxis=page.axis(_label(axis)), yaxis=page.axis("Kα")))
-    return parts
+def _fixed(value: float | None, decimals: int) -> str:
+    return "–" if value is None else f"{value:z.{decimals}f}"
 
 
-def _point_with_most_data(model: ModelFile) -> tuple[Array, str]:
-    """The grid point, and the same in words."""
-    point = model.map.gp.points[np.argmax(model.data.seconds)]
-    return point, wording.place(model.gp, point)
+def _share(value: float | None) -> str:
+    return "–" if value is None else f"{100 * value:+z.1f} %"
 
 
 def _about(model: ModelFile) -> str:
@@ -249,7 +191,7 @@ def _about(model: ModelFile) -> str:
         ("Grid points with data", f"{visited} of {model.gp.size}"),
         *(
             (
-                _label(axis),
+                label(axis),
                 f"{axis.range[0]:g} to {axis.range[1]:g}, in {axis.points} points"
                 + (f", {axis.monotonic}" if axis.monotonic else ""),
             )

@@ -15,14 +15,17 @@ from kalpha.maps.verdict import Verdict
 from kalpha.resources import folder, plotly_script
 
 Trace = dict[str, Any]
+Figure = dict[str, Any]
+"""As plotly takes it: `data` and `layout`, of plain lists and numbers."""
 
 # The dashboard's light theme, which also suits paper.
 _THEME = (folder("frontend") / "css" / "tokens.css").read_text(encoding="utf-8").partition("\n}")[0]
 _TOKENS = dict(re.findall(r"--([\w-]+): (.*);", _THEME))
 BLUE, ORANGE, GREY, BLACK = (_TOKENS[name] for name in ("accent", "marker", "muted", "text"))
+GREEN, RED = _TOKENS["good"], _TOKENS["bad"]
 
 _STYLE = """
-body { max-width: 68rem; margin: var(--s5) auto; padding: 0 var(--s3); color: var(--text);
+body { max-width: 62rem; margin: var(--s5) auto; padding: 0 var(--s3); color: var(--text);
   background: var(--page); font: var(--body)/1.45 var(--font); font-variant-numeric: tabular-nums;
   overflow-wrap: anywhere }
 h1 { margin: 0; font-size: var(--huge); letter-spacing: -0.02em }
@@ -35,34 +38,50 @@ section { margin: var(--s3) 0; padding: var(--s3) var(--s4); border: 1px solid v
 .warning { border-left-color: var(--warn) }
 .caption, th, dt { color: var(--muted) } .caption, th { font-size: var(--small); font-weight: 500 }
 .columns, dl { display: grid; gap: 0 var(--s5);
-  grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)) }
+  grid-template-columns: repeat(auto-fit, minmax(min(var(--least, 24rem), 100%), 1fr)) }
+.small { --least: 16rem; --across: 3; grid-template-columns: repeat(auto-fill, minmax(16rem, 1fr)) }
+.lead { font-size: var(--large); font-weight: 600 }
 dl { margin: 0 } dl div { display: flex; justify-content: space-between; gap: var(--s4) }
 dd { flex: none; max-width: 60%; margin: 0; text-align: right }
 .contourlabels text { stroke: var(--card); stroke-width: 3px; stroke-linejoin: round;
   paint-order: stroke }
 .wide { overflow-x: auto } table { width: 100%; margin: var(--s2) 0; border-collapse: collapse }
 th, td, dl div { padding: var(--s1) 0; border-bottom: 1px solid var(--grid) }
-th, td { padding-right: var(--s3); text-align: left; overflow-wrap: normal }
-td { white-space: nowrap }
+th, td { padding-right: var(--s2); text-align: left; overflow-wrap: normal }
+th { vertical-align: bottom } td { white-space: nowrap; font-size: var(--small) }
 @media (max-width: 30rem) { dl { font-size: var(--small) } }
-@media print { body { margin: 0 auto; background: none } }
-"""
-_DRAW = """
-for (const data of document.querySelectorAll("script[type='application/json']")) {
-  const [traces, layout] = JSON.parse(data.textContent);
-  const config = { responsive: true, displayModeBar: false };
-  const node = data.previousElementSibling;
-  if (layout.scene && node.clientWidth < 480) {
-    // A 3-D scene fills its height, so a narrow one must be lower, and its text smaller.
-    const { xaxis, yaxis, camera } = layout.scene;
-    layout.height = 0.85 * node.clientWidth;
-    layout.font.size = 10;
-    xaxis.title.font = yaxis.title.font = { size: 9 };
-    for (const along in camera.eye) camera.eye[along] *= 1.1;
-  }
-  Plotly.newPlot(node, traces, layout, config);
+@page { margin: 14mm }
+@media print {
+  :root { font-size: 12px; print-color-adjust: exact }
+  body { margin: 0 auto; padding: 0; background: none }
+  section { padding: var(--s2) 0; border-width: 1px 0 0; border-radius: 0 }
+  section.verdict { padding-left: var(--s3); border-top: 0 }
+  section:has(table) { break-inside: auto } tr { break-inside: avoid } h2 { break-after: avoid }
+  .columns, dl { grid-template-columns: repeat(var(--across, 2), minmax(0, 1fr)) }
+  .svg-container { width: 100% !important; height: auto !important; aspect-ratio: var(--shape) }
+  .main-svg { width: 100%; height: 100% }
+  .wide { overflow: visible } th, td { padding: 2px var(--s1) 2px 0; font-size: 9px }
+  a[download], section:has(#explorer) { display: none }
 }
 """
+# A plot cannot be drawn anew in time for the printer, so each is made to scale with the paper.
+_DRAW = """
+for (const data of document.querySelectorAll("script[type='application/json']")) {
+  const config = { responsive: true, displayModeBar: false };
+  Plotly.newPlot(data.previousElementSibling, ...JSON.parse(data.textContent), config);
+}
+addEventListener("beforeprint", () => {
+  for (const svg of document.querySelectorAll(".main-svg")) {
+    const [width, height] = ["width", "height"].map((side) => svg.getAttribute(side));
+    svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+    svg.parentElement.style.setProperty("--shape", width / height);
+  }
+});
+addEventListener("afterprint", () => {
+  for (const svg of document.querySelectorAll(".main-svg")) svg.removeAttribute("viewBox");
+});
+"""
+_BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=%|°[CF]|(?:K|Hz|rpm|kW|W/K|kJ/kg|g/s|bar[ag]?|s|min|h)\b)")
 
 
 def page(title: str, *parts: str) -> bytes:
@@ -84,13 +103,18 @@ def warning(lines: Sequence[str]) -> str:
     return f'<section class="verdict warning">{paragraphs(lines)}</section>\n' if lines else ""
 
 
-def side_by_side(*parts: str) -> str:
-    """Where there is room."""
-    return f'<div class="columns">{"".join(f"<div>{part}</div>" for part in parts)}</div>\n'
+def side_by_side(*parts: str, small: bool = False) -> str:
+    """Where there is room: two in a row, or three that are `small`."""
+    cells = "".join(f"<div>{part}</div>" for part in parts)
+    return f'<div class="columns{" small" * small}">{cells}</div>\n'
+
+
+def lead(text: str) -> str:
+    return f'<p class="lead">{_prose(text)}</p>\n'
 
 
 def caption(text: str) -> str:
-    return f'<p class="caption">{escape(text)}</p>\n'
+    return f'<p class="caption">{_prose(text)}</p>\n'
 
 
 def facts(rows: Sequence[tuple[str, str]]) -> str:
@@ -99,7 +123,12 @@ def facts(rows: Sequence[tuple[str, str]]) -> str:
 
 
 def paragraphs(lines: Sequence[str]) -> str:
-    return "".join(f"<p>{escape(line)}</p>\n" for line in lines)
+    return "".join(f"<p>{_prose(line)}</p>\n" for line in lines)
+
+
+def _prose(text: str) -> str:
+    """A number stays on one line with its unit."""
+    return escape(_BEFORE_A_UNIT.sub("\N{NO-BREAK SPACE}", text))
 
 
 def verdict(verdict: Verdict, *more: str) -> str:
@@ -114,8 +143,8 @@ def download(label: str, filename: str, csv: bytes) -> str:
 
 def table(rows: Sequence[Sequence[str]]) -> str:
     """The first row holds the headings."""
-    lines = [_row("th" if index == 0 else "td", row) for index, row in enumerate(rows)]
-    return f'<div class="wide" tabindex="0"><table>{"".join(lines)}</table></div>\n'
+    head, body = _row("th", rows[0]), "".join(_row("td", row) for row in rows[1:])
+    return f'<div class="wide" tabindex="0"><table><thead>{head}</thead>{body}</table></div>\n'
 
 
 def _row(tag: str, cells: Sequence[str]) -> str:
@@ -133,16 +162,25 @@ def axis(title: str) -> dict[str, Any]:
 
 
 def plot(traces: Sequence[Trace], height: int = 300, **layout: Any) -> str:
+    return drawn(figure(traces, height, **layout))
+
+
+def figure(traces: Sequence[Trace], height: int = 300, **layout: Any) -> Figure:
     shared = {
         "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
         "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
-        "font": {"family": _TOKENS["font"], "color": GREY},
+        "font": {"family": _TOKENS["font"], "color": GREY, "size": 13},
+        "plot_bgcolor": _TOKENS["card"],
     }
     data = json.dumps(
-        [traces, shared | layout | {"height": height}],
+        {"data": traces, "layout": shared | layout | {"height": height}},
         default=lambda array: with_nulls(array.round(6)),
     )
-    safe = data.replace("<", "\\u003c")
+    return dict(json.loads(data))
+
+
+def drawn(figure: Figure) -> str:
+    safe = json.dumps([figure["data"], figure["layout"]]).replace("<", "\\u003c")
     return f'<div class="plot"></div><script type="application/json">{safe}</script>\n'
 
 

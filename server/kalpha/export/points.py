@@ -12,7 +12,9 @@ from kalpha.config.flow import Method
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator import balance
 from kalpha.export.about import axis_label, harmless
+from kalpha.fluids.refrigerant import ZERO_CELSIUS
 from kalpha.maps import wording
+from kalpha.maps.checks import miss_of
 from kalpha.maps.learned import Systematic, predict
 from kalpha.maps.modelfile import ModelFile
 from kalpha.maps.stored import SteadyPoint
@@ -22,6 +24,11 @@ from rgpdkf import GPMap
 class Row(SteadyPoint):
     map: float = Field(description="The map's mean at `point`, clamped to the grid.")
     map_std: float
+    miss: float | None = Field(description="(`kalpha` - `held_out`) / `kalpha`.")
+    conductance: float = Field(description="α A Kα as measured, in W/K.")
+    condensing_temperature: float | None = Field(
+        description="The bubble point in K, where `subcooling` is known."
+    )
     systematic: float | None = Field(description="Of Kα, by the signals' accuracies.")
     imbalance: dict[Method, float | None] = Field(
         description="The flow in use over that by each other way, less 1."
@@ -50,6 +57,9 @@ def table(
             **dict(point),
             map=float(mean[k]),
             map_std=float(std[k]),
+            miss=None if point.held_out is None else miss_of(point.kalpha, point.held_out),
+            conductance=point.kalpha * rig.evaporator.conductance,
+            condensing_temperature=_condensing_temperature(point, rig),
             systematic=errors.get(k),
             imbalance={way: values[k] for way, values in found.items()},
         )
@@ -69,6 +79,18 @@ def of_model(model: ModelFile) -> SteadyPoints:
     )
 
 
+def _condensing_temperature(point: SteadyPoint, rig: RigConfig) -> float | None:
+    liquid = point.signals.get("liquid_temperature")
+    if liquid is None or point.subcooling is None:
+        return None
+    in_si = rig.signals["liquid_temperature"].to_si(rig.ambient_pressure)
+    return float(in_si(liquid)) + point.subcooling
+
+
+def celsius(kelvin: float | None) -> float | None:
+    return None if kelvin is None else kelvin - ZERO_CELSIUS
+
+
 def _cells(points: SteadyPoints) -> list[list[str]]:
     """The headings, and a row for each point."""
     names = [*dict.fromkeys(name for row in points.items for name in row.signals)]
@@ -77,6 +99,8 @@ def _cells(points: SteadyPoints) -> list[list[str]]:
     headings += (f"mean {name} ({points.units.get(name) or 1})" for name in names)
     headings += "held out", "held out std"
     headings += (f"imbalance with {way}" for row in points.items[:1] for way in row.imbalance)
+    headings += "miss", "conductance (W/K)"
+    headings += "evaporation temperature (degC)", "condensing temperature (degC)"
     rows = [
         [
             _start(row),
@@ -91,6 +115,10 @@ def _cells(points: SteadyPoints) -> list[list[str]]:
             *(_shown(row.signals.get(name), ".6g") for name in names),
             *(_shown(value, ".4f") for value in (row.held_out, row.held_out_std)),
             *(_shown(value, ".4f") for value in row.imbalance.values()),
+            _shown(row.miss, ".4f"),
+            f"{row.conductance:.1f}",
+            _shown(celsius(row.evaporation_temperature), ".2f"),
+            _shown(celsius(row.condensing_temperature), ".2f"),
         ]
         for row in points.items
     ]

@@ -16,7 +16,7 @@ def card(model: ModelFile) -> str:
         return ""
     traces = [
         page.line(
-            wording.moment(run.start, run.utc_offset),
+            wording.full_moment(run.start, run.utc_offset),
             np.array(run.run_times) / 60,
             np.array(run.icing_factors),
             page.ORANGE if run is runs[-1] else page.BLUE,
@@ -25,7 +25,7 @@ def card(model: ModelFile) -> str:
     ]
     rows = [
         [
-            wording.moment(run.start, run.utc_offset),
+            wording.full_moment(run.start, run.utc_offset),
             wording.duration(run.seconds),
             f"{100 * run.pace:.1f}",
             f"{run.restored:.3f} ± {2 * (run.restored_std or 0):.3f}" if run.restored else "",
@@ -44,7 +44,7 @@ def card(model: ModelFile) -> str:
     return page.card(
         "Runs between defrosts",
         page.paragraphs(list(filter(None, [frost.poor_defrost(runs, _WORTH_SAYING)]))),
-        page.plot(traces, showlegend=False, xaxis=across, yaxis=upwards),
+        page.plot(traces, 260, showlegend=False, xaxis=across, yaxis=upwards),
         page.caption(
             "The icing factor is Kα as a share of the clean map's. The last run is orange."
         ),

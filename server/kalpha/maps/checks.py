@@ -1,6 +1,7 @@
 """Set each stay of the rig against the map, and against a map that has not seen it."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,17 @@ def stays_of(table: Table, gp: GPConfig, gp_map: GPMap, sizes: ErrorSizes) -> Re
 
 def points_of(stays: Records | np.void, gp: GPConfig) -> Array:
     return np.asarray(np.asarray(stays["point"])[..., : len(gp.inputs)])
+
+
+def miss_of(measured: Any, predicted: Any) -> Any:
+    """As a share of what was measured. It is negative where the rig did worse than predicted."""
+    return (measured - predicted) / abs(measured)
+
+
+def predicted_balance(stays: Records | np.void, balance: Any) -> Any:
+    """The held-out prediction of a plain energy balance, from which the stays' own Kα differs by
+    what was stored, and by the pace of frost."""
+    return balance + stays["predicted"] - stays["kalpha"]
 
 
 def visits_of(stays: Records) -> Records:

@@ -38,7 +38,9 @@ def impossible_outlet(table: Table) -> list[str]:
     ]
 
 
-def disagreement(stays: Records, gp: GPConfig, unseen: Array, *, explained: bool) -> list[str]:
+def disagreement(
+    stays: Records, gp: GPConfig, table: Table, unseen: Array, *, explained: bool
+) -> list[str]:
     """`unseen` is each stay's error that its scatter cannot show. A signal may have `explained`
     why the rig changed, and then frost is not blamed."""
     stays = stays.copy()
@@ -51,11 +53,11 @@ def disagreement(stays: Records, gp: GPConfig, unseen: Array, *, explained: bool
     current = (stays["learned"] > 0) | ~np.triu(at_one_place, 1).any(axis=1)
     pairs = np.triu(at_one_place, 1) & current & current[:, None]
     pairs &= later_visit | (stays["steady"] * stays["steady"][:, None] > 0)
-    found = _changed(stays, gp, pairs) or _off_the_map(stays[current], gp)
+    found = _changed(stays, gp, table, pairs) or _off_the_map(stays[current], gp, table)
     return found[:1] if explained else found
 
 
-def _changed(stays: Records, gp: GPConfig, pairs: Mask) -> list[str]:
+def _changed(stays: Records, gp: GPConfig, table: Table, pairs: Mask) -> list[str]:
     """`pairs` has a row for the earlier of two stays at one place, and a column for the later."""
     measured, mapped, superheat = (
         stays[name] - stays[name][:, None] for name in ("kalpha", "mapped", "superheat")
@@ -77,7 +79,7 @@ def _changed(stays: Records, gp: GPConfig, pairs: Mask) -> list[str]:
     old, new = stays[earlier[first]], stays[later[first]]
     share, others = change[earlier[first], later[first]] / old["kalpha"], len(set(later)) - 1
     more = f", and {wording.count(others, 'more test point')} changed too" if others else ""
-    where = wording.place(gp, points_of(new, gp))
+    where = wording.place(gp.inputs, points_of(new, gp), table)
     if new["start"] == new["end"]:  # a row of a table, which has no order
         return [f"Two test points at {where} differ by {wording.percent(abs(share))}.", _IN_A_TABLE]
     said = (
@@ -87,7 +89,7 @@ def _changed(stays: Records, gp: GPConfig, pairs: Mask) -> list[str]:
     return [said, _advice(share, stays[later])]
 
 
-def _off_the_map(stays: Records, gp: GPConfig) -> list[str]:
+def _off_the_map(stays: Records, gp: GPConfig, table: Table) -> list[str]:
     """Stays that lie far outside the band."""
     if gp.drift_std:  # the map is meant to leave old ones behind
         stays = stays[-1:]
@@ -97,8 +99,9 @@ def _off_the_map(stays: Records, gp: GPConfig) -> list[str]:
         return []
     worst = stays[np.where(off, np.abs(misses) + stays["steady"], 0).argmax()]
     share = worst["kalpha"] / worst["mapped"] - 1
+    where = wording.place(gp.inputs, points_of(worst, gp), table)
     said = (
-        f"At {wording.place(gp, points_of(worst, gp))} the rig gave Kα = {worst['kalpha']:.3f} "
+        f"At {where} the rig gave Kα = {worst['kalpha']:.3f} "
         f"{wording.after(worst)}, which is {wording.change(share)} than the map says."
     )
     if not worst["learned"]:

@@ -119,3 +119,9 @@ def predict(gp_map: GPMap, points: ArrayLike) -> Prediction:
     given = np.asarray(points, dtype=np.float64).reshape(-1, len(axes))
     inside = np.clip(given, [axis.lower for axis in axes], [axis.upper for axis in axes])
     return Prediction(*gp_map.evaluate(inside), (inside != given).any(axis=1))
+
+
+def above_map(gp_map: GPMap, points: Array, kalpha: Array) -> Array:
+    """Each measured Kα less the map at its own point. Added to the map at another point, it is the
+    measurement moved there by the map."""
+    return np.asarray(kalpha - gp_map.gp.prior_mean - gp_map.gp.features(points) @ gp_map.weights)

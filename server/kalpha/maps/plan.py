@@ -36,6 +36,9 @@ class Step(BaseModel):
         description="A check must be a new visit, so the rig may have to leave a point first."
     )
     held: float = Field(default=0.0, description="For how many seconds the rig has been there.")
+    superheat: float | None = Field(
+        default=None, description="In K, whatever the unit of its axis. Null if it is no input."
+    )
 
 
 class Standing(NamedTuple):
@@ -130,7 +133,7 @@ def advice(standing: Standing) -> str:
             "check": "to check it",
             "leave": "and go back",
         }
-        where = wording.place(standing.gp, np.array(step.point))
+        where = wording.place(standing.gp.inputs, np.array(step.point), standing.table)
         return f"Hold {where} for {wording.duration(step.seconds)}, {then[step.purpose]}."
     return ""
 

@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from kalpha.arrays import Array, Mask
 from kalpha.config.estimator import GPConfig
 from kalpha.maps import wording
-from kalpha.observations import grid
+from kalpha.observations import grid, noise
+from kalpha.observations.table import Table
 from rgpdkf import GPMap
 
 # As a share of the rig's usual Kα: a σ beyond this is of no use to a controller.
@@ -48,9 +49,10 @@ class Region(BaseModel):
 
 
 def around(
-    hits: Array, gp: GPConfig, gp_map: GPMap, sizes: Array, most_std: float, *, joined: bool
+    hits: Array, gp: GPConfig, gp_map: GPMap, table: Table, most_std: float, *, joined: bool
 ) -> Region:
-    """`sizes` are those of a place. Unless the hits are `joined`, each vouches only for its own."""
+    """Unless the hits are `joined`, each vouches only for its own place."""
+    sizes = noise.place_sizes(table, gp)
     ranges, decimals = [], [-math.floor(math.log10(_OVERHANG * size)) for size in sizes]
     for axis, values, size, digits in zip(gp.inputs, hits.T, sizes, decimals, strict=True):
         lowest, highest = values.min() - _OVERHANG * size, values.max() + _OVERHANG * size
@@ -64,7 +66,7 @@ def around(
         most_std=float(f"{most_std:.3g}"),
     )
     words = (
-        wording.stretches(axis, _stretches(region, gp_map, index).round(digits).tolist())
+        wording.stretches(axis, _stretches(region, gp_map, index).round(digits).tolist(), table)
         for index, (axis, digits) in enumerate(zip(gp.inputs, decimals, strict=True))
     )
     return region.model_copy(update={"words": ", ".join(words)})

@@ -6,6 +6,7 @@ from kalpha.arrays import Records
 from kalpha.config.estimator import GPConfig
 from kalpha.config.signals import FLOWS
 from kalpha.maps import wording
+from kalpha.maps.checks import miss_of
 from kalpha.observations import noise
 from kalpha.observations.table import KELVIN_STEP, QUANTITIES, SHARE_STEP, SLICE, Table
 
@@ -51,7 +52,7 @@ def held_out_points(stays: Records) -> list[str]:
     steady = stays[(stays["steady"] > 0) & (stays["learned"] > 0)]
     if steady["visit"].max(initial=0) - steady["visit"].min(initial=np.inf) < 2:
         return []
-    misses = np.abs(steady["predicted"] / steady["kalpha"] - 1)
+    misses = np.abs(miss_of(steady["kalpha"], steady["predicted"]))
     return [
         f"Each of its {len(steady)} steady points is predicted from the other visits to "
         f"{100 * np.median(misses):.1f} % in the median, and {100 * misses.max():.1f} % at worst."

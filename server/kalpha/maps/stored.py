@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from kalpha.arrays import Records, by_field, with_nulls
 from kalpha.config.estimator import MAX_INPUTS, GPConfig
 from kalpha.config.fields import KeyMistake
+from kalpha.maps.checks import predicted_balance
 from kalpha.maps.learned import Learned
 from kalpha.maps.meaning import Side
 from kalpha.observations.errormodel import TERMS, ErrorModel, ErrorSizes
@@ -138,7 +139,7 @@ def steady_points(learned: Learned, gp: GPConfig) -> list[SteadyPoint]:
         for name, value in {"kalpha": 1, "scatter": row["scatter"], "error": error}.items():
             fields[name] = float(f"{kalpha * value:.6g}")
         if (stay := stays.get(row["stay"])) is not None:
-            fields["held_out"] = _or_null(kalpha + stay["predicted"] - stay["kalpha"])
+            fields["held_out"] = _or_null(predicted_balance(stay, kalpha))
             fields["held_out_std"] = _or_null(stay["predicted_std"])
         points.append(SteadyPoint.model_construct(point=[*map(_or_null, point)], **fields))
     return points

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from kalpha.arrays import Array, Mask, Records
 from kalpha.config.estimator import GPConfig
 from kalpha.maps import contradictions, plan, proposals, region, remarks, wording
-from kalpha.maps.checks import SURE, points_of, stays_of, visits_of
+from kalpha.maps.checks import SURE, miss_of, points_of, stays_of, visits_of
 from kalpha.maps.proposals import Proposal
 from kalpha.maps.region import USEFUL, Region
 from kalpha.observations import grid, noise
@@ -19,7 +19,7 @@ from rgpdkf import GPMap
 
 # As shares of Kα. A miss beyond the first is no hit, however wide the band. A prediction with a σ
 # beyond the second would hit by luck alone.
-_HIT, _LUCK = 0.03, 0.06
+HIT, _LUCK = 0.03, 0.06
 # A verified map has hits at so many places, and this share of its checks are hits. Its region
 # holds that share of the places where the rig has stayed.
 _LEAST_PLACES, _LEAST_HITS, _LEAST_COVERED = 3, 0.8, 0.5
@@ -94,7 +94,7 @@ def assess(
             _with_clean(hits, table, gp, place),
             gp,
             gp_map,
-            place,
+            table,
             most_std,
             joined=not by_the_paper,
         )
@@ -116,7 +116,7 @@ def assess(
     # Frost does not grow along a straight line, so a run's own pace explains only a part of it.
     unseen = np.hypot(unseen, sizes.frost_pace * frosted(points_of(stays, gp), table, gp) / 2)
     against = contradictions.impossible_outlet(table) or contradictions.disagreement(
-        stays, gp, unseen, explained=bool(hints)
+        stays, gp, table, unseen, explained=bool(hints)
     )
     if against:
         verdict = Verdict(status="contradicted", reasons=against + notes, proposals=changes)
@@ -139,14 +139,14 @@ def assess(
 def _misses(visits: Records) -> Array:
     """As shares of Kα: that of the held-out prediction or that of the map itself, whichever is
     larger. The first shows that the data bear each other out, the second that the map is theirs."""
-    apart = [np.abs(visits[name] - visits["kalpha"]) for name in ("predicted", "mapped")]
-    return np.asarray(np.maximum(*apart) / np.abs(visits["kalpha"]))
+    apart = [np.abs(miss_of(visits["kalpha"], visits[name])) for name in ("predicted", "mapped")]
+    return np.asarray(np.maximum(*apart))
 
 
 def _scored(visits: Records, most_std: float) -> tuple[Mask, Mask]:
     """Which visits are checks, and which of those are hits. A miss counts where the map was sure
     enough to be proved wrong."""
-    level, near = visits["kalpha"], _misses(visits) <= _HIT
+    level, near = visits["kalpha"], _misses(visits) <= HIT
     measured = visits["error"] <= SURE * level
     is_hit = near & (visits["predicted_std"] <= _LUCK * level) & (visits["mapped_std"] <= most_std)
     is_miss = ~near & (visits["predicted_std"] <= most_std)
@@ -204,7 +204,7 @@ def _unmet(standing: plan.Standing, is_check: Mask, covered: Mask) -> str:
     if is_hit.sum() < _LEAST_HITS * is_check.sum():
         return (
             f"It predicted only {is_hit.sum()} of {is_check.sum()} visits to within "
-            f"{wording.percent(_HIT)}, and {wording.percent(_LEAST_HITS)} must be. Look for a "
+            f"{wording.percent(HIT)}, and {wording.percent(_LEAST_HITS)} must be. Look for a "
             "signal that changed and is no input, or give the grid more points."
         )
     if covered.sum() >= max(_LEAST_COVERED * len(covered), 1):

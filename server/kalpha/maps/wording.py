@@ -1,5 +1,6 @@
 """Places, times and changes as an engineer would say them."""
 
+import math
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from kalpha.arrays import Array
 from kalpha.config.estimator import GPConfig, InputConfig
+from kalpha.maps import superheat
 from kalpha.observations import grid
+from kalpha.observations.table import Table
 
 # Times between these are seconds since 1970. Others count from the start of a log.
 _DATES = 1e8, 1e11
@@ -25,16 +28,36 @@ def number(value: float) -> str:
     return f"{float(f'{value:.3g}'):g}"
 
 
-def place(gp: GPConfig, point: Array) -> str:
-    return " and ".join(
-        f"{name(axis.signal)} {number(value)} {unit(axis.unit)}".rstrip()
-        for axis, value in zip(gp.inputs, point, strict=True)
+def decimals(axis: InputConfig) -> int:
+    """As many as the input's range deserves."""
+    return max(2 - math.floor(math.log10(axis.range[1] - axis.range[0])), 0)
+
+
+def label(signal: str, its_unit: str) -> str:
+    """Of an axis or a column."""
+    words = name(signal)[:1].upper() + name(signal)[1:]
+    return f"{words} ({unit(its_unit)})" if its_unit else words
+
+
+def place(inputs: Sequence[InputConfig], point: Array, table: Table) -> str:
+    *first, last = (
+        stretches(axis, [[float(number(value))] * 2], table)
+        for axis, value in zip(inputs, point, strict=True)
     )
+    return f"{', '.join(first)} and {last}" if first else last
 
 
-def stretches(axis: InputConfig, ends: Sequence[Sequence[float]]) -> str:
-    spans = (f"{lower:g} to {upper:g}" if lower < upper else f"{lower:g}" for lower, upper in ends)
-    return f"{name(axis.signal)} {' and '.join(spans)} {unit(axis.unit)}".rstrip()
+def stretches(axis: InputConfig, ends: Sequence[Sequence[float]], table: Table) -> str:
+    """A superheat comes in kelvin first."""
+    as_it_is = f"{_spans(ends)} {unit(axis.unit)}".rstrip()
+    factor = axis.unit != "K" and superheat.kelvin_per_unit(axis, table)
+    if not factor:
+        return f"{name(axis.signal)} {as_it_is}"
+    return f"superheat {_spans(np.multiply(ends, factor).round(1).tolist())} K ({as_it_is})"
+
+
+def _spans(ends: Sequence[Sequence[float]]) -> str:
+    return " and ".join(f"{low:g} to {high:g}" if low < high else f"{low:g}" for low, high in ends)
 
 
 def outside(gp: GPConfig, point: Array) -> str:
@@ -70,10 +93,14 @@ def is_a_date(seconds: float) -> bool:
     return _DATES[0] < seconds < _DATES[1]
 
 
-def moment(seconds: float, utc_offset: float) -> str:
+def moment(seconds: float, utc_offset: float, form: str = "%H:%M on %d %b") -> str:
     if not is_a_date(seconds):
         return f"{seconds:,.0f} s"
-    return f"{datetime.fromtimestamp(seconds + utc_offset, UTC):%H:%M on %d %b}"
+    return datetime.fromtimestamp(seconds + utc_offset, UTC).strftime(form)
+
+
+def full_moment(seconds: float, utc_offset: float) -> str:
+    return moment(seconds, utc_offset, "%Y-%m-%d %H:%M")
 
 
 def after(observation: np.void) -> str:
