@@ -83,7 +83,7 @@ def test_a_file_that_was_edited_meanwhile_keeps_its_edit_and_the_page_its_draft(
 def test_a_tag_an_accuracy_and_a_range_are_written_as_typed_and_the_comments_stay(page, lab):
     """The last here, since it changes the rig."""
     comments = [line for line in lab.file.read_text("utf-8").splitlines() if line.startswith("#")]
-    page.get_by_label("Source temperature: choose").click()
+    page.get_by_label("Source temperature: SourceTemperature").click()
     page.locator("#chooser").get_by_label("Search").fill("airin")
     page.locator("#chooser").get_by_role("button", name="AirIn2").click()
     enter(page, "Outlet temperature: accuracy", "0,2")

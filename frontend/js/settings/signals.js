@@ -109,7 +109,7 @@ function signalRow(name, key, choose, edit) {
   /** @type {SignalSettings} */
   let current = {};
 
-  const tag = element("button", { type: "button", class: "tag-name", ...label("choose") });
+  const tag = element("button", { type: "button", class: "tag-name" });
   tag.onclick = () =>
     choose(name, current, (place) => change({ index: undefined, field: undefined, ...place }));
   const typed =
@@ -156,6 +156,7 @@ function signalRow(name, key, choose, edit) {
     device.hidden = devices.length < 2;
     setText(tag, tagName(current) || "Choose…");
     tag.title = current.node ?? "";
+    tag.ariaLabel = `${title}: ${tag.textContent}`;
     const now = valueUnder(shown);
     setText(value, now === null ? "–" : reading(now, ""));
   };

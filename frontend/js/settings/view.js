@@ -143,7 +143,8 @@ function outlookCard(onApply, onDiscard) {
       : "Only an operator can change the settings.";
     const waiting = isApplying ? "Applying. The rig starts anew." : isEdited ? "Checking." : idle;
     fill(said, [outcome, problem, waiting], () => {
-      if (problem) return [element("p", { class: "problem" }, problem)];
+      const withoutFile = problem.replace(/^.*?: rigs\.[^:]+?\.(?=signals|evaporator|gp)/gm, "");
+      if (problem) return [element("p", { class: "problem" }, withoutFile)];
       return outcome ? described(outcome) : [element("p", { class: "caption" }, waiting)];
     });
   };

@@ -11,7 +11,7 @@ from typing import Any, TypeGuard
 import tomlkit
 from tomlkit.items import AoT
 
-from kalpha.config import units
+from kalpha.config import forms, units
 from kalpha.config.loading import parse, tables
 from kalpha.config.messages import mistake
 from kalpha.errors import KalphaError, suggest
@@ -37,6 +37,7 @@ def patched(text: str, source: Path, rig: str, patch: Mapping[str, Any]) -> str:
     before = wanted["rigs"][rig]
     try:
         wanted["rigs"][rig] = after = _merged(before, patch)
+        _spell_as_typed(source, rig, before, after)
         plain = tomlkit.dumps(wanted).encode().decode()
     except (ValueError, TypeError, RecursionError):
         cause = "the change has what TOML cannot hold, such as a null in a list. Leave that out"
@@ -75,6 +76,29 @@ def _check_patch(source: Path, rig: str, patch: Mapping[str, Any]) -> None:
             way_out = f"Only {', '.join(EDITABLE)} can. For others, edit the file and restart"
             cause = f"cannot be changed here. {suggest(key, EDITABLE, way_out)}"
             raise mistake(source, f"rigs.{rig}.{key}", cause)
+
+
+def _spell_as_typed(source: Path, rig: str, before: Any, after: Any) -> None:
+    """A size or an accuracy may come from a form, as "2,5 m²" or as a bare number."""
+
+    def spell(table: Any, old: Any, path: str, unit: str) -> None:
+        key = path.rpartition(".")[2]
+        typed = table.get(key) if isinstance(table, dict) else None
+        if isinstance(typed, str) and typed != old.get(key):
+            try:
+                table[key] = forms.typed_quantity(typed, unit)
+            except ValueError as error:
+                raise mistake(source, f"rigs.{rig}.{path}", str(error)) from None
+
+    old = before["evaporator"]
+    for key in ("area", "alpha"):
+        unit = re.sub(r"^[\s+\d.]+([eE][-+]?\d+)?", "", old[key])
+        spell(after.get("evaporator"), old, f"evaporator.{key}", unit)
+    signals = after.get("signals")
+    for name, signal in signals.items() if isinstance(signals, dict) else ():
+        stated = str(signal.get("unit", "")) if isinstance(signal, dict) else ""
+        unit = "K" if stated == "degC" else units.split_gauge(stated)[0]
+        spell(signal, before["signals"].get(name, {}), f"signals.{name}.accuracy", unit)
 
 
 def _check_gauges(source: Path, rig: str, before: Any, after: Any) -> None:

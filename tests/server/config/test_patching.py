@@ -109,3 +109,15 @@ def test_any_layout_takes_additions_and_removals_and_loses_no_comment(layout, in
 def test_a_wrong_change_is_named(patch, said):
     with pytest.raises(KalphaError, match=said):
         applied(patch)
+
+
+def test_sizes_and_accuracies_are_taken_as_people_type_them():
+    accuracies = {"outlet_temperature": "±0,2", "evaporator_pressure": "0,05", "compressor": "1%"}
+    signals = {name: {"accuracy": typed} for name, typed in accuracies.items()}
+    patch = {"evaporator": {"area": "2,5", "alpha": "90 W/m²K"}, "signals": signals}
+    rig = tomllib.loads(patched(COMMENTED, Path("rig.toml"), "lab", patch))["rigs"]["lab"]
+    assert (rig["evaporator"]["area"], rig["evaporator"]["alpha"]) == ("2.5 m^2", "90 W/m^2/K")
+    written = [rig["signals"][name]["accuracy"] for name in accuracies]
+    assert written == ["0.2 K", "0.05 bar", "1 %"]
+    with pytest.raises(KalphaError, match=r"evaporator\.area: 1,500 may be 1500 or 1\.5"):
+        patched(COMMENTED, Path("rig.toml"), "lab", {"evaporator": {"area": "1,500"}})
