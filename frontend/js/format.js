@@ -1,6 +1,7 @@
 // Numbers and names as people read them.
 
 import { ends } from "./mesh.js";
+import { signalInViewUnits } from "./units.js";
 
 /** @param {number} value */
 export const count = (value) => value.toLocaleString("en");
@@ -42,9 +43,11 @@ export const axisLabel = (axis) =>
  * @param {MeshAxis} input
  */
 export function inputValue(value, input) {
-  const [lower, upper] = ends(input);
+  const shown = (/** @type {number} */ each) => signalInViewUnits(input.signal, each, input.unit);
+  const [lower, upper] = ends(input).map((end) => shown(end).value);
   const decimals = 2 - Math.floor(Math.log10(upper - lower));
-  return `${value.toFixed(Math.min(Math.max(decimals, 0), 8))} ${unitText(input.unit)}`.trim();
+  const { value: number, unit } = shown(value);
+  return `${number.toFixed(Math.min(Math.max(decimals, 0), 8))} ${unitText(unit)}`.trim();
 }
 
 /**
@@ -84,10 +87,8 @@ export const pointText = (point, axes) =>
   axes.map((axis, i) => inputValue(point[i], axis)).join(", ");
 
 // Earlier times are those of a log without dates.
-const FIRST_DATE = 1e8;
+export const isDate = (/** @type {number} */ seconds) => seconds > 1e8;
 
 /** @param {number} seconds Since 1970, or since the start of a log. */
 export const moment = (seconds) =>
-  seconds > FIRST_DATE
-    ? localTime(new Date(1000 * seconds)).slice(0, 16)
-    : `${Math.round(seconds)} s`;
+  isDate(seconds) ? localTime(new Date(1000 * seconds)).slice(0, 16) : `${Math.round(seconds)} s`;
