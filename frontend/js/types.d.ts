@@ -335,6 +335,6 @@ interface PlotNode extends HTMLElement {
 declare const Plotly: {
   react(node: HTMLElement, traces: object[], layout: object, config: object): Promise<unknown>;
   purge(node: HTMLElement): void;
-  Plots: { resize(node: HTMLElement): Promise<unknown> };
+  relayout(node: HTMLElement, changes: object): Promise<unknown>;
 };
 declare function SwaggerUIBundle(options: object): void;

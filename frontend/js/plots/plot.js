@@ -4,6 +4,7 @@ const CONFIG = { displayModeBar: false, doubleClick: "reset", showTips: false };
 // plotly.js keeps something of each drawing for as long as a 3-D scene lives, so a scene is
 // replaced after this many. That is every ten minutes at the dashboard's pace.
 const DRAWINGS_A_SCENE = 1200;
+const RESIZE_MS = 100;
 /** @type {WeakMap<HTMLElement, number>} */
 const drawings = new WeakMap();
 /** @type {WeakSet<HTMLElement>} */
@@ -112,10 +113,10 @@ export function draw(node, traces, layout, listeners = {}) {
 /**
  * Count a drawing, and discard the scene if it is due.
  * @param {HTMLElement} node
- * @returns {{ camera?: object }} As it is now. The public layout does not follow every move.
+ * @returns {{ camera?: object }}
  */
 function renewScene(node) {
-  const camera = /** @type {PlotNode} */ (node)._fullLayout?.scene?._scene?.getCamera();
+  const camera = cameraOf(node);
   const count = (drawings.get(node) ?? 0) + 1;
   drawings.set(node, count);
   if (count % DRAWINGS_A_SCENE === 0) {
@@ -126,6 +127,12 @@ function renewScene(node) {
   }
   return camera ? { camera } : {};
 }
+
+/**
+ * Of a 3-D plot, as it is now. The public layout does not follow every move.
+ * @param {HTMLElement} node
+ */
+const cameraOf = (node) => /** @type {PlotNode} */ (node)._fullLayout?.scene?._scene?.getCamera();
 
 /** From a sure map to an unknown one. */
 export const certaintyScale = () =>
@@ -173,11 +180,19 @@ function watch(node) {
   for (const type of ["pointerup", "pointercancel", "blur"]) {
     addEventListener(type, () => heldUntil.get(node) === Infinity && settle(), true);
   }
-  const fit = () => {
-    if (isHeld(node)) setTimeout(fit, 200);
-    else if (node.offsetParent) Plotly.Plots.resize(node).catch(() => {}); // hidden by then
+  // plotly.js's own resize waits on a timer, which may run out in the middle of a drag.
+  let timer = 0;
+  const fitSoon = () => {
+    clearTimeout(timer);
+    timer = setTimeout(fit, RESIZE_MS);
   };
-  new ResizeObserver(fit).observe(node);
+  const fit = () => {
+    if (isHeld(node)) return fitSoon();
+    const camera = cameraOf(node);
+    const kept = camera && { "scene.camera": camera };
+    if (node.offsetParent) Plotly.relayout(node, { autosize: true, ...kept });
+  };
+  new ResizeObserver(fitSoon).observe(node);
 }
 
 /**
