@@ -48,7 +48,10 @@ def _kalpha(
         bool, typer.Option("--version", callback=_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Learn an evaporator's heat-transfer factor Kα from a test rig's PLC."""
+    """Learn an evaporator's heat-transfer factor Kα from a test rig or its logs.
+
+    The manual is a link on the pages of `kalpha demo` and `kalpha setup`.
+    """
 
 
 def main() -> None:
