@@ -47,8 +47,11 @@ def build_manual(root: Path, site: Path) -> None:
             stderr=subprocess.STDOUT,
             encoding="utf-8",
         )
+        faults = _links_to_no_file(project / "docs")
         if built.returncode:
-            raise BrokenManual(f"The manual in {root / 'docs'} cannot be built:\n{built.stdout}")
+            faults.append(re.sub(r"\x1b\[[\d;]*m", "", built.stdout))  # without its colours
+        if faults:
+            raise BrokenManual("\n".join([f"The manual in {root} cannot be built.", *faults]))
         (project / "site" / "404.html").unlink()  # its absolute links would miss a proxy's prefix
         for page in (project / "site").rglob("index.html"):
             _move_scripts_out(page, project / "site")
@@ -72,6 +75,16 @@ def _gather(root: Path, project: Path) -> None:
     for page in docs.glob("*.md"):
         text = page.read_text(encoding="utf-8")
         page.write_text(re.sub(r"\]\((\.\./|docs/)", "](", text), encoding="utf-8")
+
+
+def _links_to_no_file(docs: Path) -> list[str]:
+    """The generator checks the links to pages and pictures, but not those to an example."""
+    return [
+        f"{page.name}: links to {target}, which is neither in docs/ nor in examples/."
+        for page in sorted(docs.glob("*.md"))
+        for target in re.findall(r"\]\(([\w./-]+)\)", page.read_text(encoding="utf-8"))
+        if not (docs / target).exists()
+    ]
 
 
 def _move_scripts_out(page: Path, site: Path) -> None:
