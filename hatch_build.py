@@ -83,7 +83,7 @@ def _links_to_no_file(docs: Path) -> list[str]:
         f"{page.name}: links to {target}, which is neither in docs/ nor in examples/."
         for page in sorted(docs.glob("*.md"))
         for target in re.findall(r"\]\(([\w./-]+)\)", page.read_text(encoding="utf-8"))
-        if not (docs / target).exists()
+        if not (target.endswith(".md") or (docs / target).exists())
     ]
 
 

@@ -18,7 +18,7 @@ export function showVerdict(node, { status, reasons }, systematic) {
     element(
       "div",
       {},
-      element("p", {}, `${reasons.join(" ")} `, explanation(status)),
+      element("p", {}, `${unbroken(reasons.join(" "))} `, explanation(status)),
       ...apart.map((text) => element("p", { class: "caption" }, text)),
     ),
   ]);
@@ -41,6 +41,12 @@ export function isVerifiedAt({ region }, point, std) {
     }) && region.places.some(isNear)
   );
 }
+
+/**
+ * Keep each number on one line with its unit.
+ * @param {string} text
+ */
+const unbroken = (text) => text.replace(/(?<=\d) (?=%|°|K\b|Hz\b)/g, "\u00a0");
 
 /** @param {Verdict["status"]} status */
 function explanation(status) {

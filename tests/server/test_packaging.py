@@ -32,6 +32,9 @@ def test_the_wheel_has_every_file_and_only_two_packages(tmp_path):
         files = [p for p in (ROOT / folder).rglob("*.*") if "__pycache__" not in p.parts]
         assert {f"{inside}{path.relative_to(ROOT / folder)}" for path in files} <= names
         assert f"!{folder}\n" in (ROOT / ".dockerignore").read_text()
+    pages = [page.stem for page in (ROOT / "docs").glob("*.md") if page.stem != "index"]
+    built = ["index.html", "search.json", *(f"{page}/index.html" for page in pages)]
+    assert {f"kalpha/manual/{name}" for name in built} <= names
 
 
 def test_compose_has_health_checks_volumes_and_no_default_secret():
