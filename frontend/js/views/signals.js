@@ -1,7 +1,21 @@
-// Each signal's state, and the link's.
+// Each signal's state, each device's, and the link's.
 
 import { byId, element, fill, showFacts } from "../dom.js";
 import { count, duration, unitText, words } from "../format.js";
+import { signalInViewUnits } from "../units.js";
+
+/** @type {Record<string, string>} */
+const NAMES = {
+  tags: "Tags",
+  poll: "Polling",
+  ring: "Ring buffer",
+  opcua: "OPC UA",
+  file: "File",
+  modbus: "Modbus",
+  http: "HTTP",
+};
+/** @type {Record<string, string>} */
+const TONES = { good: "good", connected: "good", connecting: "idle", bad: "bad" };
 
 /** @param {number | null} seconds */
 const milliseconds = (seconds) => (seconds === null ? "–" : `${Math.round(1000 * seconds)} ms`);
@@ -11,10 +25,15 @@ export function signalsView({ status, stale }) {
   const { signals, connection: link, frames } = status;
   byId("no-signals").hidden = signals.length > 0;
   fill(byId("signals"), [signals, stale], () => signals.map((signal) => row(signal, stale)));
+  showDevices(status.devices, stale);
   const asked = link.mode === "tags";
+  const delays = [
+    ["Delay, typical", milliseconds(link.latency_p50)],
+    ["Delay, 99 % within", milliseconds(link.latency_p99)],
+  ];
   showFacts(byId("link-details"), [
     ["Endpoint", link.endpoint],
-    ["Mode", { tags: "Tags", poll: "Polling", ring: "Ring buffer" }[link.mode]],
+    ["Mode", NAMES[link.mode] ?? words(link.mode)],
     ["Security", link.security],
     ["Cycle", milliseconds(status.cycle)],
     ["Real rate", `${link.rate.toFixed(1)} frames/s`],
@@ -27,8 +46,7 @@ export function signalsView({ status, stale }) {
           ["Granted publishing", milliseconds(link.granted_publishing)],
         ]
       : []),
-    ["Delay, typical", milliseconds(link.latency_p50)],
-    ["Delay, 99 % within", milliseconds(link.latency_p99)],
+    ...(["tags", "poll", "ring"].includes(link.mode) ? delays : []),
     ["Reconnects", count(link.reconnects)],
     ["Worker restarts", count(status.worker_restarts)],
   ]);
@@ -49,12 +67,50 @@ export function signalsView({ status, stale }) {
 }
 
 /**
+ * A rig with one device has it under Link alone.
+ * @param {DeviceStatus[]} devices
+ * @param {boolean} stale
+ */
+function showDevices(devices, stale) {
+  byId("devices-card").hidden = devices.length < 2;
+  fill(byId("devices"), [devices, stale], () => devices.map((each) => deviceRow(each, stale)));
+}
+
+/**
+ * @param {DeviceStatus} device
+ * @param {boolean} stale
+ */
+function deviceRow(
+  { name, kind, state, signals, needed, sets_frames, max_age, connection },
+  stale,
+) {
+  const held = `Held for up to ${max_age} s${needed ? "" : "; optional"}`;
+  const shown = stale ? "stale" : state;
+  const tone = stale ? "idle" : (TONES[state] ?? (needed ? "bad" : "warn"));
+  const note = (/** @type {string} */ text) => element("p", { class: "caption" }, text);
+  return element(
+    "tr",
+    {},
+    element("td", {}, name, note(`${NAMES[kind] ?? kind}, ${connection.endpoint}`)),
+    element("td", {}, sets_frames ? "Sets the frames" : held, note(signals.map(words).join(", "))),
+    element("td", { class: "number" }, stale ? "–" : connection.rate.toFixed(1)),
+    element(
+      "td",
+      {},
+      element("span", { class: "state", "data-tone": tone }, words(shown)),
+      note(stale ? "" : connection.detail),
+    ),
+  );
+}
+
+/**
  * @param {Signal} signal
  * @param {boolean} stale
  */
-function row({ name, value, unit, age, quality }, stale) {
+function row({ name, value: given, unit: givenUnit, age, quality }, stale) {
+  const { value, unit } = signalInViewUnits(name, given ?? Number.NaN, givenUnit);
   const state = stale ? "stale" : quality;
-  const tone = { good: "good", stale: "idle", bad: "bad" }[state] ?? "warn";
+  const tone = state === "stale" ? "idle" : (TONES[state] ?? "warn");
   return element(
     "tr",
     {},
@@ -62,7 +118,7 @@ function row({ name, value, unit, age, quality }, stale) {
     element(
       "td",
       { class: "number" },
-      value === null ? "–" : Math.abs(value) < 1e4 ? value.toPrecision(4) : value.toFixed(0),
+      given === null ? "–" : Math.abs(value) < 1e4 ? value.toPrecision(4) : value.toFixed(0),
     ),
     element("td", {}, unitText(unit)),
     element(

@@ -11,11 +11,11 @@ OPCUA = "opcua"
 """The name of the device that a rig's `opcua` table describes."""
 
 # Unless `max_age` says: whichever is longer. A source temperature may well be held for 5 s.
-_USUAL_MAX_AGE, _USUAL_MAX_CYCLES = 5.0, 3
+_USUAL_MAX_AGE, _USUAL_MAX_STEPS = 5.0, 3
 
 
-def usual_max_age(cycle: float) -> float:
-    return max(_USUAL_MAX_AGE, _USUAL_MAX_CYCLES * cycle)
+def usual_max_age(step: float) -> float:
+    return max(_USUAL_MAX_AGE, _USUAL_MAX_STEPS * step)
 
 
 class DeviceConfig(Table):
@@ -31,6 +31,11 @@ class DeviceConfig(Table):
     def address(self) -> str:
         """Where it is, for people. It holds no secret."""
         raise NotImplementedError
+
+    @property
+    def step(self) -> float | None:
+        """The seconds from one of its frames to the next, if the table says."""
+        return None
 
     def check_signal(self, signal: "SignalConfig") -> None:
         """Raise a `KeyMistake` if this device cannot read the signal."""

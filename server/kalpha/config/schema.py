@@ -107,8 +107,9 @@ class RigConfig(Table):
         return self.replace(signals=signals)
 
     def max_age_of(self, device: str) -> float:
-        stated = None if device == OPCUA else self.devices[device].max_age
-        return stated or usual_max_age(self.cycle)
+        if not (table := self.devices.get(device)):
+            return usual_max_age(self.cycle)
+        return table.max_age or usual_max_age(max(self.cycle, table.step or 0.0))
 
     @property
     def derived_flow(self) -> DerivedFlow | None:
