@@ -92,7 +92,7 @@ def test_it_is_read_and_searched_offline_under_a_proxys_prefix(site, browser, de
             expect(page.locator("body")).to_have_attribute("data-md-color-scheme", "default")
             page.locator(".md-search__button").click()
             page.get_by_role("combobox").fill("Apprise")
-            page.get_by_role("link", name=re.compile("Notifications.*Apprise")).first.click()
+            page.get_by_role("option", name="Notifications", exact=True).click()
             expect(page).to_have_url(re.compile(rf"{url}manual/operating/.*#notifications"))
     assert demo.root.get("/manual").headers["Location"] == "manual/"
     assert demo.root.get("/manual/absent/").status_code == 404
