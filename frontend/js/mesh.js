@@ -32,22 +32,30 @@ export function secondsNear(surface, point) {
 
 /**
  * The steady points on the grid that lie within half a spacing of a point, but for the free inputs.
+ * The map moves each to where it is drawn: its Kα is as far from the map there as at its own point.
  * One that is a hair beyond an axis's end is moved onto it, or a plot would leave it out.
  * @param {Surface} surface
  * @param {number[]} through
  * @param {number[]} free
  */
-export function measuredNear({ axes, steady_points }, through, free) {
-  const onGrid = (/** @type {number[]} */ point) =>
-    axes.map((axis, i) => Math.min(Math.max(point[i], ends(axis)[0]), ends(axis)[1]));
-  return steady_points
-    .filter(({ point }) =>
-      axes.every(({ grid }, i) => {
-        const nearest = free.includes(i) ? onGrid(point)[i] : through[i];
-        return Math.abs(point[i] - nearest) <= (grid[1] - grid[0]) / 2;
-      }),
-    )
-    .map((measured) => ({ ...measured, point: onGrid(measured.point) }));
+export function measuredNear(surface, through, free) {
+  const { axes, steady_points } = surface;
+  return steady_points.flatMap((measured) => {
+    const point = axes.map((axis, i) =>
+      free.includes(i)
+        ? Math.min(Math.max(measured.point[i], ends(axis)[0]), ends(axis)[1])
+        : through[i],
+    );
+    const isNear = axes.every(
+      ({ grid }, i) => Math.abs(measured.point[i] - point[i]) <= (grid[1] - grid[0]) / 2,
+    );
+    if (!isNear) return [];
+    return {
+      ...measured,
+      point,
+      moved: interpolate(surface, surface.mean, point) + measured.above_map,
+    };
+  });
 }
 
 /**
@@ -91,10 +99,22 @@ export const section = (mesh, values, cut) =>
   );
 
 /**
+ * Where the rig mostly ran: the steady point that is nearest to the grid point with most data.
+ * @param {Surface} surface
+ */
+export function usualPoint(surface) {
+  const busiest = busiestPoint(surface);
+  const distance = (/** @type {number[]} */ point) =>
+    Math.hypot(...surface.axes.map(({ grid }, i) => (point[i] - busiest[i]) / (grid[1] - grid[0])));
+  const near = measuredNear(surface, busiest, [...busiest.keys()]).map(({ point }) => point);
+  return near.toSorted((a, b) => distance(a) - distance(b))[0] ?? busiest;
+}
+
+/**
  * The grid point with most data, or the grid's middle while there is none.
  * @param {Surface} surface
  */
-export function busiestPoint(surface) {
+function busiestPoint(surface) {
   const seconds = flat(surface.seconds);
   const most = Math.max(...seconds);
   if (!most) return surface.axes.map((axis) => (ends(axis)[0] + ends(axis)[1]) / 2);

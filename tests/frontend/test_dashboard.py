@@ -206,7 +206,7 @@ def test_a_snapshot_is_imported_compared_exported_deployed_and_restored(page, de
     page.get_by_label("Search snapshots").clear()
     for other in ("live", "1"):
         page.get_by_label("Compare with").select_option(other)
-        expect(page.locator("#model-caption")).to_contain_text("joint 2σ")
+        expect(page.locator("#model-caption")).to_contain_text("more than their bands explain")
         plotted(page, "#model-plot", "data[0].zmin === -data[0].zmax")
     number = page.url.rpartition("/")[2]
     for name in FORMATS:

@@ -14,7 +14,7 @@ from kalpha.learning.pipeline import Pipeline
 from kalpha.maps.modelfile import ModelFile
 from tests.support.browser import plotted, watched
 from tests.support.rigs import DEMO, write
-from tests.support.running import Running, Service, free_port
+from tests.support.running import Running, Service, free_port, until
 
 TEXT = DEMO.replace(
     'signal = "superheat_enthalpy", unit = "kJ/kg", range = [3, 11]',
@@ -132,6 +132,48 @@ def test_steady_points_are_drawn_listed_and_downloaded(browser, lab):
     kept = lab.api.get(f"/snapshots/{number}/steady-points").json()["items"]
     assert [row["kalpha"] for row in live[:18]] == [f"{point['kalpha']:.4f}" for point in kept]
     assert live[0]["start"].startswith("2026-09-2")
+
+
+def test_points_lie_on_their_slice_and_between_the_lines_also_in_us_units(browser, lab):
+    number = stored(lab, model("verified"))["id"]
+    held_out = lab.api.get(f"/snapshots/{number}/held-out").json()
+    with watched(browser, lab.url) as page:
+        page.add_init_script("localStorage.setItem('kalpha-units', 'us')")
+        page.goto(f"{lab.url}/#/models/{number}")
+        expect(page.locator("#model-held-out")).to_contain_text(held_out["summary"][0])
+        # At 8.9 K the map is over 1 % below the points of 8 K, and the dots must follow it.
+        page.get_by_label("Superheat of the slices").fill("8.9")
+        plotted(page, "#model-plot", "named('Picked').y[0] === 8.9")
+        dots, line = plotted(
+            page, "#model-slices .plot", "[named('Steady points'), data[1]].map(({x, y}) => [x, y])"
+        )
+        assert len(dots[0]) == 6
+        assert dots[1] == pytest.approx(np.interp(dots[0], *line), abs=0.005)
+        ticks = "layout.yaxis.tickvals.map((at, i) => [at, Number(layout.yaxis.ticktext[i])])"
+        kelvin, fahrenheit = np.transpose(plotted(page, "#model-plot", ticks))
+        assert fahrenheit == pytest.approx(1.8 * kelvin)
+
+        page.get_by_label("Misses over").last.select_option("evaporation_temperature")
+        shown = "layout.xaxis.title.text.endsWith('(°F)') && named('Steady points')"
+        drawn = plotted(page, "#model-held-out .plot:last-child", shown)
+    table = lab.api.get(f"/snapshots/{number}/steady-points").json()["items"]
+    assert drawn["y"] == pytest.approx([100 * row["miss"] for row in table], abs=1e-3)
+    assert drawn["x"] == pytest.approx([1.8 * r["evaporation_temperature"] - 459.67 for r in table])
+
+
+def test_slices_keep_their_axes_and_captions_on_a_low_screen(browser, lab):
+    """An alarm takes its room from the view, as a low screen does."""
+    clipped = """() => [...document.querySelectorAll("#slices .plot")].flatMap((plot) => {
+      const [title, tick] = [".xtitle", ".xtick text"].map((part) => plot.querySelector(part));
+      const [own, above, frame] = [title, tick, plot].map((node) => node.getBoundingClientRect());
+      return own.bottom > frame.bottom + 2 || own.top < above.bottom - 2 ? title.textContent : [];
+    })"""
+    with watched(browser, lab.url, viewport={"width": 1280, "height": 620}) as page:
+        page.goto(f"{lab.url}/#/map/mean")
+        expect(page.locator("#slices .xtitle")).to_have_count(2)
+        until(lambda: page.evaluate(clipped) == [], timeout=30)
+        for card in ("#map-card", "#slices-card"):
+            assert page.locator(card).evaluate("(node) => node.scrollHeight <= node.clientHeight")
 
 
 def test_a_doubtful_deployment_needs_a_reason_and_a_tick(browser, lab):

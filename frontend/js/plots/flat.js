@@ -1,7 +1,9 @@
 // The map from above: its mean, its σ, where it has data, or how it differs from another.
 
-import { axisLabel, duration } from "../format.js";
+import { duration } from "../format.js";
 import { ends, flat, measuredNear, secondsNear, section, sheet } from "../mesh.js";
+import { conductanceText } from "../quantities.js";
+import { inputAxis } from "./axes.js";
 import {
   axis,
   certaintyScale,
@@ -13,7 +15,7 @@ import {
   steadyDots,
   token,
 } from "./plot.js";
-import { colorRange, FADING, KALPHA_COLORS } from "./scales.js";
+import { colorRange, FADING, KALPHA_COLORS, logOf, logStdRange } from "./scales.js";
 import { drawSlice } from "./slices.js";
 
 /**
@@ -67,8 +69,11 @@ export function drawFlat(node, surface, mode, cut, marks, onPick) {
         colorscale: KALPHA_COLORS,
         colorbar: colorbar("Kα", ".2f"),
         customdata: std.map((row) => row.map((value) => 2 * value)),
-        text: section(surface, surface.verified, cut).map((row) =>
-          row.map((share) => (share > 0.5 ? "verified" : "not verified")),
+        text: section(surface, surface.verified, cut).map((row, i) =>
+          row.map(
+            (share, j) =>
+              `${conductanceText(surface, z[i][j])}, ${share > 0.5 ? "verified" : "not verified"}`,
+          ),
         ),
         hovertemplate: "Kα %{z:.3f} ± %{customdata:.3f}, %{text}<extra></extra>",
       },
@@ -85,13 +90,18 @@ export function drawFlat(node, surface, mode, cut, marks, onPick) {
       ...(marks.truth ? [contour(section(surface, marks.truth, cut), token("text"), "dot")] : []),
     );
   } else if (mode === "std") {
-    const scale = { zmin: 0, zmax: surface.prior_std / 2, colorscale: certaintyScale() };
+    const [low, high] = logStdRange(surface);
+    const tickvals = [0, 1, 2, 3, 4].map((i) => low + ((high - low) * i) / 4);
+    const ticktext = tickvals.map((tick) => `±${(2 * 10 ** tick).toPrecision(2)}`);
     traces.push({
       ...heat,
-      ...scale,
-      z: std,
-      colorbar: colorbar("σ", ".2f"),
-      hovertemplate: "σ %{z:.3f}<extra></extra>",
+      z: std.map((row) => row.map(logOf)),
+      zmin: low,
+      zmax: high,
+      colorscale: certaintyScale(),
+      colorbar: { ...colorbar("Band", ""), tickvals, ticktext },
+      customdata: std.map((row) => row.map((value) => 2 * value)),
+      hovertemplate: "± %{customdata:.3f}<extra></extra>",
     });
   } else {
     const seconds = sheet(
@@ -119,17 +129,7 @@ export function drawFlat(node, surface, mode, cut, marks, onPick) {
       ygap: 2,
     });
   }
-  const verified = section(surface, surface.verified, cut);
-  if (mode !== "data" && verified.flat().some((share) => share > 0.5))
-    traces.push({
-      ...mesh,
-      name: "Verified",
-      type: "contour",
-      z: verified,
-      contours: { coloring: "none", start: 0.5, end: 0.5, size: 1 },
-      line: { color: token("text"), width: 2.5, dash: "dash" },
-      hoverinfo: "skip",
-    });
+  if (mode !== "data") traces.push(...border(mesh, section(surface, surface.verified, cut)));
   const at = (/** @type {(number[] | undefined)[]} */ points) => {
     const [x, y] = cut.plane.map((index) =>
       points.flatMap((point) => (point ? [point[index]] : [])),
@@ -159,6 +159,34 @@ export function drawFlat(node, surface, mode, cut, marks, onPick) {
   );
   const click = (/** @type {PlotEvent} */ { points }) => points && onPick(points[0].x, points[0].y);
   draw(node, traces, frame(first, second, mode === "data"), { click });
+}
+
+/**
+ * Of the verified region: dashes on a plain line, which show on any colour. They close within the plot's edge.
+ * @param {{x: number[], y: number[]}} mesh
+ * @param {number[][]} verified
+ */
+function border(mesh, verified) {
+  if (!verified.flat().some((share) => share > 0.5)) return [];
+  const [x, y] = [mesh.x, mesh.y].map((values) => {
+    const [lower, upper] = [values[0], values[values.length - 1]];
+    const rim = (upper - lower) / 100;
+    return [lower, lower + rim, ...values.slice(1, -1), upper - rim, upper];
+  });
+  const none = x.map(() => 0);
+  const outline = {
+    name: "Verified",
+    type: "contour",
+    x,
+    y,
+    z: [none, ...verified.map((row) => [0, ...row, 0]), none],
+    contours: { coloring: "none", start: 0.5, end: 0.5, size: 1 },
+    hoverinfo: "skip",
+  };
+  return [
+    { ...outline, line: { color: token("card"), width: 4 } },
+    { ...outline, line: { color: token("text"), width: 2, dash: "dash" } },
+  ];
 }
 
 /**
@@ -224,15 +252,17 @@ function drawLine(node, surface, mode, marks) {
   const color = token("accent");
   const upwards = { rangemode: "tozero", fixedrange: true };
   if (mode === "std") {
-    const line = { x: along.values, y: surface.std, mode: "lines", line: { color } };
+    const y = flat(surface.std).map((std) => 2 * std);
+    const line = { x: along.values, y, mode: "lines", line: { color } };
+    const top = 2 * 10 ** logStdRange(surface)[1];
     draw(node, [line], {
       xaxis: fixed(along),
-      yaxis: axis("σ", { range: [0, 1.1 * surface.prior_std], fixedrange: true }),
+      yaxis: axis("Band (± Kα)", { range: [0, top], fixedrange: true }),
     });
   } else if (mode === "data") {
     const bars = { type: "bar", x: along.grid, y: surface.seconds, marker: { color } };
     draw(node, [bars], {
-      xaxis: axis(axisLabel(along), { fixedrange: true }),
+      xaxis: inputAxis(along, { fixedrange: true }),
       yaxis: axis("Data nearby (s)", upwards),
     });
   } else drawSlice(node, surface, 0, marks.now ?? along.values.slice(0, 1), marks);
@@ -244,7 +274,7 @@ function drawLine(node, surface, mode, marks) {
  */
 function fixed(along, margin = 0) {
   const [lower, upper] = ends(along);
-  return axis(axisLabel(along), {
+  return inputAxis(along, {
     range: [lower - margin, upper + margin],
     fixedrange: true,
     showgrid: false,

@@ -64,6 +64,19 @@ export function kalphaRange(surface, { truth = [], other }) {
 export const colorRange = (surface) =>
   heldRange("colors", ...extremes(flat(surface.mean)), surface.prior_std / 3);
 
+/** @param {number} std */
+export const logOf = (std) => Math.log10(Math.max(std, 1e-6));
+
+/**
+ * For the colours of σ, which is many times larger where the rig has not been. The strongest colour
+ * never stands for a σ that is too large to be of use.
+ * @param {Surface} surface
+ */
+export function logStdRange(surface) {
+  const [least, most] = extremes(flat(surface.std));
+  return heldRange("std", logOf(Math.min(least, surface.prior_std / 15)), logOf(most), 0.08);
+}
+
 /**
  * The colour of a Kα with its σ, as the flat view has it.
  * @param {Surface} surface

@@ -1,10 +1,20 @@
 // The map along each input, through one point.
 
 import { element } from "../dom.js";
-import { axisLabel, words } from "../format.js";
-import { ends, interpolate, measuredNear } from "../mesh.js";
+import { words } from "../format.js";
+import { ends, flat, interpolate, measuredNear } from "../mesh.js";
+import { inputAxis } from "./axes.js";
 import { axis, dot, draw, lineWithBand, steadyDots, token } from "./plot.js";
 import { kalphaRange } from "./scales.js";
+
+/** @param {Surface} surface */
+export const slicesCaption = ({ verified, steady_points }) =>
+  [
+    ...(flat(verified).includes(1) ? ["Bold is verified."] : []),
+    ...(steady_points.length
+      ? ["Dots are points measured nearby, moved onto the slice by the map."]
+      : []),
+  ].join(" ");
 
 /**
  * Each has a slider, which moves the point along its input.
@@ -91,13 +101,13 @@ export function drawSlice(node, surface, index, through, marks) {
     {
       ...steadyDots(measured, 7),
       x: measured.map(({ point }) => point[index]),
-      y: measured.map(({ kalpha }) => kalpha),
+      y: measured.map(({ moved }) => moved),
     },
     marker,
   ];
   draw(node, traces, {
     hovermode: "x",
-    xaxis: axis(axisLabel(input), { range: ends(input), fixedrange: true }),
+    xaxis: inputAxis(input, { range: ends(input), fixedrange: true }),
     yaxis: axis("Kα", { range: kalphaRange(surface, marks), fixedrange: true }),
   });
 }

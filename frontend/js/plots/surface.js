@@ -1,8 +1,9 @@
 // The map in three dimensions: height and colour are Kα, and the colour fades where it is unknown.
 
-import { axisLabel } from "../format.js";
+import { pointText } from "../format.js";
 import { ends, interpolate, measuredNear, section } from "../mesh.js";
-import { axis, colorbar, draw, niceStep, plain, steadyDots, token } from "./plot.js";
+import { inputAxis } from "./axes.js";
+import { axis, colorbar, draw, niceStep, steadyDots, token } from "./plot.js";
 import { colorRange, KALPHA_COLORS, kalphaRange, painter } from "./scales.js";
 
 export const hasWebGl = document.createElement("canvas").getContext("webgl") !== null;
@@ -46,8 +47,9 @@ export function drawSurface(node, surface, cut, marks) {
       facenormalsepsilon: 0,
       vertexnormalsepsilon: 0,
     },
+    text: second.values.flatMap((y) => first.values.map((x) => pointText([x, y], [first, second]))),
     customdata: std.flat().map((value) => 2 * value),
-    hovertemplate: "Kα %{z:.3f} ± %{customdata:.3f} at %{x:.4g}, %{y:.4g}<extra></extra>",
+    hovertemplate: "Kα %{z:.3f} ± %{customdata:.3f}<br>%{text}<extra></extra>",
   };
   const [cmin, cmax] = colorRange(surface);
   const legend = {
@@ -84,7 +86,7 @@ export function drawSurface(node, surface, cut, marks) {
   ].map(([x, y]) => cut.through.with(cut.plane[0], x).with(cut.plane[1], y));
   const measured = measuredNear(surface, cut.through, cut.plane);
   const [x, y] = cut.plane.map((index) => measured.map(({ point }) => point[index]));
-  const z = measured.map(({ kalpha }) => kalpha);
+  const z = measured.map(({ moved }) => moved);
   const traces = [
     map,
     legend,
@@ -116,10 +118,6 @@ export function drawSurface(node, surface, cut, marks) {
   const shape = (node.clientWidth - (narrow ? 60 : 130)) / node.clientHeight;
   const side = Math.min(1.85 * shape, 2.7);
   const small = narrow ? { tickfont: { size: 10 }, nticks: 4 } : {};
-  const label = (/** @type {MeshAxis} */ along) => ({
-    text: plain(axisLabel(along)),
-    font: narrow ? { size: 10 } : {},
-  });
   const wall = {
     showspikes: false,
     showbackground: false,
@@ -127,11 +125,15 @@ export function drawSurface(node, surface, cut, marks) {
     nticks: 6,
     ...small,
   };
+  const [xaxis, yaxis] = [first, second].map((along) => {
+    const made = inputAxis(along, { ...wall, range: ends(along) });
+    return { ...made, title: { text: made.title.text, font: narrow ? { size: 10 } : {} } };
+  });
   draw(node, traces, {
     margin: { l: 0, r: 0, t: 0, b: 0 },
     scene: {
-      xaxis: axis("", { ...wall, title: label(first), range: ends(first) }),
-      yaxis: axis("", { ...wall, title: label(second), range: ends(second) }),
+      xaxis,
+      yaxis,
       zaxis: axis("Kα", { ...wall, range, tickvals: ticksAbove(range, wall.nticks) }),
       aspectmode: "manual",
       aspectratio: { x: side, y: side, z: 2.6 - 0.42 * side },

@@ -2,12 +2,13 @@
 
 import { byId, element, field, fill, markCurrent, setText } from "../dom.js";
 import { inputValue, pointText, words } from "../format.js";
-import { busiestPoint, interpolate, trail, withinSight } from "../mesh.js";
+import { interpolate, trail, usualPoint, withinSight } from "../mesh.js";
 import { drawFlat } from "../plots/flat.js";
 import { KALPHA } from "../plots/lanes.js";
-import { drawSlices } from "../plots/slices.js";
+import { drawSlices, slicesCaption } from "../plots/slices.js";
 import { drawSurface, hasWebGl } from "../plots/surface.js";
 import { drawTimeline } from "../plots/timeline.js";
+import { conductanceText } from "../quantities.js";
 import { isVerifiedAt, showVerdict } from "../verdict.js";
 import { planOf, showPlan } from "./plan.js";
 
@@ -15,9 +16,9 @@ const TRAIL_SECONDS = 45;
 const GLANCE_SECONDS = 300;
 /** @type {Record<string, string>} */
 const CAPTIONS = {
-  surface: "Kα should lie between the sheets (±2σ). Grey is unknown. Drag to turn.",
+  surface: "Kα should lie between the two sheets. Grey is unknown. Drag to turn.",
   mean: "It fades where it is unknown.",
-  std: "How unsure the map is: the true Kα should be within twice this. Grey is unknown.",
+  std: "How far the true Kα may be from the map. The stronger the blue, the surer.",
   data: "Time learned from, near each grid point.",
 };
 
@@ -56,7 +57,7 @@ export function mapView(redraw) {
     const now = status.estimate ? withinSight(surface, status.estimate.point) : undefined;
     cut = {
       plane: choosePlane(surface),
-      through: picked ?? now ?? path.at(-1) ?? busiestPoint(surface),
+      through: picked ?? now ?? path.at(-1) ?? usualPoint(surface),
     };
     const truth = field("truth").checked ? surface.truth : undefined;
     const marks = { now, picked, truth, trail: path, next: planOf(surface, status)[0]?.point };
@@ -93,13 +94,12 @@ export function mapView(redraw) {
       cut.through,
       interpolate(surface, surface.std, cut.through),
     );
-    const bold = status.verdict.region ? "; bold where verified" : "";
+    const watts = conductanceText(surface, interpolate(surface, surface.mean, cut.through));
     setText(
-      byId("slices-caption"),
-      picked
-        ? `${pointText(picked, surface.axes)}: ${there ? "verified" : "not verified"}`
-        : `with ±2σ${bold}`,
+      byId("slices-point"),
+      `${pointText(cut.through, surface.axes)}: ${watts}, ${there ? "verified" : "not verified"}`,
     );
+    setText(byId("slices-caption"), slicesCaption(surface));
 
     const oldest = live.trend.time[0] ?? live.time;
     const seconds = Math.min(GLANCE_SECONDS, 60 * Math.ceil((live.time - oldest + 1) / 60));

@@ -1,7 +1,8 @@
 // Where to run next: the steps that lead to a verified map.
 
 import { byId, element, fill, setText } from "../dom.js";
-import { duration, pointText, words } from "../format.js";
+import { duration, inputValue, words } from "../format.js";
+import { isSuperheat, superheatText } from "../quantities.js";
 
 const SHOWN = 9;
 
@@ -10,8 +11,14 @@ export function showPlan({ surface, status }) {
   const plan = planOf(surface, status);
   const rows = plan
     .slice(0, SHOWN)
-    .map(({ point, purpose, seconds, held }) => [
-      pointText(point, surface.axes),
+    .map(({ point, superheat, purpose, seconds, held }) => [
+      surface.axes
+        .map((axis, i) =>
+          superheat !== null && isSuperheat(axis)
+            ? superheatText(superheat)
+            : inputValue(point[i], axis),
+        )
+        .join(", "),
       held
         ? `${duration(Math.max(seconds - held, 0))} more`
         : `${words(purpose)} · ${duration(seconds)}`,
@@ -24,7 +31,11 @@ export function showPlan({ surface, status }) {
   byId("next").hidden = !plan.length;
   setText(
     byId("next-inputs"),
-    plan.length ? surface.axes.map(({ signal }) => words(signal)).join(", ") : "",
+    plan.length
+      ? surface.axes
+          .map((axis) => (isSuperheat(axis) ? "Superheat" : words(axis.signal)))
+          .join(", ")
+      : "",
   );
   setText(byId("next-caption"), advice(plan, status));
 }

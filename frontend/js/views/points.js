@@ -2,10 +2,13 @@
 
 import { apiUrl, call, download, rigPath } from "../api.js";
 import { byId, fill, setText, tableParts } from "../dom.js";
-import { axisLabel, duration, moment, signed } from "../format.js";
+import { duration, moment, signalText, signed } from "../format.js";
 import { attempt } from "../notices.js";
+import { shownLabel, shownValue } from "../quantities.js";
 import { Query } from "../query.js";
+import { inViewUnits } from "../units.js";
 import { showVerdict } from "../verdict.js";
+import { heldOutPanel } from "./heldout.js";
 import { runsPanel } from "./runs.js";
 
 /**
@@ -21,8 +24,10 @@ export function pointsView(rig, redraw) {
     attempt("They were not downloaded.", () => download(apiUrl(path, { format: "csv" }))),
   );
   const showRuns = runsPanel(rig, redraw);
+  const showHeldOut = heldOutPanel(byId("held-out"), redraw);
   return (live) => {
     const { status, stale } = live;
+    showHeldOut(rigPath(rig), stale ? Infinity : 5);
     showRuns(live);
     showVerdict(byId("points-verdict"), status.verdict, status.systematic);
     const table = query.get(path, () => call("GET", path), stale ? Infinity : 5);
@@ -36,37 +41,61 @@ export function pointsView(rig, redraw) {
   };
 }
 
+/** @typedef {[string, (row: SteadyPoint) => string]} Column */
+
+/** @type {(value: number | null | undefined, decimals: number) => string} */
+const fixed = (value, decimals) =>
+  typeof value === "number" ? value.toFixed(decimals).replace("-", "−") : "–";
+
+/** @param {number | null} value */
+const share = (value) => (value === null ? "–" : `${signed(Math.round(1000 * value) / 10, 1)} %`);
+
+/** @param {number | null} kelvin */
+const celsius = (kelvin) => (kelvin === null ? null : kelvin - 273.15);
+
+/**
+ * In the viewer's units. A large number needs no decimals.
+ * @param {string} name
+ * @param {string} unit
+ * @param {number} decimals
+ * @param {(row: SteadyPoint) => number | null} of
+ * @returns {Column}
+ */
+function quantity(name, unit, decimals, of) {
+  const cell = (/** @type {number | null} */ value) => {
+    const shown = value === null ? null : inViewUnits(value, unit).value;
+    return fixed(shown, Number(shown) < 1000 ? decimals : 0);
+  };
+  return [`${name} (${inViewUnits(0, unit).unit})`, (row) => cell(of(row))];
+}
+
 /** @param {SteadyPoints} table */
 function tableOf({ inputs, items }) {
-  const fixed = (/** @type {number | null} */ value, /** @type {number} */ decimals) =>
-    value === null ? "–" : value.toFixed(decimals);
-  /** @type {[string, (row: SteadyPoint) => string][]} */
+  /** @type {Column[]} */
   const columns = [
     ["Held for", (row) => duration(row.seconds)],
     ...inputs.map(
-      (input, i) =>
-        /** @type {[string, (row: SteadyPoint) => string]} */ ([
-          axisLabel(input),
-          (row) => row.point[i].toPrecision(3),
-        ]),
+      /** @returns {Column} */ (input, i) => [
+        shownLabel(input),
+        (row) => signalText(shownValue(input, row.point[i]), ""),
+      ],
     ),
+    quantity("Superheat", "K", 1, (row) => row.superheat),
+    quantity("Evaporating", "°C", 1, (row) => celsius(row.evaporation_temperature)),
+    quantity("Condensing", "°C", 1, (row) => celsius(row.condensing_temperature)),
+    quantity("Subcooling", "K", 1, (row) => row.subcooling),
+    quantity("Capacity", "kW", 2, (row) => row.capacity / 1000),
+    quantity("α A Kα", "W/K", 0, (row) => row.conductance),
     ["Kα measured", (row) => fixed(row.kalpha, 3)],
     ["Its scatter", (row) => `± ${fixed(row.scatter, 3)}`],
+    ["Kα predicted", (row) => fixed(row.held_out, 3)],
+    ["Miss", (row) => share(row.miss)],
     ["Kα of the map", (row) => `${fixed(row.map, 3)} ± ${fixed(2 * row.map_std, 3)}`],
-    ["Measured less map", (row) => `${signed(100 * (row.kalpha / row.map - 1), 1)} %`],
-    ["Predicted without it", (row) => fixed(row.held_out ?? null, 3)],
-    ["Capacity (kW)", (row) => fixed(row.capacity / 1000, 2)],
-    ["Superheat (K)", (row) => fixed(row.superheat, 1)],
-    ["Subcooling (K)", (row) => fixed(row.subcooling, 1)],
   ];
   if (items.some((row) => row.systematic !== null))
     columns.push(["By sensor accuracy", (row) => `± ${fixed(row.systematic, 3)}`]);
-  for (const way of Object.keys(items[0]?.imbalance ?? {})) {
-    columns.push([
-      `Flow over that by ${way}`,
-      ({ imbalance: { [way]: share } }) => (share === null ? "–" : `${signed(100 * share, 1)} %`),
-    ]);
-  }
+  for (const way of Object.keys(items[0]?.imbalance ?? {}))
+    columns.push([`Flow over that by ${way}`, (row) => share(row.imbalance[way])]);
   const shown = columns.filter(
     ([name], i) => columns.findIndex(([other]) => other === name) === i, // superheat may be an input
   );

@@ -3,12 +3,13 @@
 import { apiUrl, call, download, rigPath } from "../api.js";
 import { byId, element, field, fill, setText } from "../dom.js";
 import { duration, percent, pointText, signed, when } from "../format.js";
-import { busiestPoint, coverage, flat } from "../mesh.js";
+import { coverage, flat, usualPoint } from "../mesh.js";
 import { ask, attempt } from "../notices.js";
 import { drawDifference, drawFlat } from "../plots/flat.js";
-import { drawSlices } from "../plots/slices.js";
+import { drawSlices, slicesCaption } from "../plots/slices.js";
 import { Query } from "../query.js";
 import { showVerdict } from "../verdict.js";
+import { heldOutPanel } from "./heldout.js";
 
 /** @typedef {{snapshot: Snapshot, surface: Surface, status: RigStatus}} Opened */
 
@@ -33,6 +34,7 @@ export function snapshotPane(rig, redraw, onChange) {
     through = point;
     redraw();
   };
+  const showHeldOut = heldOutPanel(byId("model-held-out"), redraw);
   byId("compare").addEventListener("change", redraw);
   for (const [id, [failure, action]] of Object.entries(actions(rig))) {
     byId(id).addEventListener("click", async () => {
@@ -48,7 +50,7 @@ export function snapshotPane(rig, redraw, onChange) {
     const snapshot = id && details.get(id, () => call("GET", path), stale ? Infinity : 10);
     const surface = snapshot && surfaces.get(id, () => call("GET", `${path}/surface`), Infinity);
     byId("no-model").hidden = Boolean(surface);
-    byId("model").hidden = !surface;
+    byId("model").hidden = byId("model-held-out").hidden = !surface;
     if (!snapshot || !surface) {
       const waiting = details.failure || surfaces.failure || "Loading the snapshot.";
       setText(
@@ -58,13 +60,14 @@ export function snapshotPane(rig, redraw, onChange) {
       return;
     }
     if (opened?.snapshot.id !== snapshot.id) {
-      through = busiestPoint(surface);
+      through = usualPoint(surface);
       field("compare").value = "";
       byId("model-name").focus({ preventScroll: true });
       scrollTo(0, 0);
     }
     opened = { snapshot, surface, status };
     showLabels(opened, others);
+    showHeldOut(path, Infinity);
 
     const other = field("compare").value;
     const [query, otherPath] =
@@ -95,13 +98,13 @@ export function snapshotPane(rig, redraw, onChange) {
 
     const slices = single
       ? ""
-      : ` Slices through ${pointText(through, surface.axes)}${compared ? ", with the other dotted" : ""}.`;
+      : ` Slices through ${pointText(through, surface.axes)}${compared ? ", with the other dotted" : ""}. ${slicesCaption(surface)}`;
     const said = compared
-      ? `This snapshot less the other: at most ${signed(compared[0].largest, 3)}. It is beyond their joint 2σ ` +
+      ? `This snapshot less the other: at most ${signed(compared[0].largest, 3)}. They differ by more than their bands explain ` +
         `on ${percent(compared[0].share_exceeding)} of the range${single ? "" : " (dots)"}.`
       : single
         ? "A wide band means unknown."
-        : "It fades where it is unknown.";
+        : `It fades where it is unknown.${snapshot.verdict.region ? " A dashed line borders the verified region." : ""}`;
     setText(byId("model-caption"), (other && comparisons.failure) || said + slices);
   };
 }

@@ -71,7 +71,7 @@ def card(model: ModelFile, labels: list[str], start: Array) -> str:
 
     def choice(name: str, chosen: int) -> str:
         options = (
-            f'<option value="{k}"{" selected" * (k == chosen)}>{escape(label)}</option>'
+            f'<option value="{k}"{" selected" if k == chosen else ""}>{escape(label)}</option>'
             for k, label in enumerate(labels)
         )
         return f"<label>{name} <select>{''.join(options)}</select></label> "

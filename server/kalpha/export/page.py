@@ -106,7 +106,7 @@ def warning(lines: Sequence[str]) -> str:
 def side_by_side(*parts: str, small: bool = False) -> str:
     """Where there is room: two in a row, or three that are `small`."""
     cells = "".join(f"<div>{part}</div>" for part in parts)
-    return f'<div class="columns{" small" * small}">{cells}</div>\n'
+    return f'<div class="columns{" small" if small else ""}">{cells}</div>\n'
 
 
 def lead(text: str) -> str:
