@@ -1,11 +1,9 @@
 """What the table of every device has, whatever its kind."""
 
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import Annotated, ClassVar
 
 from kalpha.config.fields import Quantity, Table
-
-if TYPE_CHECKING:
-    from kalpha.config.signals import SignalConfig
+from kalpha.config.signals import SignalConfig
 
 OPCUA = "opcua"
 """The name of the device that a rig's `opcua` table describes."""
@@ -37,7 +35,7 @@ class DeviceConfig(Table):
         """The seconds from one of its frames to the next, if the table says."""
         return None
 
-    def check_signal(self, signal: "SignalConfig") -> None:
+    def check_signal(self, signal: SignalConfig) -> None:
         """Raise a `KeyMistake` if this device cannot read the signal."""
 
 

@@ -6,10 +6,12 @@ from pydantic import SerializeAsAny, ValidationInfo, ValidatorFunctionWrapHandle
 
 from kalpha.config.devices import DeviceConfig, HttpConfig
 from kalpha.config.fields import KeyMistake
+from kalpha.config.file import FileConfig
 from kalpha.config.modbus import ModbusConfig
 from kalpha.errors import suggest
 
 KINDS: dict[str, type[DeviceConfig]] = {
+    "file": FileConfig,
     "http": HttpConfig,
     "modbus": ModbusConfig,
 }

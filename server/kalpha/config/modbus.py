@@ -1,35 +1,13 @@
-"""A Modbus TCP device, and where a number is on it."""
+"""A Modbus TCP device's table."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from kalpha.config.devices import DeviceConfig
-from kalpha.config.fields import KeyMistake, Quantity, Table
-
-if TYPE_CHECKING:
-    from kalpha.config.signals import SignalConfig
-
-RegisterTable = Literal["holding", "input", "coil", "discrete"]
-NumberType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
-Order = Literal["high_first", "low_first"]
-
-BIT_TABLES = ("coil", "discrete")
-ADDRESSES = 2**16
-
-
-def registers_in(kind: NumberType) -> int:
-    return int(kind[-2:]) // 16
-
-
-class Register(Table):
-    """A signal's keys besides `register`. Each is None unless given, so that a model file holds
-    only those that are."""
-
-    table: RegisterTable | None = None
-    type: NumberType | None = None
-    bit: Annotated[int, Field(strict=True, ge=0, le=63)] | None = None
-    word_order: Order | None = None
+from kalpha.config.fields import KeyMistake, Quantity
+from kalpha.config.registers import ADDRESSES, BIT_TABLES, Order, Register, registers_in
+from kalpha.config.signals import SignalConfig
 
 
 class ModbusConfig(DeviceConfig):
@@ -51,7 +29,11 @@ class ModbusConfig(DeviceConfig):
     def address(self) -> str:
         return f"{self.host}:{self.port}, unit {self.unit_id}"
 
-    def check_signal(self, signal: "SignalConfig") -> None:
+    @property
+    def step(self) -> float | None:
+        return self.poll_interval
+
+    def check_signal(self, signal: SignalConfig) -> None:
         if signal.register is None:
             raise KeyMistake("register", "is missing. Give its address, counted from 0")
         if signal.table in BIT_TABLES:

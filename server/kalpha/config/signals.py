@@ -17,8 +17,8 @@ from kalpha.config.flow import (
     Method,
     share_in,
 )
-from kalpha.config.modbus import Register
 from kalpha.config.opcua import Place
+from kalpha.config.registers import Register
 from kalpha.errors import suggest
 
 # The signals with a meaning of their own, and their SI units. Any other can be a GP input.

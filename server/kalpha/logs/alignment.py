@@ -22,6 +22,7 @@ from kalpha.maps.learned import Array
 from kalpha.maps.wording import is_a_date
 
 OTHER_UNIT = "Warning: the log has"
+NO_TIME = "It has no usable time"
 STEADY_ROWS = "If each row is a settled test point, set steady_rows = true for the rig."
 _RELEASED_EVERY = 250_000  # rows
 
@@ -60,7 +61,7 @@ def align(request: Request, rig: RigConfig) -> Aligned:
     With `steady_rows`, a frame for each row as it stands, one `cycle` after the last.
     """
     request.timed = not rig.steady_rows
-    request.wanted = [name for pair in _names(rig).values() for name in pair]
+    request.wanted = [name for pair in column_names(rig).values() for name in pair]
     runs = campaign.runs(request)
     if not (first := next(runs)).is_only:
         return _in_a_row(request, rig, (_of_run(run, rig) for run in chain([first], runs)))
@@ -69,7 +70,7 @@ def align(request: Request, rig: RigConfig) -> Aligned:
     return aligned
 
 
-def _names(rig: RigConfig) -> dict[str, tuple[str, str]]:
+def column_names(rig: RigConfig) -> dict[str, tuple[str, str]]:
     """What each signal's column may be called. The second is in a range out of a recording."""
     names = {name: (s.column or name, f"signal.{name}") for name, s in rig.measured.items()}
     if "time" in rig.signals and not rig.steady_rows:
@@ -78,7 +79,7 @@ def _names(rig: RigConfig) -> dict[str, tuple[str, str]]:
 
 
 def _of_run(run: campaign.Run, rig: RigConfig) -> Aligned:
-    request, channels, names = run.request, run.log.channels, _names(rig)
+    request, channels, names = run.request, run.log.channels, column_names(rig)
     called = [channel.called for channel in channels]
     found = {name: channels[position(request, called, *names[name])] for name in rig.measured}
     for name, channel in found.items():
@@ -87,10 +88,7 @@ def _of_run(run: campaign.Run, rig: RigConfig) -> Aligned:
                 raise request.error(f"the column {channel.name!r} has no numbers.")
             request.notes.append(f"Warning: the column {channel.name!r} has no numbers.")
         release(channel.values)
-        _check_unit(request, name, rig.signals[name], channel)
-        if channel.divisor != 1 and np.isclose(channel.divisor * rig.signals[name].scale, 1):
-            found[name] = replace(channel, values=channel.values * channel.divisor)
-            request.notes.append(f"The scale of {name} is its divisor, which was applied once.")
+        found[name] = as_signal(request, name, rig.signals[name], channel)
     first = next(iter(found.values()))
     if rig.steady_rows:
         aligned = _of_points(request, rig, found)
@@ -98,7 +96,7 @@ def _of_run(run: campaign.Run, rig: RigConfig) -> Aligned:
         times = first.times
         if "time" in names and run.log.format not in WITH_OWN_TIMES:
             clock = channels[position(request, called, *names["time"])]
-            times = _configured(request, rig.signals["time"], clock)
+            times = configured_times(request, rig.signals["time"], clock)
         aligned = _of_table(request, rig, times, found)
         aligned.has_test_points = are_test_points((c.values for c in found.values()), times)
     elif any(channel.times is None for channel in found.values()):
@@ -113,6 +111,15 @@ def _of_run(run: campaign.Run, rig: RigConfig) -> Aligned:
         and not units.differ(stated, rig.signals[name].unit)
     }
     return aligned
+
+
+def as_signal(request: Request, name: str, signal: SignalConfig, channel: Channel) -> Channel:
+    """With the values that the signal's `scale` and `unit` are meant for, or else a warning."""
+    _check_unit(request, name, signal, channel)
+    if channel.divisor == 1 or not np.isclose(channel.divisor * signal.scale, 1):
+        return channel
+    request.notes.append(f"The scale of {name} is its divisor, which was applied once.")
+    return replace(channel, values=channel.values * channel.divisor)
 
 
 def _in_a_row(request: Request, rig: RigConfig, runs: Iterable[Aligned]) -> Aligned:
@@ -148,7 +155,7 @@ def _in_a_row(request: Request, rig: RigConfig, runs: Iterable[Aligned]) -> Alig
     return whole
 
 
-def _configured(request: Request, clock: SignalConfig, channel: Channel) -> Array:
+def configured_times(request: Request, clock: SignalConfig, channel: Channel) -> Array:
     if channel.is_date or channel.name == "rig_time":
         return channel.values
     _check_unit(request, "time", clock, channel)
@@ -185,21 +192,11 @@ def _of_table(
             request.notes.append("The newest row is first, so the rows were taken from the bottom.")
             times, columns = times[::-1], {name: values[::-1] for name, values in columns.items()}
         times, columns = _without_repeats(request, times, columns)
-        if not _is_usable(times):
-            still = np.flatnonzero(times[1:] <= times[:-1])
-            if "time" in rig.signals:
-                raise request.error(
-                    f"time stands still or runs backwards in {still.size:,} of {len(times):,} "
-                    "rows. Sort them by time, or remove the `time` signal to take them as one "
-                    f"`cycle` apart. {STEADY_ROWS}"
-                )
+        if not is_usable(times):
+            refuse_configured_time(request, rig, times)
             times = None
     if times is None:
-        request.notes.append(
-            f"It has no usable time, so rows were taken as one cycle of {rig.cycle:g} s apart."
-        )
-        times = np.arange(len(next(iter(columns.values()))), dtype=np.float64)
-        times *= rig.cycle
+        times = by_cycle(request, rig, len(next(iter(columns.values()))))
     sparse = [name for name, values in columns.items() if is_slower(values)]
     if not sparse or (times[1:] < times[:-1]).any():
         return Aligned(times, columns)
@@ -210,7 +207,24 @@ def _of_table(
     return _of_series(request, series)
 
 
-def _is_usable(times: Array) -> bool:
+def refuse_configured_time(request: Request, rig: RigConfig, times: Array) -> None:
+    """For times that are not usable. A column that was only found is passed over instead."""
+    if "time" in rig.signals:
+        still = np.count_nonzero(times[1:] <= times[:-1])
+        raise request.error(
+            f"time stands still or runs backwards in {still:,} of {len(times):,} rows. Sort them "
+            f"by time, or remove the `time` signal to take them as one `cycle` apart. {STEADY_ROWS}"
+        )
+
+
+def by_cycle(request: Request, rig: RigConfig, rows: int) -> Array:
+    request.notes.append(f"{NO_TIME}, so rows were taken as one cycle of {rig.cycle:g} s apart.")
+    times = np.arange(rows, dtype=np.float64)
+    times *= rig.cycle
+    return times
+
+
+def is_usable(times: Array) -> bool:
     return bool(len(times) and np.count_nonzero(times[1:] <= times[:-1]) <= len(times) / 10 + 1)
 
 
@@ -225,7 +239,7 @@ def _without_repeats(
     kept, late, on_time = ~is_late, times[is_late], times[~is_late]
     for values in columns.values():
         kept[is_late] |= ~repeats(late, values[is_late], on_time, values[~is_late])[1]
-    if kept.all() or not _is_usable(times[kept]):
+    if kept.all() or not is_usable(times[kept]):
         return times, columns
     request.notes.append(f"{np.sum(~kept):,} rows repeat earlier ones, and count once.")
     return times[kept], {name: values[kept] for name, values in columns.items()}

@@ -81,7 +81,7 @@ class Collected:
     ) -> None:
         """`bulk` takes many of the rows to come at once, where it can. See `text.Rows`."""
         self._request, self._separator, self._names = request, separator, names
-        self._mark: str | None = request.decimal
+        self._mark: str | None = request.decimal or request.shown_decimal
         self._has_thousands = request.decimal is not None
         self._unreadable: Counter[str] = Counter()
         self._not_plain: set[str] = set()
@@ -155,13 +155,15 @@ class Collected:
                 if not decimal and cell.count(thousands) == 1:
                     doubtful = doubtful or cell
                     continue
-                self._mark = decimal or _OTHER[thousands]
+                self._mark = self._request.shown_decimal = decimal or _OTHER[thousands]
                 return
             if _NUMBER.fullmatch(cell):
-                self._mark = "," if "," in cell else "."
+                self._mark = self._request.shown_decimal = "," if "," in cell else "."
                 return
         if doubtful:
             self._mark = "," if self._separator == ";" else "."
+            if self._separator != ",":
+                self._request.guessed_decimal = self._mark
             if self._mark not in doubtful:
                 raise self._request.error(
                     f"has {doubtful!r}, which may be a decimal or a thousand. Give the decimal "
@@ -198,16 +200,17 @@ class Collected:
             return _FLAGS[cell.casefold()]
         where = f"line {line}, column {name!r}: {cell[:40]!r}"
         if grouped or _NUMBER.fullmatch(cell):
-            raise self._request.error(
-                f"{where} stands among numbers with the decimal mark {mark!r}. If it has a "
-                "thousands separator, give the decimal mark with --decimal; or else mend it."
+            cause = (
+                f"stands among numbers with the decimal mark {mark!r}. If it has a thousands "
+                "separator, give the decimal mark with --decimal; or else mend it."
             )
-        if self._request.wanted is not None:
-            raise self._request.error(
-                f"{where} is not a number. Write a plain number, or leave the cell empty."
-            )
-        self._unreadable[name] += 1
-        return math.nan
+        elif self._request.wanted is not None:
+            cause = "is not a number. Write a plain number, or leave the cell empty."
+        else:
+            self._unreadable[name] += 1
+            return math.nan
+        self._request.refuse_line(line, f"{where} {cause}")
+        return math.inf  # as a code for a fault is
 
 
 def _shows_thousands(cell: str, mark: str) -> bool:

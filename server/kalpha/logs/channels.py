@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kalpha.config import units
 from kalpha.config.spellings import known_unit
@@ -49,6 +50,8 @@ class Channel:
     """That the file states, and that the values have been divided by."""
     description: str = ""
     """What a logger's list of its channels calls it."""
+    lines: NDArray[np.uintc] | None = None
+    """Of a growing file: each value's line."""
 
     @property
     def called(self) -> tuple[str, ...]:
@@ -57,6 +60,12 @@ class Channel:
 
 class NoTable(KalphaError):
     """A file or a sheet holds no rows of numbers. Among several, it is passed over."""
+
+
+class OtherHeadings(KalphaError):
+    """Within a table, a line of headings puts the columns in other places."""
+
+    line: int
 
 
 @dataclass
@@ -80,6 +89,8 @@ class Request:
     all_sheets: bool = False
     timed: bool = True
     """Whether the times matter. If not, a table's dates are not read, and cannot be in doubt."""
+    is_growing: bool = False
+    """The file is still being written, so nobody can mend it. See `refuse_line`."""
     progress: Callable[[float], None] = lambda share: None
     on_table: Callable[[str], None] = lambda title: None
     """Is told which of several is being read."""
@@ -90,6 +101,13 @@ class Request:
     """Either "day" or "month", if dates like 13/02/2026 have shown which stands first."""
     to_month_first: float = 0.0
     """If its one date may have either first: by how many seconds the month first would move it."""
+    shown_order: str | None = None
+    """A `date_order` that its dates have left no doubt of."""
+    shown_decimal: str | None = None
+    """The decimal mark, if a number has left no doubt of it, here or earlier in the file."""
+    guessed_decimal: str | None = None
+    """The mark that was taken for numbers like 1,234 where none has."""
+    refused_lines: list[tuple[int, str]] = field(default_factory=list)
 
     @property
     def title(self) -> str:
@@ -109,6 +127,12 @@ class Request:
 
     def error(self, message: str, kind: type[KalphaError] = KalphaError) -> KalphaError:
         return kind(f"{self.title}: {message}")
+
+    def refuse_line(self, line: int, message: str) -> None:
+        """An error, unless the file is growing. Then the caller goes on without what is wrong."""
+        if not self.is_growing:
+            raise self.error(message) from None
+        self.refused_lines.append((line, message))
 
 
 def fold(name: str) -> str:

@@ -65,11 +65,12 @@ class Moments:
             return
         for cell, line in zip(cells, lines, strict=True):
             if not (match := _MOMENT.fullmatch(cell.strip())):
-                raise self._request.error(
+                self._request.refuse_line(
+                    line,
                     f"line {line}, column {self._name!r}: {cell[:40]!r} is not a date or a time. "
-                    "Write it like 2026-01-31 14:05:00."
+                    "Write it like 2026-01-31 14:05:00.",
                 )
-            day, _, *clock = match.groups()
+            day, _, *clock = match.groups() if match else (None, None, None)
             self.has_clock |= bool(clock[0])
             self._codes.append(self._days.setdefault(day, len(self._days)))
             self._seconds.append(_seconds(*clock) if clock[0] else 0.0 if day else math.nan)
@@ -117,7 +118,7 @@ class Moments:
         days = np.array([math.nan, *self._resolve(spelt, codes, of_day)])
         return seconds + DAY * days[codes]
 
-    def _resolve(self, spelt: list[str], codes: NDArray[np.intc], of_day: Array) -> list[int]:
+    def _resolve(self, spelt: list[str], codes: NDArray[np.intc], of_day: Array) -> Sequence[float]:
         given, notes = self._request.date_order, self._request.notes
         if _NO_YEAR.fullmatch(spelt[0]):
             notes.append(f"The dates in {self._name!r} have no year.")
@@ -131,6 +132,7 @@ class Moments:
         usual = [valid[order] for order in customary if order in valid]
         if len(customary) == 2 and len(usual) == 1:
             self._request.shown_first = "day" if "dmy" in valid else "month"
+            self._request.shown_order = "dmy" if "dmy" in valid else "mdy"
         is_clear = usual and all(days == usual[0] for days in valid.values())
         if not is_clear and (order := _running_on(valid, codes, of_day)):
             if usual != [valid[order]]:
@@ -138,13 +140,17 @@ class Moments:
                     f"The dates in {self._name!r} have the {_FIRST[order]} first, since only then "
                     "do the rows run on past midnight."
                 )
+            self._request.shown_order = order
             return valid[order]
         if not usual:
-            wrong = spelt[readings[customary[0]].index(None)]
-            raise self._request.error(
-                f"column {self._name!r}: {wrong!r} is not a date like the others. Mend it, or say "
-                "which way they are written with --date-order dmy, mdy or ymd."
+            days = readings[customary[0]]
+            wrong = days.index(None)
+            self._request.refuse_line(
+                0,
+                f"column {self._name!r}: {spelt[wrong]!r} is not a date like the others. Mend it, "
+                "or say which way they are written with --date-order dmy, mdy or ymd.",
             )
+            return [math.nan if day is None else day for day in days]
         if usual[0] != usual[-1]:
             ambiguity = f"column {self._name!r}: {spelt[0]!r} may have the day or the month first"
             if len(spelt) > 1:

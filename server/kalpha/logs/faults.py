@@ -10,7 +10,6 @@ import numpy as np
 
 from kalpha.config.signals import SignalConfig
 from kalpha.logs.channels import Channel, Request
-from kalpha.logs.sampling import Mask
 from kalpha.logs.spilling import release
 from kalpha.maps.learned import Array
 
@@ -56,22 +55,15 @@ def _stand_apart(codes: Array, others: Array) -> bool:
 @dataclass
 class FaultCodes:
     """For values that come a few at a time. A sensor may be absent from the start, so a code is
-    bad until other values have come near it, unless the signal's `limits` allow it."""
+    bad until other values have come near it, or is left to the signal's `limits`."""
 
     largest: dict[str, float] = field(default_factory=dict)
     """By signal, the size of its largest value that is no code."""
 
-    def marked(self, name: str, signal: SignalConfig, values: Array, divisor: float = 1.0) -> Array:
-        """`divisor` is what they have yet to be divided by, to be the signal's raw values."""
-        size, coded = np.abs(values), np.array([v in _CODES for v in values.tolist()], bool)
+    def marked(self, name: str, signal: SignalConfig, values: Array) -> Array:
+        size, coded = np.abs(values), np.isin(values, list(_CODES))
         largest = float(size[~coded & (size < _HUGE)].max(initial=self.largest.get(name, 0.0)))
         self.largest[name] = largest
-        faulty = coded & (size > _APART * largest) & ~_is_meant(signal, values / divisor)
+        is_switch = (values > 0) & (not signal.unit and not largest)
+        faulty = coded & (size > _APART * largest) & ~is_switch & (not signal.limits)
         return np.where(faulty | (size >= _HUGE), math.inf, values)
-
-
-def _is_meant(signal: SignalConfig, values: Array) -> Mask:
-    if not signal.limits:
-        return (values > 0) & (not signal.unit)  # such as a switch
-    read = values * signal.scale + signal.offset
-    return (signal.limits[0] <= read) & (read <= signal.limits[1])

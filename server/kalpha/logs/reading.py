@@ -89,6 +89,17 @@ def sheets_of(request: Request) -> list[str]:
     return excel.sheets(request)
 
 
+def require_text(request: Request, start: bytes) -> None:
+    """Refuse a file to follow that begins like this, unless it may be text."""
+    if binary := next((binary for binary in _BINARY if binary.fits(start)), None):
+        raise request.error(
+            f"only text can be followed as it grows, and its format is {binary.name}. Have the "
+            "logger write CSV, or use `kalpha replay` once it has finished."
+        )
+    if refusal := unsupported.named(start):
+        raise request.error(refusal)
+
+
 def _read(request: Request) -> Log:
     start = _start(request, MAX_BYTES)
     for binary in _BINARY:
@@ -97,10 +108,10 @@ def _read(request: Request) -> Log:
             return Log(binary.name, binary.read(request))
     if refusal := unsupported.named(start):
         raise request.error(refusal)
-    return as_text(request, _read_text)
+    return as_text(request, read_text)
 
 
-def _read_text(text: Text) -> Log:
+def read_text(text: Text) -> Log:
     for export in _EXPORTS:
         if export.fits(text):
             return Log(export.name, export.read(text))

@@ -25,7 +25,11 @@ def is_slower(values: Array) -> bool:
     """Whether a column is mostly empty. Elsewhere, an empty cell is a bad value."""
     missing = np.count_nonzero(np.isnan(values))
     release(values)
-    return bool(_SPARSE * len(values) <= missing < len(values))
+    return is_sparse(int(missing), len(values))
+
+
+def is_sparse(missing: int, rows: int) -> bool:
+    return _SPARSE * rows <= missing < rows
 
 
 def in_order(times: Array, values: Array) -> tuple[Array, Array]:

@@ -1,15 +1,16 @@
 """One unit for each column of a campaign, whatever each table states."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from kalpha.config import units
 from kalpha.config.spellings import known_unit
 from kalpha.logs.channels import Channel, Request, fold
 
 
+@dataclass
 class StatedUnits:
-    def __init__(self) -> None:
-        self._first: dict[str, tuple[str, str]] = {}  # by column: its unit, and who stated it
+    first: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """By column: its unit, and who stated it."""
 
     def converted(self, request: Request, channels: list[Channel]) -> list[Channel]:
         """Each in the unit of the first table that stated one."""
@@ -18,7 +19,7 @@ class StatedUnits:
     def _converted(self, request: Request, channel: Channel) -> Channel:
         if not (len(channel.values) and (own := known_unit(channel.unit))):
             return channel
-        first, where = self._first.setdefault(fold(channel.name), (own, request.path.name))
+        first, where = self.first.setdefault(fold(channel.name), (own, request.path.name))
         if own == first:
             return channel
         (own_plain, own_gauge), (plain, gauge) = map(units.split_gauge, (own, first))

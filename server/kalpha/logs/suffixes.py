@@ -28,9 +28,10 @@ def without_suffixes(
             try:
                 cells[index] = number if own in ("", unit) else _converted(number, own, unit)
             except ValueError:
-                raise request.error(
-                    f"line {line}: {raw[index]!r} stands among numbers in {unit}. Mend it."
-                ) from None
+                request.refuse_line(
+                    line, f"line {line}: {raw[index]!r} stands among numbers in {unit}. Mend it."
+                )
+                cells[index] = "inf"
         yield line, cells
 
 

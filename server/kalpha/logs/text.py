@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 
 from kalpha.logs.bulk import Block, Shape, parse
@@ -22,9 +22,7 @@ _LOST_POWER = "It has gaps of zero bytes, as after a loss of power. Rows cut by 
 class Text:
     def __init__(self, request: Request, encoding: str) -> None:
         self.request, self._encoding = request, encoding
-        with request.path.open(encoding=encoding) as file:
-            start = file.read(_HEAD_CHARACTERS).removeprefix("\ufeff")
-        start = start.rstrip("\0")
+        start = self._start().rstrip("\0")
         if "\0" in start and "\0" in re.sub(f"{_ZEROS}+", "", start):
             raise UnicodeError
         start = self._mended(start)
@@ -37,6 +35,10 @@ class Text:
         if len(self.head) == 1 and len(start) >= _HEAD_CHARACTERS - 1:
             raise request.error("has no line end in its first megabyte, so it is no table.")
         self.first = next(line for line in self.head if line.strip()).strip()
+
+    def _start(self) -> str:
+        with self.request.path.open(encoding=self._encoding) as file:
+            return file.read(_HEAD_CHARACTERS).removeprefix("\ufeff")
 
     def blocks(self) -> Iterator[str]:
         """Whole lines, many at a time."""
@@ -57,6 +59,21 @@ class Text:
 
     def rows(self, separator: str, quoted: bool = True) -> "Rows":
         return Rows(self, separator, quoted)
+
+
+class Excerpt(Text):
+    """Some lines of a growing file, the first of which are the file's first."""
+
+    def __init__(self, request: Request, lines: Sequence[str], head: int) -> None:
+        """The layout is told from the first `head` of them."""
+        self._lines, self._head = lines, head
+        super().__init__(request, "utf-8")
+
+    def _start(self) -> str:
+        return "".join(self._lines[: self._head])
+
+    def blocks(self) -> Iterator[str]:
+        yield self._mended("".join(self._lines))
 
 
 class Rows:

@@ -5,7 +5,8 @@ import logging
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 
-from kalpha.config.modbus import BIT_TABLES, ModbusConfig, RegisterTable
+from kalpha.config.modbus import ModbusConfig
+from kalpha.config.registers import BIT_TABLES, RegisterTable
 from kalpha.errors import KalphaError
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it would log every attempt

@@ -23,8 +23,6 @@ _RETRY = 1.0
 
 
 class ModbusDevice(Device):
-    SILENCE = "its counter has stood still, or its polls are slow,"
-
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         config = setup.rig.devices[setup.name]
@@ -33,6 +31,8 @@ class ModbusDevice(Device):
         self._interval = config.poll_interval or max(setup.rig.cycle, _SHORTEST_UNASKED)
         self._places = {name: Place.of(signal, config) for name, signal in self._signals.items()}
         self._counter = Place.of_counter(config)
+        if self._counter:
+            self.SILENCE = "its counter has stood still"
         self._blocks = self._whole_blocks = blocks_of(
             filter(None, [*self._places.values(), self._counter])
         )
@@ -95,7 +95,8 @@ class ModbusDevice(Device):
 
     async def _read(self, client: Client) -> tuple[dict[Place, list[int]], dict[Place, Refusal]]:
         """A block that is refused for its range is split, and stays so."""
-        words, refusals = {}, {}
+        words: dict[Place, list[int]] = {}
+        refusals: dict[Place, Refusal] = {}
         waiting, done = deque(self._blocks), []
         while waiting:
             block = waiting.popleft()

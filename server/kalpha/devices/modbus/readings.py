@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from kalpha.config.modbus import ADDRESSES, BIT_TABLES, Order, RegisterTable
+from kalpha.config.registers import ADDRESSES, BIT_TABLES, Order, RegisterTable
 from kalpha.config.signals import SignalConfig
 from kalpha.devices.device import Table
 from kalpha.devices.modbus.client import Client, Refusal

@@ -7,14 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from kalpha.config.modbus import (
-    BIT_TABLES,
-    ModbusConfig,
-    NumberType,
-    Order,
-    RegisterTable,
-    registers_in,
-)
+from kalpha.config.modbus import ModbusConfig
+from kalpha.config.registers import BIT_TABLES, NumberType, Order, RegisterTable, registers_in
 from kalpha.config.signals import SignalConfig
 
 # The protocol allows no more registers in one request.

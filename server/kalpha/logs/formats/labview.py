@@ -18,6 +18,10 @@ def fits(text: Text) -> bool:
     return text.first.startswith("LabVIEW Measurement")
 
 
+def begins_segment(line: str) -> bool:
+    return line.startswith(_TIME)
+
+
 def read(text: Text) -> list[Channel]:
     request = text.request
     separator = "," if any(line.startswith("Separator,") for line in text.head) else "\t"
@@ -55,6 +59,7 @@ def read(text: Text) -> list[Channel]:
             unit = _cell(keyed, "Y_Unit_Label", index) or unit
             name = name if heading.endswith((f"({unit})", f"[{unit}]")) else heading
             channels.append(Channel(name, unit, values[sampled], at[sampled], heading=heading))
+            channels[-1].lines = collected.lines[sampled] if request.is_growing else None
     return channels
 
 

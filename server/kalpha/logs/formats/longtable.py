@@ -116,6 +116,7 @@ def read(request: Request, layout: Layout, columns: Columns, rows: Iterable[Row]
         (name, unit), own = split_heading(heading), code_of_row == code
         unit = stated.get(code) or unit or layout.units[columns.value]
         channels.append(Channel(name, unit, collected.values[0][own], times[own], heading=heading))
+        channels[-1].lines = collected.lines[own] if request.is_growing else None
     return channels
 
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, zip_longest
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from kalpha.logs.cells import Collected, Row, is_missing, is_value, tidy
 from kalpha.logs.channels import (
     Channel,
     NoTable,
+    OtherHeadings,
     Request,
     find_dates,
     fold,
@@ -41,7 +42,8 @@ def read(text: Text) -> list[Channel]:
     layout = layouts.of_text(text)
     name = {" ": "blanks", "\t": "tabs"}.get(layout.separator, repr(layout.separator))
     request, separator = text.request, layout.separator
-    if separator != " " and is_transposed(request, list(split(request, text.head, separator))):
+    may_be_turned = separator != " " and not request.is_growing
+    if may_be_turned and is_transposed(request, list(split(request, text.head, separator))):
         request.notes.append(f"Cells are separated by {name}.")
         return of_transposed(request, text.rows(separator), separator)
     headings = f"the headings are in line {layout.heading_line}"
@@ -98,6 +100,7 @@ def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[C
             channel = Channel(name, unit, values[index], heading=heading, place=place)
             channel.is_date, channel.description = is_date, layout.descriptions.get(name, "")
             channel.divisor = divisors.get(index, 1.0)
+            channel.lines = collected.lines if request.is_growing else None
             channels.append(channel)
         elif index not in names and (heading or not layout.heading_line):
             # So that a misspelt name can be told its neighbour.
@@ -109,7 +112,7 @@ def channels_of(request: Request, layout: Layout, rows: Iterable[Row]) -> list[C
 
 
 def _without_means(request: Request, values: dict[int, Array]) -> dict[int, Array]:
-    if (rows := rows_above_means(list(values.values()))) is None:
+    if request.is_growing or (rows := rows_above_means(list(values.values()))) is None:
         return values
     request.notes.append(f"Passed over a row of means and all below it, after {rows:,} rows.")
     return {index: column[:rows] for index, column in values.items()}
@@ -172,12 +175,15 @@ def data_rows(request: Request, layout: Layout, rows: Iterable[Row]) -> Iterator
         if len(cells) == width and cells[0][:1] in _NUMBER_STARTS:
             yield line, cells
         elif cause := _no_data(cells, layout):
+            if cause == "lines of text":
+                _refuse_other_headings(request, layout, line, cells)
             skipped[cause] += 1
         elif any(map(tidy, cells[width:])) or (len(cells) < width and layout.separator == " "):
-            raise request.error(
+            request.refuse_line(
+                line,
                 f"line {line} has {len(cells)} cells, and the header has {width}. Mend or delete "
                 "the line; a number with a decimal comma needs ';' between cells. If the "
-                "headings are in another line, give it with --heading-row."
+                "headings are in another line, give it with --heading-row.",
             )
         else:
             if len(cells) < width:
@@ -186,6 +192,20 @@ def data_rows(request: Request, layout: Layout, rows: Iterable[Row]) -> Iterator
     if short:
         request.notes.append(f"{short:,} rows end early. Their last cells count as empty.")
     request.notes += [f"Passed over {count:,} {cause}." for cause, count in skipped.items()]
+
+
+def _refuse_other_headings(request: Request, layout: Layout, line: int, raw: Sequence[str]) -> None:
+    """A logger that was set up anew may go on in the same file, with its columns elsewhere."""
+    old, new = ([fold(cell) for cell in cells] for cells in (layout.headings, raw))
+    is_heading = layout.heading_line and new[0] == old[0] and 2 * len({*new} & {*old}) > len(old)
+    moved = (name for name, was in zip_longest(new, old) if name and name != was)
+    if is_heading and (any(name in old for name in moved) or any(new[len(old) :])):
+        error = OtherHeadings(
+            f"{request.title}: line {line} has other headings than line {layout.heading_line}. "
+            "Split the file there."
+        )
+        error.line = line
+        raise error
 
 
 def _no_data(raw: Sequence[str], layout: Layout) -> str | None:

@@ -44,7 +44,8 @@ def read(text: Text) -> list[Channel]:
                     tags.append(code)
                     yield line, (time, value if validity == "1" else "")
 
-    values = Collected(request, samples(), {0: "Time_ms", 1: "VarValue"}, separator).values
+    collected = Collected(request, samples(), {0: "Time_ms", 1: "VarValue"}, separator)
+    values = collected.values
     if len(values) < 2:
         raise request.error("has no tag with numbers.")
     times = ((values[0] / 1e6 - _DAYS_TO_1970) * DAY).round(3)
@@ -57,4 +58,7 @@ def read(text: Text) -> list[Channel]:
     if others:
         request.notes.append(f"Passed over {others:,} rows that are no tag's value.")
     rows = {name: (tag_of_row == code) | is_break for name, code in codes.items()}
-    return [Channel(name, "", values[1][at], times[at]) for name, at in rows.items()]
+    channels = [Channel(name, "", values[1][at], times[at]) for name, at in rows.items()]
+    for channel in channels if request.is_growing else ():
+        channel.lines = collected.lines[rows[channel.name]]
+    return channels

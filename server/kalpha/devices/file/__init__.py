@@ -1,0 +1,1 @@
+"""A text log that is followed as it grows."""
