@@ -10,6 +10,7 @@ from kalpha.export.page import Figure
 from kalpha.maps import wording
 from kalpha.maps.heldout import HeldOut, Series
 
+_HEIGHT = 340  # pixels
 _MARGIN = {"l": 10, "r": 10, "t": 10, "b": 10}
 _INSIDE = "rgba(28, 122, 69, 0.1)"
 _MARKERS = {
@@ -65,7 +66,7 @@ def against_predicted(held_out: HeldOut) -> Figure:
     }
     return page.figure(
         [between, *_dots(held_out, predicted, measured)],
-        340,
+        _HEIGHT,
         xaxis=page.axis("Kα predicted") | {"range": ends},
         yaxis=page.axis("Kα measured") | {"range": ends},
         margin=_MARGIN,
@@ -77,12 +78,14 @@ def over_time(held_out: HeldOut) -> Figure:
     points = held_out.points
     if all(wording.is_a_date(point.start) for point in points):
         dates = [wording.moment(p.start, p.utc_offset, "%Y-%m-%d %H:%M:%S") for p in points]
-        return _misses(held_out, dates, "Time", 340)
-    return _misses(held_out, [point.start / 3400 for point in points], "Time in the log (h)", 340)
+        return _misses(held_out, dates, "Time", _HEIGHT)
+    return _misses(
+        held_out, [point.start / 3600 for point in points], "Time in the log (h)", _HEIGHT
+    )
 
 
 def over_signal(held_out: HeldOut, series: Series) -> Figure:
-    return _misses(held_out, series.values, wording.label(series.signal, series.unit), 170)
+    return _misses(held_out, series.values, wording.label(series.signal, series.unit), _HEIGHT // 2)
 
 
 def _misses(held_out: HeldOut, x: Sequence[Any], title: str, height: int) -> Figure:

@@ -15,7 +15,7 @@ from CoolProp.CoolProp import PropsSI
 from benchmarks.coil import conditions_of
 from benchmarks.coil_cases import Case, matrix
 from kalpha.config.estimator import InputConfig
-from kalpha.export import figures, html, points
+from kalpha.export import figures, html, misses, points
 from kalpha.learning.pipeline import Pipeline
 from kalpha.maps import heldout, modelfile, superheat, wording
 from kalpha.maps.modelfile import ModelFile
@@ -67,20 +67,30 @@ def test_points_that_bear_each_other_out_do_not_vouch_for_another_map():
 
 def test_the_plots_the_table_and_the_csv_have_one_miss():
     table, drawn = points.of_model(model()), figures.of(model())
-    misses = np.array([row.miss for row in table.items])
-    assert len(misses) == 18
-    assert misses == pytest.approx([1 - row.held_out / row.kalpha for row in table.items])
+    listed = np.array([row.miss for row in table.items])
+    assert len(listed) == 18
+    assert listed == pytest.approx([1 - row.held_out / row.kalpha for row in table.items])
     for name in ("miss over time", "miss over compressor", "miss over mass_flow"):
-        assert named(drawn[name], "Steady points")["y"] == pytest.approx(100 * misses, abs=1e-3)
+        assert named(drawn[name], "Steady points")["y"] == pytest.approx(100 * listed, abs=1e-3)
     dots = named(drawn["predicted"], "Steady points")
-    assert 1 - np.divide(dots["x"], dots["y"]) == pytest.approx(misses, abs=1e-5)
+    assert 1 - np.divide(dots["x"], dots["y"]) == pytest.approx(listed, abs=1e-5)
     lines = named(drawn["predicted"], "±3 %")
     assert 1 - np.divide(lines["x"], lines["y"]) == pytest.approx(
         [-0.03, -0.03, 0.03, 0.03], abs=1e-5
     )
     written = csv.DictReader(io.StringIO(points.as_csv(table).decode()))
-    assert [float(row["miss"]) for row in written] == pytest.approx(misses, abs=1e-4)
+    assert [float(row["miss"]) for row in written] == pytest.approx(listed, abs=1e-4)
     assert "miss over source_temperature" not in drawn  # it never moved
+
+
+def test_the_time_axis_has_the_labs_clock_or_the_logs_hours():
+    held_out = held_out_of(model().learned)
+    for start, shown in (1_790_000_000.0, "2026-09-21 16:13:20"), (5400.0, 1.5):
+        changes = {"start": start, "utc_offset": 7200.0, "steady": True}
+        one = held_out.model_copy(
+            update={"points": [held_out.points[0].model_copy(update=changes)]}
+        )
+        assert named(misses.over_time(one), "Steady points")["x"] == [shown]
 
 
 def test_a_steady_point_has_its_saturation_temperatures_and_conductance():
