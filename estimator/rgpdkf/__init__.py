@@ -7,8 +7,9 @@ in ``__all__``, here and in `rgpdkf.jit`, are the public interface; other module
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from rgpdkf.gp import Axis, GPMap, GridGP
+from rgpdkf.gp import GPMap
 from rgpdkf.monotonicity import monotonic
+from rgpdkf.prior import Axis, GridGP
 
 if TYPE_CHECKING:
     from rgpdkf.baselines import rgp_b, rgp_kf

@@ -10,8 +10,9 @@ from scipy.linalg import block_diag
 
 from rgpdkf.arrays import covariance, finite, rows, shaped
 from rgpdkf.filters import PredictionEKF
-from rgpdkf.gp import Axis, GPMap, GridGP
+from rgpdkf.gp import GPMap
 from rgpdkf.models import LinearModel
+from rgpdkf.prior import Axis, GridGP
 from rgpdkf.regression import RGP
 from rgpdkf.trace import Trace
 
@@ -25,9 +26,22 @@ def rgp_b(
     *,
     hidden_noise_std: float,
 ) -> tuple[Trace, GPMap]:
-    """RGP-B: solve the difference equation for z = e⁺ (x⁺ - A x - B u).
+    """The paper's baseline RGP-B: solve the model for z, and feed that to a plain `RGP`.
 
-    Every state must be measured. `hidden_noise_std` is the noise that the RGP assumes on z.
+        z = pinv(e) (x⁺ - A x - B u)
+
+    Every state must be measured.
+
+    Args:
+        model: A model with one hidden function.
+        gp: Its prior.
+        us: Of shape (steps, inputs), or None. Rows are as for `RGPdKF.run`.
+        zetas: Of shape (steps, axes).
+        ys: Of shape (steps, outputs).
+        hidden_noise_std: The noise that the regression assumes on z, in the unit of z.
+
+    Returns:
+        The regression's trace, and its final map.
     """
     _check_one_function(model)
     if np.linalg.matrix_rank(model.H) < len(model.A):
@@ -55,10 +69,26 @@ def rgp_kf(
     walk_std: float,
     hidden_noise_std: float,
 ) -> tuple[Trace, GPMap]:
-    """RGP-KF, in our reading: the paper only sketches it.
+    """The paper's baseline RGP-KF, in our reading: the paper only sketches it.
 
-    A Kalman filter holds z as one more state, a random walk of `walk_std` a step. The RGP takes
-    its estimate as a measurement with noise `hidden_noise_std`.
+    A Kalman filter holds z as one more state, a random walk. A plain `RGP` takes its estimate as a
+    measurement.
+
+    Args:
+        model: A model with one hidden function.
+        gp: Its prior.
+        us: Of shape (steps, inputs), or None. Rows are as for `RGPdKF.run`.
+        zetas: Of shape (steps, axes).
+        ys: Of shape (steps, outputs).
+        state: x at step 0.
+        state_cov: Its covariance.
+        process_cov: Q.
+        measurement_cov: R.
+        walk_std: How far z may move in one step.
+        hidden_noise_std: The noise that the regression assumes on z, in the unit of z.
+
+    Returns:
+        The regression's trace, and its final map.
     """
     _check_one_function(model)
     n = len(model.A)

@@ -16,11 +16,11 @@ from numba.extending import is_jitted
 from rgpdkf import numba_hooks
 from rgpdkf.arrays import Array, finite, numbers, shaped
 from rgpdkf.compiling import Callback, addressable
-from rgpdkf.gp import GridGP, MeanFunction, mean_value
 from rgpdkf.kernel.hooks import Hooks
 from rgpdkf.kernel.prediction import Terms, new_terms
 from rgpdkf.kernel.step import NO_PRIOR_MEAN, Workspace
 from rgpdkf.models import LinearModel, Model, NonlinearModel
+from rgpdkf.prior import GridGP, MeanFunction, mean_value
 
 
 class Bridge:

@@ -12,12 +12,13 @@ from rgpdkf import workspace
 from rgpdkf.arrays import Array, covariance, finite, numbers, rows, shaped
 from rgpdkf.bridge import Bridge
 from rgpdkf.compiling import entry_point
-from rgpdkf.gp import GPMap, GridGP
+from rgpdkf.gp import GPMap
 from rgpdkf.kernel import loops
 from rgpdkf.kernel.covariance import block
 from rgpdkf.kernel.quadrature import new_quadrature
 from rgpdkf.kernel.step import FROZEN, INDEPENDENT, LEARN, OK, SINGULAR
 from rgpdkf.models import LinearModel, Model
+from rgpdkf.prior import GridGP
 from rgpdkf.simulation import FreeRun, simulate
 from rgpdkf.trace import Trace
 from rgpdkf.watch import Watch
@@ -113,10 +114,12 @@ class _Filter:
 
     @property
     def state(self) -> Array:
+        """A copy of the estimate of x, of shape (states,)."""
         return self._w.state.mean.copy()
 
     @property
     def state_cov(self) -> Array:
+        """A copy of its covariance, of shape (states, states)."""
         return self._w.state.cov.copy()
 
     @property
@@ -157,8 +160,16 @@ class _Filter:
     ) -> FreeRun:
         """Simulate the model with each map's mean, without noise or measurements.
 
-        It starts from `state`, or else from the filter's, and leaves the filter as it is.
-        `steps` is needed only if there are neither `us` nor `zetas` to count.
+        The filter stays as it is.
+
+        Args:
+            us: Of shape (steps, inputs), or None.
+            zetas: Of shape (steps, axes), or None with `zeta_from_state`.
+            state: x to start from, if not the filter's.
+            steps: Needed only if there are neither `us` nor `zetas` to count.
+
+        Returns:
+            z, x and y of each step.
         """
         if steps is not None and not (isinstance(steps, Integral) and steps >= 0):
             raise ValueError(f"steps must be a whole number of at least 0, not {steps!r}")
@@ -303,10 +314,22 @@ class RGPdKF(_Filter):
         *,
         dt: float = 1.0,
     ) -> Trace:
-        """Predict with u and ζ of step k, then update with y of step k + 1.
+        """Predict the next state with the map, then correct the state and the map by a measurement.
 
-        NaN in y means "not measured". With `learn` off the map keeps every bit, and its
-        uncertainty still counts in the state's. `dt` scales Q and σ_p², and nothing else.
+            ẑ = m + J μ_z        x⁻ = f(x, u, ẑ)        [x; μ_z] = [x⁻; μ_z] + G (y - h(x⁻, u))
+
+        G is the Kalman gain of the joint covariance of x and μ_z.
+
+        Args:
+            u: The inputs of step k, of shape (inputs,). None if the model has none.
+            zeta: ζ of step k, with an entry for each axis. It may be None with `zeta_from_state`.
+            y: The outputs of step k + 1, of shape (outputs,). NaN means "not measured".
+            learn: If false, the map stays exactly as it is. Its uncertainty still counts in the
+                state's.
+            dt: Scales Q and σ_p², and nothing else.
+
+        Returns:
+            The step's estimates.
         """
         return self._step(u, zeta, y, LEARN if learn else FROZEN, dt)
 
@@ -319,7 +342,18 @@ class RGPdKF(_Filter):
         *,
         dt: float = 1.0,
     ) -> Trace:
-        """A `step` for each row, with the same result. `learn` is one flag, or one a row."""
+        """A `step` for each row, with the same result, and without returning to Python in between.
+
+        Args:
+            us: Of shape (steps, inputs), or None.
+            zetas: Of shape (steps, axes), or None with `zeta_from_state`.
+            ys: Of shape (steps, outputs). Row k is measured after row k of `us` has acted.
+            learn: One flag, or one for each step.
+            dt: Scales Q and σ_p², and nothing else.
+
+        Returns:
+            The estimates, with a row for each step.
+        """
         return self._run(us, zetas, ys, np.where(learn, LEARN, FROZEN), dt)
 
 
@@ -333,11 +367,13 @@ class PredictionEKF(_Filter):
     def step(
         self, u: ArrayLike | None, zeta: ArrayLike | None, y: ArrayLike, *, dt: float = 1.0
     ) -> Trace:
+        """As `RGPdKF.step`, but the map never learns."""
         return self._step(u, zeta, y, INDEPENDENT, dt)
 
     def run(
         self, us: ArrayLike | None, zetas: ArrayLike | None, ys: ArrayLike, *, dt: float = 1.0
     ) -> Trace:
+        """As `RGPdKF.run`, but the map never learns."""
         return self._run(us, zetas, ys, INDEPENDENT, dt)
 
 

@@ -18,7 +18,10 @@ _EVALUATIONS_PER_SETTING = 250
 
 
 class Fit(NamedTuple):
+    """What `fit` found."""
+
     settings: dict[str, float]
+    """The best value of each, by the names of `start`."""
     filter: RGPdKF
     """Built with `settings`, after its run over the data."""
     score: float
@@ -65,18 +68,25 @@ def fit(
 ) -> Fit:
     """Search for the settings with which `build(**settings).run(us, zetas, ys)` does best.
 
+    Settings at which a `ValueError` or an `ArithmeticError` is raised count as the worst of all,
+    except at `start`, where the error is passed on.
+
     Args:
         build: Makes a new filter. A setting is whatever number it takes by name.
         start: The first guess of each setting. The search is local (Nelder-Mead, restarted).
+        us: The inputs, of shape (steps, inputs), as for `RGPdKF.run`.
+        zetas: ζ, of shape (steps, axes).
+        ys: The measured outputs, of shape (steps, outputs).
         by: "likelihood" judges each step's prediction and its band. "free_run" learns the map,
             simulates the same data with it from the first state, and takes the RMS error of the
             outputs, each over its standard deviation. It does not judge the bands.
         bounds: (lower, upper) for some of the settings. One that starts positive stays positive
             and moves by factors, unless its lower bound is negative.
+        dt: As for `RGPdKF.run`.
         evaluations: The most runs over the data; by default 250 for each setting.
 
-    Settings at which a `ValueError` or an `ArithmeticError` is raised count as the worst of all,
-    except at `start`, where the error is passed on.
+    Returns:
+        The best settings, and the filter that has run over the data with them.
     """
     if by not in ("likelihood", "free_run"):
         raise ValueError(f'by must be "likelihood" or "free_run", not {by!r}')

@@ -3,20 +3,23 @@
 import os
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from uuid import uuid4
 
 import numpy as np
 
-from rgpdkf.gp import Axis, GPMap, GridGP, MeanFunction
+from rgpdkf.arrays import Array
+from rgpdkf.prior import Axis, GridGP, MeanFunction
 
 VERSION = 1
 
+Map = TypeVar("Map")
 
-def save(gp_map: GPMap, path: str | os.PathLike[str]) -> None:
-    gp, target = gp_map.gp, Path(path)
+
+def save(path: str | os.PathLike[str], gp: GridGP, weights: Array, weight_cov: Array) -> None:
+    target = Path(path)
     arrays: dict[str, Any] = {
         "rgpdkf_map_version": VERSION,
         "lower": [float(axis.lower) for axis in gp.axes],
@@ -28,8 +31,8 @@ def save(gp_map: GPMap, path: str | os.PathLike[str]) -> None:
         # Of a function, the values at the grid points: `load` knows it again by them.
         "prior_mean": gp._mean_at(gp.points) if callable(gp.prior_mean) else float(gp.prior_mean),
         "drift_std": float(gp.drift_std),
-        "weights": gp_map.weights,
-        "weight_cov": gp_map.weight_cov,
+        "weights": weights,
+        "weight_cov": weight_cov,
     }
     if not target.parent.is_dir():
         raise FileNotFoundError(f"{target} cannot be written: there is no folder {target.parent}")
@@ -44,7 +47,12 @@ def save(gp_map: GPMap, path: str | os.PathLike[str]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def load(path: str | os.PathLike[str], prior_mean: MeanFunction | None) -> GPMap:
+def load(
+    path: str | os.PathLike[str],
+    prior_mean: MeanFunction | None,
+    build: Callable[[GridGP, Array, Array], Map],
+) -> Map:
+    """`build` gets what `save` was given. What it refuses is reported with the file's name."""
     with Path(path).open("rb") as file:
         try:
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
@@ -57,7 +65,7 @@ def load(path: str | os.PathLike[str], prior_mean: MeanFunction | None) -> GPMap
             f"{path} is of version {version}, and this rgpdkf reads {VERSION}: upgrade"
         )
     try:
-        return GPMap(_prior(arrays, prior_mean), arrays["weights"], arrays["weight_cov"])
+        return build(_prior(arrays, prior_mean), arrays["weights"], arrays["weight_cov"])
     except KeyError as error:
         raise ValueError(f"{path} is damaged: it has no {error}") from None
     except (TypeError, ValueError) as error:

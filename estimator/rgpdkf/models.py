@@ -33,13 +33,19 @@ class Linearization(NamedTuple):
 class Model(Protocol):
     """What a filter needs of a model. Implement it where f and its derivatives share work."""
 
-    def linearize(self, state: Array, u: Array, hidden: Array) -> Linearization: ...
+    def linearize(self, state: Array, u: Array, hidden: Array) -> Linearization:
+        """f, h and their derivatives at x, u and z. Each argument is a flat array."""
+        ...
 
 
 class LinearModel:
     """x⁺ = A x + B u + e z, y = H x. Filters run it without returning to Python.
 
-    `B` is None for a model without inputs. `e` has a column for each hidden function.
+    Args:
+        A: Of shape (states, states). With one state, each matrix may be a number.
+        B: Of shape (states, inputs), or None for a model without inputs.
+        e: Of shape (states, hidden functions).
+        H: Of shape (outputs, states).
     """
 
     def __init__(self, A: ArrayLike, B: ArrayLike | None, e: ArrayLike, H: ArrayLike) -> None:
@@ -60,6 +66,7 @@ class LinearModel:
         self.H = matrix("H", H, count("H", H, 0), states)
 
     def linearize(self, state: Array, u: Array, hidden: Array) -> Linearization:
+        """The next state and its output, with the constant A, e and H."""
         next_state = self.A @ state + self.B @ u + self.e @ hidden
         return Linearization(next_state, self.A, self.e, self.H @ next_state, self.H)
 
@@ -80,8 +87,16 @@ class NonlinearModel:
     central differences with a step of 6e-6 max(1, |x|): give it, or rescale, if the model
     bends on a smaller scale than that.
 
-    With `parameters`, every function gets them as one more argument, a flat array. If all
-    functions are Numba's, a run never leaves compiled code, and other parameters need no compiling.
+    If all functions are Numba's, a run never leaves compiled code.
+
+    Args:
+        f: Gives the next state, of shape (states,).
+        h: Gives the outputs, of shape (outputs,).
+        df_dx: Gives ∂f/∂x, of shape (states, states).
+        df_dz: Gives ∂f/∂z, of shape (states, hidden functions).
+        dh_dx: Gives ∂h/∂x, of shape (outputs, states).
+        parameters: Every function then gets them as its last argument, a flat array. Other values
+            need no new compiling.
     """
 
     f: Transition
@@ -98,6 +113,7 @@ class NonlinearModel:
             object.__setattr__(self, "parameters", tuple(values.ravel().tolist()))
 
     def linearize(self, state: Array, u: Array, hidden: Array) -> Linearization:
+        """f and h at x, u and z, with the given Jacobians or central differences."""
         f, h = self._transition, self._observation
         next_state, output = self._values(state, u, hidden)
         return Linearization(

@@ -11,18 +11,26 @@ from rgpdkf.gp import GPMap
 Direction = Literal["increasing", "decreasing"]
 
 _SIGNS = {"increasing": 1.0, "decreasing": -1.0}
+# As a share of σ_K, the least noise of those measurements of zero slope.
+_LEAST_SLACK = 0.001
 
 
 def monotonic(gp_map: GPMap, directions: Sequence[Direction | None]) -> GPMap:
-    """The map, given also that it is monotonic. There is a direction, or None, for each input.
+    """Add to a map the knowledge that it only rises, or only falls, along some inputs.
 
-    The mean moves the least way, as the covariance measures it, that undoes its falls from one
-    grid point to the next: each fall is a pseudo-measurement of zero slope. It never moves by more
-    than 2σ, so what the data alone say stays inside the band, even if a direction is wrong.
+    Each step in the wrong direction, from one grid point to the next, is taken as a measurement of
+    zero slope. The mean moves by at most 2σ, so what the data alone say stays inside the band, even
+    if a direction is wrong. So the result need not be strictly monotonic.
 
     The covariance stays as it is. Conditioning it too would, under a generous prior, give slopes
-    that are far too steep inside a band that is far too narrow. Give this the filter's map
-    whenever one is needed, and go on learning from the filter's own.
+    that are far too steep inside a band that is far too narrow.
+
+    Args:
+        gp_map: A filter's own map. Go on learning from that, and not from the result.
+        directions: "increasing", "decreasing" or None, for each input.
+
+    Returns:
+        The map with the moved mean.
     """
     gp = gp_map.gp
     if isinstance(directions, str) or len(directions) != len(gp.axes):
@@ -34,7 +42,7 @@ def monotonic(gp_map: GPMap, directions: Sequence[Direction | None]) -> GPMap:
     if not any(directions):
         return gp_map
     # What the grid cannot represent may also go the wrong way.
-    slack = max(gp.residual_std, 0.001 * gp.prior_std)
+    slack = max(gp.residual_std, _LEAST_SLACK * gp.prior_std)
     shape = [axis.points for axis in gp.axes]
     features = gp.features(gp.points)
     # A row [a, c] for each pair of neighbouring grid points, such that a w + c should be positive.

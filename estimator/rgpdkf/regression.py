@@ -5,8 +5,9 @@ import math
 from numpy.typing import ArrayLike
 
 from rgpdkf.filters import RGPdKF
-from rgpdkf.gp import GPMap, GridGP
+from rgpdkf.gp import GPMap
 from rgpdkf.models import LinearModel
+from rgpdkf.prior import GridGP
 from rgpdkf.trace import Trace
 
 
@@ -16,6 +17,10 @@ class RGP:
         gain = C_zz Jᵀ / (J C_zz Jᵀ + r + σ_y²),  μ_z += gain (y - ẑ),  C_zz -= gain J C_zz
 
     This is RGP-dKF on the model x⁺ = z, y = x, and it runs as that.
+
+    Args:
+        gp: The prior of g, or a map to go on from.
+        measurement_std: σ_y, in the unit of y.
     """
 
     def __init__(self, gp: GridGP | GPMap, *, measurement_std: float) -> None:
@@ -42,5 +47,5 @@ class RGP:
         return self._filter.step(None, zeta, y, dt=dt)
 
     def run(self, zetas: ArrayLike, ys: ArrayLike, *, dt: float = 1.0) -> Trace:
-        """A `step` for each row."""
+        """A `step` for each row of `zetas`, of shape (steps, axes), and of `ys`, (steps,)."""
         return self._filter.run(None, zetas, ys, dt=dt)

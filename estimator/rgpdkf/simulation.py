@@ -8,10 +8,10 @@ import numpy as np
 from rgpdkf import workspace
 from rgpdkf.arrays import Array
 from rgpdkf.bridge import Bridge
-from rgpdkf.gp import GridGP
 from rgpdkf.kernel import loops
 from rgpdkf.kernel.step import OK, Workspace
 from rgpdkf.models import Model
+from rgpdkf.prior import GridGP
 
 
 class FreeRun(NamedTuple):

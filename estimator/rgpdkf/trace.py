@@ -43,6 +43,7 @@ class Trace:
 
     @property
     def state_std(self) -> Array:
+        """The standard deviation of each entry of `state`."""
         return self._part(2, 1)
 
     @property
