@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from kalpha.api.dependencies import Actor, Body, TheRig, Time
 from kalpha.api.snapshots import Labels
 from kalpha.errors import NotFound
-from kalpha.offline.selection import Selection
+from kalpha.offline.period import Period
 from kalpha.recording.segments import moment_of
 from kalpha.service.relearning import Job, Relearning
 from kalpha.store.events import Kind
@@ -52,7 +52,7 @@ async def start_relearning(rig: TheRig, actor: Actor, body: Relearn | None = Non
     It also learns from frames that came while learning was off. The live map does not change.
     """
     body = body or Relearn()
-    selection = Selection(
+    period = Period(
         start=moment_of(body.start) if body.start else -math.inf,
         end=moment_of(body.end) if body.end else rig.worker.clock.now(),
         left_out=tuple((moment_of(each.start), moment_of(each.end)) for each in body.exclude),
@@ -62,7 +62,7 @@ async def start_relearning(rig: TheRig, actor: Actor, body: Relearn | None = Non
         folder=rig.recording,
         rig_name=rig.name,
         rig=rig.config,
-        selection=selection,
+        period=period,
         actor=actor,
         name=body.name,
         note=body.note,

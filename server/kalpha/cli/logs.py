@@ -106,7 +106,7 @@ def replay(
         from kalpha.evaporator import compiling
         from kalpha.library.job import Job
         from kalpha.maps import modelfile
-        from kalpha.offline.selection import of_flags
+        from kalpha.offline.period import of_flags
 
     out = out or (None if against else Path("model.json"))
     request = request_for(logs, layout)
@@ -116,7 +116,7 @@ def replay(
             request,
             pick_rig(config, load(config), rig) if config else None,
             config=config,
-            selection=of_flags(since, until, leave_out or []),
+            period=of_flags(since, until, leave_out or []),
             start=modelfile.read(start) if start else None,
             fresh=fresh,
             against=against,

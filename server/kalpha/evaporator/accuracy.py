@@ -25,11 +25,16 @@ _STEP = 0.05
 
 
 class Accuracies:
+    """What one rig's sensors allow its map to be off by.
+
+    error by signal k = (∂ balance / ∂ signal - ∇ map · ∂ inputs / ∂ signal) · accuracy of k
+    """
+
     def __init__(self, rig: RigConfig, reader: FrameReader) -> None:
         self._rig, self._reader = rig, reader
         self._stated = [name for name, signal in rig.measured.items() if signal.accuracy]
         self._of_flow = flow_accuracy(rig.signals, rig.evaporator)
-        self._names = self._stated + ["mass_flow"] * bool(self._of_flow)
+        self._names = [*self._stated, "mass_flow"] if self._of_flow else self._stated
         self._shifts = lru_cache(1000)(self._shifts_at)
 
     def of(self, table: Table, gp_map: GPMap) -> Systematic | None:

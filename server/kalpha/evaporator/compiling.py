@@ -32,4 +32,5 @@ def telling(tell: Callable[[], object]) -> Iterator[None]:
 
 
 def said_on_stderr() -> AbstractContextManager[None]:
+    """For a command or a script, where the notice is a line of text."""
     return telling(lambda: print(f"kalpha is {NOTICE}.", file=sys.stderr))

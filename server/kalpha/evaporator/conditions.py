@@ -24,7 +24,7 @@ _IMPLAUSIBLE_SIGMAS = 20
 
 
 class Conditions(NamedTuple):
-    """One frame in SI."""
+    """One frame in SI: enthalpies in J/kg, temperatures in K, flows in kg/s, times in s."""
 
     signals: Mapping[str, float]
     saturation: Saturation
@@ -40,11 +40,11 @@ class Conditions(NamedTuple):
     run_time: float
     """Of a frame by itself it is not known, and 0."""
     nominal_heat: float
-    """α A (T_source - T_evap): the heat flow at Kα = 1."""
+    """α A (T_source - T_evap): the heat flow at Kα = 1, in W."""
 
     @property
     def balance(self) -> float:
-        """The Kα that would hold this frame in a steady state."""
+        """Kα by the steady energy balance: ṁ (h_out - h_in) / (α A (T_source - T_evap))."""
         return self.mass_flow * (self.outlet_enthalpy - self.inlet_enthalpy) / self.nominal_heat
 
     def value(self, name: str) -> tuple[float, float]:
@@ -57,6 +57,8 @@ class Conditions(NamedTuple):
 
 
 class FrameReader:
+    """Works out the refrigerant's states from one rig's raw values."""
+
     def __init__(self, rig: RigConfig) -> None:
         self._rig, self._names = rig, list(rig.measured)
         self.row = conditions_with(len(self._names))
@@ -75,7 +77,7 @@ class FrameReader:
             )
 
     def read(self, raw: Mapping[str, float]) -> Conditions | Pause:
-        """One frame by itself."""
+        """One frame by itself. `raw` has each signal's number, before its scale and unit."""
         rows = np.zeros(1, self.row)
         rows["raw"] = [raw[name] for name in self._names]
         if pauses := self.fill_in(rows):

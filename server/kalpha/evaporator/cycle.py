@@ -20,6 +20,8 @@ Corner = Literal["suction", "discharge", "liquid", "inlet"]
 
 
 class State(BaseModel):
+    """The refrigerant at one corner of the cycle."""
+
     pressure: float = Field(description="Absolute, in Pa.")
     enthalpy: float = Field(description="In J/kg, on CoolProp's reference state.")
     temperature: float | None = Field(default=None, description="In K.")

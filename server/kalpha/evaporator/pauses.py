@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 
 class Reason(StrEnum):
+    """docs/algorithm.md explains each. Recordings and the API show these values."""
+
     BAD_VALUE = "bad_value"
     IMPLAUSIBLE = "implausible"
     WILD_VALUE = "wild_value"
@@ -26,5 +28,7 @@ REJECTIONS = frozenset({Reason.BAD_VALUE, Reason.IMPLAUSIBLE})
 
 
 class Pause(NamedTuple):
+    """A reason, and in `detail` a sentence with the signal and the value that gave it."""
+
     reason: Reason
     detail: str

@@ -27,12 +27,16 @@ in the liquid and in the vapour. In these the line is nearly straight."""
 
 
 class Point(NamedTuple):
+    """One saturated phase, in K, J/kg and kg/m³."""
+
     temperature: float
     enthalpy: float
     density: float
 
 
 class Boundary:
+    """One fluid's bubble line or dew line."""
+
     def __init__(self, coolprop: Any, fluid: str, quality: int) -> None:
         """`quality` is 0 for the bubble line, and 1 for the dew line."""
         self._cp, self._quality = coolprop, quality
@@ -45,6 +49,7 @@ class Boundary:
         self.highest_temperature = math.exp(self._solutions[:, 0].max())
 
     def at_pressure(self, pressure: float) -> Point:
+        """The saturated phase at this pressure in Pa. Beyond the line, it is a `ValueError`."""
         log_pressure, known = math.log(pressure), self._log_pressures
         if not known[0] <= log_pressure <= known[-1]:
             raise ValueError("there is no two-phase region")
@@ -53,7 +58,7 @@ class Boundary:
         return Point(self._state.T(), self._state.hmass(), self._state.rhomass())
 
     def pressure_near(self, temperature: float) -> float:
-        """Interpolated along the walk, where ln p is all but straight in 1/T."""
+        """Roughly the pressure in Pa at this temperature in K. ln p is nearly straight in 1/T."""
         temperatures = np.maximum.accumulate(np.exp(self._solutions[:, 0]))
         return math.exp(np.interp(-1 / temperature, -1 / temperatures, self._log_pressures))
 

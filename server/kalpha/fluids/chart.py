@@ -20,11 +20,15 @@ _ISOTHERM_STEP, _HOTTEST, _BEYOND_CRITICAL = 10, ZERO_CELSIUS + 160, 60.0
 
 
 class Place(NamedTuple):
+    """A point of the diagram, in Pa and J/kg."""
+
     pressure: float
     enthalpy: float
 
 
 class Chart(Refrigerant):
+    """A refrigerant with the lines of its pressure-enthalpy diagram."""
+
     @cached_property
     def dome(self) -> list[Place]:
         """Up the bubble line and down the dew line."""

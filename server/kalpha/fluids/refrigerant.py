@@ -1,4 +1,8 @@
-"""Refrigerant properties from CoolProp, in SI. Its refusals are `ValueError`s."""
+"""Refrigerant properties from CoolProp. Its refusals are `ValueError`s.
+
+Pressures are absolute and in Pa, temperatures in K, enthalpies in J/kg on CoolProp's reference
+state, heat capacities in J/kg/K, and densities in kg/m³.
+"""
 
 import itertools
 import math
@@ -38,16 +42,19 @@ class Saturation(NamedTuple):
     dew_density: float
 
     def quality(self, enthalpy: float) -> float:
+        """The vapour's share of the mass: (h - h_bubble) / (h_dew - h_bubble), within 0 to 1."""
         share = (enthalpy - self.bubble_enthalpy) / (self.dew_enthalpy - self.bubble_enthalpy)
         return min(max(share, 0.0), 1.0)
 
     def density(self, enthalpy: float) -> float:
-        """Of a homogeneous mixture of the two phases."""
+        """Of a homogeneous mixture of the two phases: 1 / ρ = x / ρ_dew + (1 - x) / ρ_bubble."""
         quality = self.quality(enthalpy)
         return 1 / (quality / self.dew_density + (1 - quality) / self.bubble_density)
 
 
 class Vapour(NamedTuple):
+    """A superheated state. The heat capacity is that at constant pressure."""
+
     enthalpy: float
     heat_capacity: float
     density: float
@@ -118,10 +125,12 @@ class Refrigerant:
         return pressure
 
     def vapour(self, temperature: float, pressure: float) -> Vapour:
+        """The state of the gas. It is taken to be gas even a little below its dew point."""
         state = self._single_phase(self._gas, temperature, pressure)
         return Vapour(state.hmass(), state.cpmass(), state.rhomass())
 
     def liquid_enthalpy(self, temperature: float, pressure: float | None) -> float:
+        """The enthalpy that `liquid` gives."""
         return self.liquid(temperature, pressure)[0]
 
     def liquid(self, temperature: float, pressure: float | None) -> tuple[float, float]:

@@ -26,11 +26,18 @@ _REPEATED = 0.002
 _OF_A_STEP, _OF_ITS_SPREAD = 0.3, 0.75
 # How closely a doubt is laid on the grid, as a share of σ_K.
 _SLACK = 0.02
+# A widened covariance stays this far inside the prior's, so that rounding cannot take it beyond.
+_INSIDE_THE_PRIOR = 1.01
 
 
 def within_places(data: Data, sizes: ErrorSizes, fitted: Regression, places: Indices) -> float:
-    """The RMS of what the map misses of its own rows, beyond the sensors' noise. Calm rows count
-    most, and each place about once, so that a night at one cannot flatter the others."""
+    """What the map misses of the rows that it was fitted to, beyond the sensors' noise. In Kα.
+
+        result² = weighted mean of (missᵢ² - noiseᵢ²)
+
+    `places` numbers each row's operating point, and has the shape (rows,). Calm rows count most,
+    and each operating point about once, so that a night at one cannot flatter the others.
+    """
     misses = fitted.observed - fitted.design @ fitted.mean
     precision = 1 / (white_variance(data, sizes) + data.forgotten)
     weights = precision / (1 + sizes.lasting**2 * np.bincount(places, precision)[places])
@@ -40,9 +47,12 @@ def within_places(data: Data, sizes: ErrorSizes, fitted: Regression, places: Ind
 
 
 def between_places(data: Data, sizes: ErrorSizes, fitted: Regression, places: Indices) -> float:
-    """The τ for which the miss at each place, predicted from the others, is N(0, σ² + τ²).
+    """τ, the error between operating points that the regression does not expect. In Kα.
 
-    Many rows at few places say little of τ, which then stays near its prior.
+        miss at an operating point, predicted from all others ~ N(0, σ² + τ²)
+
+    σ² is the variance that the regression expects of that miss. The result is a quantile of τ's
+    posterior. Many rows at few operating points say little of τ, which then stays near its prior.
     """
     precision = 1 / (white_variance(data, sizes) + data.forgotten)
     totals, tried = np.bincount(places, precision), data.usual * _TRIED
@@ -58,10 +68,12 @@ def between_places(data: Data, sizes: ErrorSizes, fitted: Regression, places: In
 
 
 def doubtful_slopes(data: Data, sizes: ErrorSizes, steps: Array, prior: GridGP) -> list[Array]:
-    """For each input that moves only in transients, how far the map may be off at the grid points.
+    """For each input that moves only in transients, how far the map may be off because of that.
 
-    Its slope is then read off what the storage's rates leave unexplained of it. Transients that are
-    all alike have the same error, which goes into that slope however many there are.
+    Such a slope is read off the part of the input's movement that the storage's rates do not
+    explain. Transients that are all alike have the same error, which goes into the slope however
+    many there are. `steps` has each input's `noise.step_of`. Each result is in Kα, with the shape
+    (grid points,).
     """
     if len(data.rows) <= len(TERMS):
         return []
@@ -84,9 +96,14 @@ def doubtful_slopes(data: Data, sizes: ErrorSizes, steps: Array, prior: GridGP) 
 
 
 def widened(cov: Array, prior: GridGP, doubt: Array) -> Array:
-    """The weights' covariance, had the map an unknown share of this function in it, as far as the
-    prior has room for that."""
+    """The weights' covariance C, of shape (N, N), with room for an unknown multiple of a function.
+
+        C + d dᵀ,  with d = (I - C) v
+
+    `doubt` is the function at the grid points, in Kα, and v its weights. d is scaled down where
+    the result would otherwise exceed the prior's covariance I.
+    """
     size = float(np.abs(doubt).max()) / prior.prior_std
     weights = size * grid.weights_for(prior, doubt / size, _SLACK)
     learned = weights - cov @ weights
-    return cov + np.outer(learned, learned) / max(1.0, 1.01 * float(weights @ learned))
+    return cov + np.outer(learned, learned) / max(1.0, _INSIDE_THE_PRIOR * float(weights @ learned))

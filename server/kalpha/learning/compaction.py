@@ -17,9 +17,10 @@ from kalpha.observations.table import (
 )
 
 # So many rows are kept: of time with learning on, with learning off, and of test points. Each
-# kind has its own share, so that weeks with learning off cannot take from the map.
-_LEARNED, _UNLEARNED, _TEST_POINTS = 400, 150, 2000
-MOST_ROWS = _LEARNED + _UNLEARNED + _TEST_POINTS + LOOK_BACK
+# kind has its own limit, so that weeks with learning off cannot take from the map.
+_LEARNED, _UNLEARNED, _TEST_POINTS = range(3)
+_LIMITS = {_LEARNED: 400, _UNLEARNED: 150, _TEST_POINTS: 2000}
+MOST_ROWS = sum(_LIMITS.values()) + LOOK_BACK
 # Even with room to spare, a row may last this share of its stay so far and up to so many seconds,
 # if the rig moves no more than so many steps within it.
 _STAY_SHARE, _LONGEST, _CALM_TRAVEL = 0.25, 600.0, 0.35
@@ -29,6 +30,11 @@ _MOST_TRAVEL, _LENGTH_COST = 1.5, 0.02
 
 
 def compacted(table: Table) -> Records:
+    """The table's rows, with no more of each kind than are kept. The most recent stay as they are.
+
+    First, calm neighbours within one stay are joined. If there are still too many, the pairs that
+    differ least are joined. Only then are rows dropped, at the operating point that has most.
+    """
     rows = table.rows
     settled = np.flatnonzero(rows["settled"])
     cut = max(len(rows) - LOOK_BACK, settled[-1] + 1 if len(settled) else 0)
@@ -57,11 +63,13 @@ def compacted(table: Table) -> Records:
 
 
 def _groups(rows: Records) -> np.ndarray:
-    return np.where(rows["kind"] == TEST_POINT, 2, rows["learned"] == 0)
+    """Which limit each row counts against."""
+    in_time = np.where(rows["learned"] == 0, _UNLEARNED, _LEARNED)
+    return np.where(rows["kind"] == TEST_POINT, _TEST_POINTS, in_time)
 
 
 def _excess(rows: Records) -> np.ndarray:
-    return np.bincount(_groups(rows), minlength=3) - [_LEARNED, _UNLEARNED, _TEST_POINTS]
+    return np.bincount(_groups(rows), minlength=len(_LIMITS)) - [*_LIMITS.values()]
 
 
 def _over_its_share(rows: Records) -> Mask:
@@ -102,7 +110,7 @@ def _costs(rows: Records, travel: Array) -> Array:
 
 
 def _thinned(rows: Records, crowded: Mask) -> Records:
-    """The place with most rows loses the oldest of its shorter half, until there is room."""
+    """Drop rows until there is room: at the operating point with most, the oldest short one."""
     candidates = np.flatnonzero(crowded)
     state = np.nan_to_num(np.column_stack(state_of(rows[candidates])))
     cells = np.unique(np.rint(state / 2), axis=0, return_inverse=True)[1].ravel()

@@ -13,6 +13,8 @@ from kalpha.observations.table import Table
 
 
 class Continuation(NamedTuple):
+    """What a rig can go on from, and what is worth telling its user."""
+
     learned: Learned | None
     """None if the map is of no use to this rig."""
     differences: str
@@ -29,6 +31,10 @@ def can_go_on(model: ModelFile, name: str, rig: RigConfig) -> bool:
 
 
 def of(model: ModelFile, name: str, rig: RigConfig) -> Continuation:
+    """The stored map as it is if it fits the rig, or else a new one from its observations.
+
+    `name` is the rig's. Observations are of use only to the rig that made them.
+    """
     differences = model.differences(rig)
     if not differences:
         return Continuation(model.learned_for(name), "", model.notes_on_going_on(name, rig))

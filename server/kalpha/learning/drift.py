@@ -25,6 +25,11 @@ _SAMPLE_INTERVAL = 0.5
 _HEAVY_TAILS = 1.5
 # An alarm lasts until the evidence has fallen to this share of what raised it.
 _RELEASE = 0.6
+# Nothing is decided until the smoothing has filled to this share.
+_FILLED = 0.6
+# Earlier grid points count only while the present departure goes their way by this share of the
+# least change: to raise an alarm, and to keep one.
+_AGREES_TO_RAISE, _AGREES_TO_KEEP = 0.5, 0.25
 # A swing is a departure from the mean of so many seconds. Swings are remembered for the second.
 _SWING_ABOUT, _SWING_MEMORY = 120.0, 3600.0
 # The mean square of the swings of a rig that the error model fits, in σ². It is under 1, since σ
@@ -61,6 +66,14 @@ class _Swings:
 
 
 class Drift:
+    """Follows a rig's departure from a reference map, and raises an alarm when it is sure of one.
+
+        departure = short-memory Kα / reference's Kα - 1
+        alarm if |mean departure over k grid points| > max(least, (2.5 + 1.5 / k) σ)
+
+    The mean is weighted by precision, and σ is its standard deviation.
+    """
+
     def __init__(self, reference: GPMap, least: float) -> None:
         """`least` is the smallest change worth an alarm, as a share of Kα."""
         self.alarm = False
@@ -84,6 +97,7 @@ class Drift:
     def add(self, times: Array, estimates: Mapping[str, Array]) -> list[tuple[float, float | None]]:
         """Take estimates by column, as `records.named` gives them; NaN where there is none.
 
+        `times` are in seconds.
         Returns each time at which the alarm changed: with the change, or None where it ended.
         """
         points, recent = estimates["point"], estimates["recent_kalpha"]
@@ -116,7 +130,7 @@ class Drift:
             self._cells[cell] = self._filling.pop(cell)
 
     def _decide(self) -> None:
-        if self._sums[0] < 0.6:
+        if self._sums[0] < _FILLED:
             return
         # The present by itself, and then the last grid point, the last two, and so on.
         sums = np.array([self._sums, *reversed(self._cells.values())])
@@ -127,8 +141,8 @@ class Drift:
         precision /= self._swings.excess
         needed = np.maximum(self._least, (_SIGMAS + _LONE_SIGMAS / count) / np.sqrt(precision))
         evidence = np.abs(changes) / needed
-        # The past counts only while the present agrees with it.
-        evidence[np.sign(changes) * changes[0] < self._least / (4 if self.alarm else 2)] = 0
+        agrees = _AGREES_TO_KEEP if self.alarm else _AGREES_TO_RAISE
+        evidence[np.sign(changes) * changes[0] < agrees * self._least] = 0
         self.alarm = bool(evidence.max() > (_RELEASE if self.alarm else 1.0))
         best = evidence.argmax() if self.alarm else 0
         self.change, self.std = float(changes[best]), 1 / math.sqrt(precision[best])

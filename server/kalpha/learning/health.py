@@ -25,6 +25,8 @@ class Health(BaseModel):
 
 
 class HealthMeter:
+    """Keeps fading sums over the estimates, from which `Health` follows."""
+
     def __init__(self, rig: RigConfig, frames: float | None = None) -> None:
         """`frames` is how many it remembers, if not the usual."""
         self._frames = frames or max(_WINDOW / rig.cycle, _LEAST_FRAMES)
@@ -32,6 +34,7 @@ class HealthMeter:
         self._sums, self._last = np.zeros(5), 0.0
 
     def add(self, estimates: Array) -> None:
+        """Take estimates of shape (frames, columns), as `Pipeline.process` gives them."""
         stepped = np.isfinite(named(estimates)["kalpha"])
         column = named(estimates if stepped.all() else estimates[stepped])
         if not (count := len(column["kalpha"])):
@@ -49,6 +52,7 @@ class HealthMeter:
 
     @property
     def health(self) -> Health | None:
+        """None until a frame has had an estimate."""
         count, inside, squares, lagged, outside = self._sums.tolist()
         if not count:
             return None

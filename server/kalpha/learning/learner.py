@@ -51,6 +51,8 @@ _LEAST_MEMORY = 2.5  # s
 
 
 class Learner:
+    """Runs the compiled loop, and between its calls compacts the table and refits the map."""
+
     def __init__(self, rig: RigConfig, learned: Learned, executor: Executor | None) -> None:
         """Without an executor, a refit is worked out when its map is needed."""
         self.reference_errors: ErrorModel | None = None
@@ -91,10 +93,12 @@ class Learner:
 
     @property
     def seconds(self) -> float:
+        """The rig time that the map has learned from."""
         return float(self._memory.seconds.sum())
 
     @property
     def residual_std(self) -> float:
+        """σ_r, in Kα: no band is narrower."""
         return self._stepper.residual_std
 
     @property
@@ -106,6 +110,7 @@ class Learner:
         return self._refit if is_ready else None
 
     def learned(self) -> Learned:
+        """A copy of the map and the table, with all that is needed to go on from them."""
         if self._new_test_points:
             self._compact()
             table, guess = self._current_table(), self._start.first_guess
@@ -158,7 +163,8 @@ class Learner:
             self._adopt(self._refit.result() if isinstance(self._refit, Future) else self._refit())
         elif due == loop.COMPACT:
             if schedule["refitting"]:  # it loses its rows, so another must be made
-                self._refit, schedule["refitting"], schedule["refit_after"] = None, 0, 0
+                self._refit = None
+                schedule["refitting"] = schedule["refit_after"] = 0
             self._compact()
 
     def _schedule_refit(self) -> None:

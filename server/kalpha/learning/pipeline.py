@@ -41,6 +41,8 @@ _DETAILS = {
 
 
 class Pipeline:
+    """One rig's way from raw values to a map: `read` does the physics, and `advance` learns."""
+
     def __init__(
         self,
         rig: RigConfig,
@@ -99,14 +101,17 @@ class Pipeline:
 
     @property
     def rejected(self) -> dict[str, int]:
+        """How many frames were wrong, by reason. Other pauses are no fault of the data."""
         return {reason: count for reason, count in self.paused.items() if reason in REJECTIONS}
 
     @property
     def learned_seconds(self) -> float:
+        """The rig time that the map has learned from."""
         return self._learner.seconds
 
     @property
     def residual_std(self) -> float:
+        """σ_r, in Kα: no band is narrower."""
         return self._learner.residual_std
 
     @property
@@ -115,6 +120,7 @@ class Pipeline:
         return self._learner.awaited
 
     def learned(self) -> Learned:
+        """A copy of all that has been learned. A new pipeline goes on from it bit for bit."""
         learned = self._learner.learned()
         memory = {
             **learned.memory,
@@ -130,7 +136,11 @@ class Pipeline:
         self._learner.wall[:] = seconds_since_1970 - rig_time, utc_offset
 
     def process(self, frames: Frames | Iterable[Frame]) -> Array:
-        """A row for each frame: the pause's code, `ESTIMATES` and the inputs. See `named`."""
+        """Learn from frames of raw values, and give their estimates.
+
+        The result has a row for each frame, with the pause's code, `ESTIMATES` and the inputs.
+        `records.named` gives its columns by name.
+        """
         return self.advance(self.read(frames))
 
     def read(self, frames: Frames | Iterable[Frame]) -> Records:
@@ -148,6 +158,7 @@ class Pipeline:
         return rows
 
     def advance(self, conditions: Records) -> Array:
+        """As `process`, for frames that `read` has worked out."""
         table = np.full((len(conditions), ESTIMATE.itemsize // 8), np.nan)
         self._learner.advance(conditions, table.reshape(-1).view(ESTIMATE))
         estimates = table[:, : FIRST_INPUT + len(self._rig.gp.inputs)]

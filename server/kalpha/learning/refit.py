@@ -33,14 +33,18 @@ _BAND_FLOOR, _MOST_NOISE = 0.004, 0.005
 # A lasting error beyond this share is that of a signal that is no input. The rows so far show only
 # a part of what that can do, so the band takes the excess so many times more.
 _INPUT_MISSING, _OF_THE_EXCESS = 0.01, 1.5
-# A longer length scale, as a share of the grid's range, is too sure of corners never visited.
-_LONGEST_SHARE = 0.75
+# The length scale counts grid spacings, and is the same along every input. A long one is too sure
+# of corners never visited. It is at most the first share of the spacings of the input with the most
+# points, and the second of those of the input with the fewest.
+_OF_THE_FINEST, _OF_THE_COARSEST = 0.75, 2.0
 _SHORTEST_LENGTH = 1.0
 # A larger grid is searched on those of its features that the rows can see.
 _MANY_POINTS = 100
 
 
 class Fit(NamedTuple):
+    """A refit's result: the map, and the error model that the filter goes on with."""
+
     errors: ErrorModel
     map: GPMap
     doubts_transients: bool
@@ -50,7 +54,12 @@ class Fit(NamedTuple):
 def refit(
     table: Table, gp: GPConfig, first_guess: FirstGuess | None = None, *, keep_length: bool = False
 ) -> Fit:
-    """With `keep_length`, the length scale is the configured one."""
+    """Find the error model and the length scale, fit the map with them, and set its band.
+
+    Of the table, the rows count that were learned from and lie on the grid. The equations are in
+    `observations.regression`. `first_guess` is what an earlier map knew beyond the table. With
+    `keep_length`, the length scale is the configured one.
+    """
     chosen = table.rows["learned"] > 0
     if first_guess and len(first_guess.information):  # it holds them already
         chosen &= table.rows["kind"] != INHERITED
@@ -112,8 +121,13 @@ def _with_what_rows_cannot_show(sizes: ErrorSizes, data: Data, gp: GPConfig) -> 
 def _calibrated(
     table: Table, gp: GPConfig, data: Data, sizes: ErrorSizes, lines: Array
 ) -> tuple[ErrorSizes, float]:
-    """The sizes, and σ_r. The search sees mostly how the lasting error changes, and so finds too
-    little of it."""
+    """The sizes, and σ_r in Kα.
+
+        σ_r² = floor² + max(√(lasting² + between²), within, coarse)² + missing²
+
+    The search sees mostly how the lasting error changes, and so finds too little of it. It is
+    raised here to what the map misses of its own rows.
+    """
     if not len(data.rows):
         return sizes, float(gp.build().residual_std)
     fitted, precision = Regression(data, sizes, lines), 1 / white_variance(data, sizes)
@@ -130,7 +144,7 @@ def _calibrated(
 
 
 def _reduced(lines: Array, size: int, usual: float) -> Array:
-    """`size` of the columns are the grid's features."""
+    """For a large grid, the lines with fewer columns in the place of its `size` features."""
     if size <= _MANY_POINTS:
         return lines
     features, least = lines[:, :size], (usual * ROW_FLOOR) ** 2
@@ -145,8 +159,9 @@ def _reduced(lines: Array, size: int, usual: float) -> Array:
 
 @lru_cache(64)
 def _prior(gp: GPConfig, smoothness: float) -> GridGP:
+    """`smoothness` is the length scale as a share of the longest that is allowed."""
     spacings = [axis.points - 1 for axis in gp.inputs]
-    length = min(_LONGEST_SHARE * max(spacings), 2.0 * min(spacings))
+    length = min(_OF_THE_FINEST * max(spacings), _OF_THE_COARSEST * min(spacings))
     while True:
         try:
             gp.replace(length_scale=length).build()

@@ -13,9 +13,9 @@ from kalpha.logs.alignment import STEADY_ROWS
 from kalpha.logs.channels import Request
 from kalpha.maps import modelfile
 from kalpha.maps.modelfile import ModelFile
+from kalpha.offline.period import EVERYTHING, Period
 from kalpha.offline.relearning import with_origin
 from kalpha.offline.replay import Replay, remade
-from kalpha.offline.selection import EVERYTHING, Selection
 from kalpha.offline.sources import Named, Source
 
 
@@ -45,7 +45,7 @@ class Job:
         rig: Named | None,
         *,
         config: Path | None,
-        selection: Selection,
+        period: Period,
         start: ModelFile | None,
         fresh: bool,
         against: Path | None = None,
@@ -53,9 +53,9 @@ class Job:
     ) -> None:
         """`config` is the rig's file. The other options are those of `Replay`."""
         self._request, self._rig, self._config = request, rig, config
-        self._selection, self._start, self._against = selection, start, against
+        self._period, self._start, self._against = period, start, against
         # A recording's own maps hold what is to be left out.
-        self._fresh = fresh or (selection.has_holes and not start)
+        self._fresh = fresh or (period.has_holes and not start)
         self._source: Source | None = None
         self._replay: Replay | None = None
         if not (rig and not request.more and modelfile.is_one(request.path)):
@@ -63,7 +63,7 @@ class Job:
             self._replay = Replay(
                 rig, start=start, against=reference, fresh=self._fresh, plotted=plotted
             )
-        elif start or against or selection != EVERYTHING:
+        elif start or against or period != EVERYTHING:
             raise KalphaError(
                 f"{request.path} is a model file, and has no frames to choose from or to go on "
                 "with. Leave out --from, --against, --since, --until and --leave-out."
@@ -71,7 +71,7 @@ class Job:
 
     def read(self) -> None:
         if self._replay:
-            self._source = Source(self._request, self._rig, self._selection)
+            self._source = Source(self._request, self._rig, self._period)
 
     def run(self, progress: Callable[[float], None] = lambda share: None) -> Outcome:
         if not self._replay:
@@ -83,7 +83,7 @@ class Job:
         assert source, "it has been read"
         remedies = self._check_physics(source)
         model = replay.run(source, progress)
-        if self._selection.has_holes:
+        if self._period.has_holes:
             model = with_origin(model, source)
         earlier = _files(self._start) if self._start else []
         shortfall = replay.shortfall

@@ -20,7 +20,7 @@ from kalpha.library.job import Job, Outcome
 from kalpha.library.layout import Layout, request_for
 from kalpha.library.model import Model, load
 from kalpha.library.tables import PathName, Table
-from kalpha.offline.selection import of_flags
+from kalpha.offline.period import of_flags
 from kalpha.offline.sources import Named
 
 Moment = datetime | str | float
@@ -70,14 +70,14 @@ def learn(
     named = _rig(config, rig)
     if start is not None and not isinstance(start, Model):
         start = load(start)
-    selection = of_flags(_text(since), _text(until), _ranges(leave_out))
+    period = of_flags(_text(since), _text(until), _ranges(leave_out))
     with tables.spooled(_logs(data), *_columns(named)) as logs, compiling.said_on_stderr():
         request = request_for(logs, _checked(layout))
         job = Job(
             request,
             named,
             config=None if config is None or isinstance(config, Mapping) else Path(config),
-            selection=selection,
+            period=period,
             start=start._file if start else None,
             fresh=fresh,
         )

@@ -1,4 +1,8 @@
-"""Where points lie on the grid, and which of them are one operating point."""
+"""Where points lie on the grid, and which of them are one operating point.
+
+Points have the shape (n, inputs), and are in the units of the inputs' axes. A "place" is an
+operating point: all points that are within `sizes` of its centre along every input.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,37 +20,41 @@ _NOISE = 0.1
 
 
 def bounds(inputs: Sequence[InputConfig]) -> tuple[Array, Array]:
+    """The lower and the upper end of each input's range."""
     lower, upper = np.array([axis.range for axis in inputs], np.float64).T
     return lower, upper
 
 
 def spans(gp: GPConfig) -> Array:
+    """The width of each input's range."""
     lower, upper = bounds(gp.inputs)
     return upper - lower
 
 
 def spacings(gp: GPConfig) -> Array:
+    """The distance between two grid points, along each input."""
     return np.asarray(spans(gp) / [axis.points - 1 for axis in gp.inputs])
 
 
 def in_spacings(points: Array, gp: GPConfig) -> Array:
-    """From the grid's lowest corner."""
+    """(point - lower) / spacing: 0 at an input's first grid point, 1 at its second."""
     return (points - bounds(gp.inputs)[0]) / spacings(gp)
 
 
 def spacings_outside(points: Array, gp: GPConfig) -> Array:
-    """Along each input. It is negative within the range."""
+    """How far each point is beyond each input's range. It is negative within the range."""
     places = in_spacings(points, gp)
     return np.asarray(np.maximum(-places, places - [axis.points - 1 for axis in gp.inputs]))
 
 
 def furthest_outside(point: Array, gp: GPConfig) -> tuple[InputConfig, float]:
-    """That input, and its value."""
+    """The input along which one point is furthest beyond its range, and its value there."""
     index = int(spacings_outside(point, gp).argmax())
     return gp.inputs[index], float(point[index])
 
 
 def on_the_grid(points: Array, gp: GPConfig) -> Mask:
+    """Whether each point is near enough to every input's range to teach the map."""
     return np.asarray((spacings_outside(points, gp) <= GRID_MARGIN).all(axis=-1))
 
 
@@ -85,7 +93,7 @@ def near(points: Array, others: Array, sizes: Array) -> Mask:
 
 
 def places(points: Array, sizes: Array, weights: Array) -> Indices:
-    """A number for each point. The weightiest takes all near it, then the weightiest left."""
+    """Number the points by place. The heaviest point that is left is the centre of the next."""
     numbers, count = np.full(len(points), -1, np.intp), 0
     for index in np.argsort(-weights, kind="stable").tolist():
         if numbers[index] < 0:

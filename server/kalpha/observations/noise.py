@@ -32,6 +32,8 @@ NOISY = 0.1
 # Less than that is left alone, if it is also under this share of how far the input has moved.
 # Levels would cost more of the rig's small, true moves than the noise does harm.
 _OF_THE_SPREAD = 0.15
+# Stretches that are one step of the pressure apart are one level. That step is not known exactly.
+_ONE_STEP = 1.05
 # A usual heat capacity of the vapour, in J/kg/K.
 _HEAT_CAPACITY = 1000.0
 # These are worked out from the pressure, and move in its steps.
@@ -56,7 +58,7 @@ def step_of(table: Table, axis: InputConfig) -> float:
 
 
 def noise_of(table: Table, axis: InputConfig) -> float:
-    """Of a slice's mean, in the input's unit."""
+    """The standard deviation of an input's mean over a slice, in the input's unit."""
     if not len(table.rows):
         return 0.0
     place, convert = table.column_of(axis)
@@ -76,12 +78,15 @@ def is_noisy(table: Table, gp: GPConfig) -> bool:
 
 
 def resolution_error(table: Table) -> float:
-    """What the pressure's steps leave in Kα however long one averages, as a share."""
+    """What the pressure's steps leave in Kα however long one averages, as a share of Kα.
+
+    step of T_evap / √12 / (T_source - T_evap)
+    """
     return table.resolution / math.sqrt(12) / _usual_difference(table)
 
 
 def pressure_noise(table: Table) -> float:
-    """What the pressure's noise leaves in the Kα of a slice, as a share."""
+    """What the pressure's noise leaves in a slice's Kα, as a share: σ(T_evap) / ΔT."""
     return quantity_noise(table, "evaporation_temperature") / _usual_difference(table)
 
 
@@ -90,11 +95,16 @@ def _usual_difference(table: Table) -> float:
 
 
 def quantity_noise(table: Table, name: str) -> float:
+    """The standard deviation of a slice's mean of one of `QUANTITIES`, in its unit there."""
     return float(table.noise[QUANTITIES.index(name)])
 
 
 def levels(table: Table, rows: Records, axis: InputConfig) -> Array:
-    """An input's level for each of the rows, which are in the order of time."""
+    """An input without its noise, in its unit and of shape (rows,). The rows are in order of time.
+
+    Neighbouring stretches are joined for as long as their means agree, within the noise and one
+    step of the pressure. Each row then gets the mean of its stretch.
+    """
     values, noise = table.values(rows, axis), noise_of(table, axis)
     timed = np.flatnonzero((rows["kind"] == FRAMES) & np.isfinite(values))
     resolution = _resolution_of(table, axis)
@@ -106,7 +116,8 @@ def levels(table: Table, rows: Records, axis: InputConfig) -> Array:
     weights = slices_in(rows)[timed]
     sums, group = weights * values[timed], np.arange(len(timed))
     while len(weights) > 1:
-        allowed = _SIGMAS * noise * np.sqrt(1 / weights[1:] + 1 / weights[:-1]) + 1.05 * resolution
+        allowed = _SIGMAS * noise * np.sqrt(1 / weights[1:] + 1 / weights[:-1])
+        allowed += _ONE_STEP * resolution
         pairs = cheapest_pairs(np.abs(np.diff(sums / weights)) / allowed)
         if not len(pairs):
             break

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from kalpha.errors import KalphaError
 from kalpha.logs.channels import Request
 from kalpha.maps.modelfile import ModelFile
+from kalpha.offline.period import Period
 from kalpha.offline.replay import Replay
-from kalpha.offline.selection import Selection
 from kalpha.offline.sources import Named, Source
 from kalpha.recording.segments import time_of
 
@@ -22,10 +22,10 @@ class Relearned(NamedTuple):
 
 
 def relearn(
-    folder: Path, rig: Named, selection: Selection, progress: Callable[[float], None]
+    folder: Path, rig: Named, period: Period, progress: Callable[[float], None]
 ) -> Relearned:
     request, run = Request(folder), Replay(rig, fresh=True, plotted=False)
-    source = Source(request, rig, selection)
+    source = Source(request, rig, period)
     model = run.run(source, progress)
     summary = [*run.shortfall, *request.notes, *(line.strip() for line in run.summary())]
     if not model.data.frames:

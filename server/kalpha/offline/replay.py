@@ -25,6 +25,7 @@ from kalpha.recording import trends
 
 SERIES = ("kalpha", "kalpha_std", "recent_kalpha")
 _BUCKETS = 2000
+_LISTED_ALARMS = 20
 _PIECE = 10_000  # frames
 # Fewer than this share of the frames, and the map is of a small part of the log.
 _FEW = 0.5
@@ -134,7 +135,9 @@ class Replay:
         ]
         overall = f"Over the whole log, Kα differs by {self._drift.overall:+.1%}."
         headline = f"{'DRIFT' if self.alarms else 'No drift'} from {reference}. {overall}"
-        return [headline, *lines[:20], *[f"  and {len(lines) - 20} more"] * (len(lines) > 20)]
+        if len(lines) > _LISTED_ALARMS:
+            lines[_LISTED_ALARMS:] = [f"  and {len(lines) - _LISTED_ALARMS} more"]
+        return [headline, *lines]
 
     def _begin(self, rig: Named, start: ModelFile | None) -> None:
         name, config = rig

@@ -21,7 +21,7 @@ from kalpha.logs.reading import Log
 from kalpha.maps import modelfile
 from kalpha.maps.learned import Array
 from kalpha.maps.modelfile import ModelFile
-from kalpha.offline.selection import EVERYTHING, Selection
+from kalpha.offline.period import EVERYTHING, Period
 from kalpha.recording import segments
 
 Named = tuple[str, RigConfig]
@@ -42,18 +42,16 @@ class Piece(NamedTuple):
 
 
 class Source:
-    def __init__(
-        self, request: Request, rig: Named | None, selection: Selection = EVERYTHING
-    ) -> None:
+    def __init__(self, request: Request, rig: Named | None, period: Period = EVERYTHING) -> None:
         """A recording brings its own configuration."""
-        self._request, self._given, self._selection = request, rig, selection
-        self.name = request.path.absolute().name + f" and {len(request.more)} more" * bool(
-            request.more
-        )
+        self._request, self._given, self._period = request, rig, period
+        self.name = request.path.absolute().name
+        if request.more:
+            self.name += f" and {len(request.more)} more"
         self.span = math.inf, -math.inf
-        """The first and the last moment of the frames given so far, as `Selection` counts."""
+        """The first and the last moment of the frames given so far, as `Period` counts."""
         self._passed_over = False  # whether the last frame was
-        self._files = _recording(request, selection)
+        self._files = _recording(request, period)
         self.is_recording = self._files is not None
         if self._files is None:
             if rig is None:
@@ -74,14 +72,14 @@ class Source:
 
     @property
     def left_out(self) -> list[tuple[float, float]]:
-        """Those of the selection's ranges that lie within `span`."""
+        """Those of the period's ranges that lie within `span`."""
         first, last = self.span
-        return sorted((a, b) for a, b in self._selection.left_out if a < last and b > first)
+        return sorted((a, b) for a, b in self._period.left_out if a < last and b > first)
 
     def pieces(self, size: int = 5000) -> Iterator[Piece]:
         """Of up to `size` frames each."""
         yield from self._logged(size) if self._files is None else self._recorded(self._files, size)
-        if self.span[0] > self.span[1] and self._selection != EVERYTHING:
+        if self.span[0] > self.span[1] and self._period != EVERYTHING:
             advice = "" if self.is_recording else " `kalpha inspect` shows its times."
             raise self._request.error(f"has no frames in the time that was chosen.{advice}")
 
@@ -93,7 +91,7 @@ class Source:
         if self._files is None:
             times = self._aligned.times
             spread = np.arange(0, len(times), len(times) // rows + 1)
-            kept = spread[self._selection.keeps(np.rint(times[spread] * 1e6))]
+            kept = spread[self._period.keeps(np.rint(times[spread] * 1e6))]
             return self._aligned.rows(kept if len(kept) else spread)
         found = [p.frames.only(slice(None, None, 100)).columns for p in self.pieces() if p.frames]
         if not found:
@@ -117,7 +115,7 @@ class Source:
             rig, (opening,) = self._given or recorded, table.slice(0, 1).to_pylist()
             is_frame = table["command"].is_null().to_numpy()
             moments = table["time"].cast(pa.int64()).to_numpy()[is_frame].astype(np.float64)
-            if self._selection.has_holes and not self._selection.keeps(moments).any():
+            if self._period.has_holes and not self._period.keeps(moments).any():
                 self._passed_over = True  # so it does not matter what signals it has
                 continue
             names = self._recorded_names(rig[1], recorded[1], segment)
@@ -143,7 +141,7 @@ class Source:
 
     def _selected(self, frames: Frames, moments: Array) -> tuple[Frames, NDArray[np.bool_]]:
         """And which they are. The frame after a hole does not follow from the one before."""
-        kept = self._selection.keeps(moments)
+        kept = self._period.keeps(moments)
         if len(kept) and (self._passed_over or not kept.all()):
             after_a_hole = np.append(self._passed_over, ~kept[:-1])
             frames = replace(frames, restarts=frames.restarts | after_a_hole).only(kept)
@@ -176,13 +174,13 @@ def _node(signal: SignalConfig) -> tuple[object, ...] | None:
     return (signal.node, signal.field, signal.index) if signal.node else None
 
 
-def _recording(request: Request, selection: Selection) -> list[segments.Segment] | None:
+def _recording(request: Request, period: Period) -> list[segments.Segment] | None:
     """Its segments, if the path is a recording's folder or one file of it."""
     path = request.path
     if request.more:
         return None
     if path.is_dir():
-        if found := segments.in_folder(path, selection.start, selection.end):
+        if found := segments.in_folder(path, period.start, period.end):
             return found
         if segments.in_folder(path):
             raise KalphaError(f"{path}: begins after the end of the time that was chosen.")

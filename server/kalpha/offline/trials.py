@@ -87,12 +87,15 @@ def fit(rig: RigConfig, conditions: Records, fitted: Windows) -> tuple[float, fl
     return loss, rms_miss(fitted, pipeline.learned().map(rig.gp))
 
 
-def judge(rig: RigConfig, conditions: Records, held_out: Windows) -> Trial:
-    (learned, estimates), held = learn(rig, conditions), conditions["learning"] == 0
+def evaluate(rig: RigConfig, conditions: Records, held_out: Windows) -> Trial:
+    """Learn with these settings, and score the map on the held-out frames."""
+    learned, estimates = learn(rig, conditions)
+    held = conditions["learning"] == 0
     scaled = (estimates["innovation"] / estimates["innovation_std"])[held]
     size = math.sqrt(np.nanmean(scaled**2))
     mean, std, _ = predict(learned.map(rig.gp), held_out.points[:, : len(rig.gp.inputs)])
-    return Trial(rig, learned, _loss(estimates, held), size, held_out, mean, std)
+    loss = _loss(estimates, held)
+    return Trial(rig, learned, loss, innovation_size=size, windows=held_out, mean=mean, std=std)
 
 
 def rms_miss(windows: Windows, gp_map: GPMap) -> float:

@@ -39,7 +39,17 @@ _NEAR_ENOUGH, _POOR_FIT = 0.02, 0.06
 _LEAST_INSIDE = 0.8
 # An evaporator that stores less than this many seconds beyond the paper's dynamics obeys them.
 _SHORT_STORAGE = 3.0
+# What the search adds to the loss for a map that misses the balance by twice what is allowed.
 _PENALTY = 30.0
+# A map that leaves this share of the balance's spread is hardly better than a constant.
+_LIKE_A_CONSTANT = 0.7
+# As a share of the median Kα. A log shows only part of the map, and a narrower prior would be too
+# sure of the rest.
+_LEAST_PRIOR_STD = 0.15
+# The filter's time for a frame, in seconds: a fixed part, and one for each pair of grid points.
+_FRAME_SECONDS, _PAIR_SECONDS = 1.4e-6, 1.7e-10
+# The shares of the progress bar at which the log has been read, and the search has ended.
+_READ, _SEARCHED = 0.3, 0.95
 
 
 class Tuned(NamedTuple):
@@ -73,9 +83,8 @@ class Tuned(NamedTuple):
             ("RMSE of the map against the energy balance", "rmse", ".4f"),
             ("of that balance inside ±2σ", "inside", ".0%"),
         ):
-            rows.append(
-                [f"held out: {label}", *(format(getattr(t, field), form) for t in self[:2])]
-            )
+            values = getattr(self.before, field), getattr(self.after, field)
+            rows.append([f"held out: {label}", *(format(value, form) for value in values)])
         return rows
 
 
@@ -89,7 +98,7 @@ def tune(
     best, gains = rig, list[str]()
     if not keep_ranges:
         best, gains = _with_causes(source, rig)
-    conditions, summary = _read(source, best, lambda share: progress(0.3 * share))
+    conditions, summary = _read(source, best, lambda share: progress(_READ * share))
     summary += gains
     best = _first_guess(best, conditions[conditions["pause"] == NO_PAUSE], keep_ranges)
     _set_wild_values_aside(best, conditions)
@@ -102,14 +111,18 @@ def tune(
         sample = _sample(conditions, rig)
         fitted = trials.windows(conditions, estimates, sample & (conditions["learning"] > 0))
         best = _search(
-            rig, best, conditions[sample], fitted, lambda part: progress(0.3 + 0.65 * part)
+            rig,
+            best,
+            conditions[sample],
+            fitted,
+            lambda part: progress(_READ + (_SEARCHED - _READ) * part),
         )
     if rig.gp.residual_std != "auto":
         residual = trials.learn(_ungated(best), conditions)[0].residual_std
         best = best.replace(gp=best.gp.replace(residual_std=_rounded(residual or 0.0)))
     held_out = trials.windows(conditions, estimates, conditions["learning"] == 0)
     before, after = (
-        trials.judge(_ungated(each), conditions, held_out)._replace(rig=each)
+        trials.evaluate(_ungated(each), conditions, held_out)._replace(rig=each)
         for each in (rig, best)
     )
     summary.append(
@@ -138,7 +151,8 @@ def _with_causes(source: Source, rig: RigConfig) -> tuple[RigConfig, list[str]]:
 def _faults(trial: Trial, adaptive_rmse: float) -> list[str]:
     """Why the best map that was found is no good, and what to do about it."""
     level = abs(float(np.median(trial.windows.balance)))
-    like_a_constant = trial.rmse > max(0.7 * trial.windows.balance.std(), _NEAR_ENOUGH * level)
+    spread = trial.windows.balance.std()
+    like_a_constant = trial.rmse > max(_LIKE_A_CONSTANT * spread, _NEAR_ENOUGH * level)
     if trial.rig.filter.method == "paper" and trial.rmse > max(2 * adaptive_rmse, 0.01 * level):
         remedy = (
             "This evaporator stores heat, which the paper's method learns as shape. Remove "
@@ -160,7 +174,7 @@ def _faults(trial: Trial, adaptive_rmse: float) -> list[str]:
 
 def _sample(conditions: Records, rig: RigConfig) -> np.ndarray:
     """Which frames the search has time for: evenly spread pieces."""
-    seconds_a_frame = 1.4e-6 + 1.7e-10 * rig.gp.size**2
+    seconds_a_frame = _FRAME_SECONDS + _PAIR_SECONDS * rig.gp.size**2
     pieces = np.arange(len(conditions)) // _PIECE
     return np.asarray(pieces % math.ceil(len(conditions) * seconds_a_frame / _TRIAL_SECONDS) == 0)
 
@@ -220,8 +234,7 @@ def _first_guess(rig: RigConfig, usable: Records, keep_ranges: bool) -> RigConfi
     gp = rig.gp.replace(
         inputs=tuple(inputs),
         prior_mean=_rounded(middle),
-        # A log shows only part of the map, and a narrower prior would be too sure of the rest.
-        prior_std=_rounded(max((high - low) / 2, 0.15 * middle)),
+        prior_std=_rounded(max((high - low) / 2, _LEAST_PRIOR_STD * middle)),
         residual_std="auto",
     )
     return rig.replace(gp=gp, filter=rig.filter.replace(measurement_std=noise))

@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 from kalpha import processes
 from kalpha.config.schema import RigConfig
 from kalpha.errors import KalphaError, NotFound
-from kalpha.offline.selection import Selection
+from kalpha.offline.period import Period
 from kalpha.recording import segments
 from kalpha.service.keeper import Keeper
 from kalpha.store import snapshots
@@ -43,7 +43,7 @@ class Job(NamedTuple):
     folder: Path
     rig_name: str
     rig: RigConfig
-    selection: Selection
+    period: Period
     actor: str
     name: str
     note: str
@@ -60,7 +60,7 @@ class Relearner:
     def start(self, job: Job, event: NewEvent) -> Relearning:
         if self._task and not self._task.done():
             raise KalphaError("This rig is being relearned already. Wait for that, or cancel it.")
-        if not segments.in_folder(job.folder, job.selection.start, job.selection.end):
+        if not segments.in_folder(job.folder, job.period.start, job.period.end):
             advice = "Choose another range" if job.rig.recording.enabled else "Recording is off"
             raise KalphaError(f"No frames were recorded in that time. {advice}.")
         self._keeper.note(event)
@@ -139,7 +139,7 @@ def work(pipe: processes.Pipe) -> None:
     with suppress(EOFError, BrokenPipeError):  # the service is gone
         job: Job = pipe.recv()
         try:
-            result = relearn(job.folder, (job.rig_name, job.rig), job.selection, progress)
+            result = relearn(job.folder, (job.rig_name, job.rig), job.period, progress)
             pipe.send(result.summary)
             pipe.recv()
             name, note = job.name or result.name, job.note or result.note

@@ -1,4 +1,4 @@
-"""Which part of a recording or a log is learned from."""
+"""The period of a recording or a log that is learned from, less the times that are left out."""
 
 import math
 import re
@@ -13,7 +13,7 @@ from kalpha.errors import KalphaError
 from kalpha.recording.segments import moment_of
 
 
-class Selection(NamedTuple):
+class Period(NamedTuple):
     """In whole microseconds: since 1970, or by a log's own time. Each range has both its ends."""
 
     start: float = -math.inf
@@ -32,15 +32,15 @@ class Selection(NamedTuple):
         return kept
 
 
-EVERYTHING = Selection()
+EVERYTHING = Period()
 
 
-def of_flags(since: str | None, until: str | None, left_out: list[str]) -> Selection:
+def of_flags(since: str | None, until: str | None, left_out: list[str]) -> Period:
     start = _moment("--since", since) if since else -math.inf
     end = _moment("--until", until) if until else math.inf
     if start >= end:
         raise KalphaError(f"--since {since} is not before --until {until}.")
-    return Selection(start, end, tuple(map(_range, left_out)))
+    return Period(start, end, tuple(map(_range, left_out)))
 
 
 def _range(text: str) -> tuple[float, float]:
