@@ -184,7 +184,7 @@ def photograph(report: Path) -> None:
         page.set_default_timeout(180_000)  # the 3-D plot is slow without a graphics card
         page.goto(report.as_uri())
         last = page.locator("section", has=page.get_by_role("heading", name="The map")).first
-        last.locator("canvas").first.wait_for()
+        last.locator(".main-svg").first.wait_for()
         box = last.bounding_box()
         top = {"x": 0, "y": 0, "width": 1100, "height": box["y"] + box["height"] + 8}
         save(page.screenshot(clip=top), "tutorial-log-report")
