@@ -158,13 +158,13 @@ def draw_verdicts(models: list[kalpha.Model]) -> Figure:
     for axes, model in zip(panels, models, strict=True):
         points, status = pd.DataFrame(model.steady_points), model.verdict.status
         axes.fill_between(ends, 0.97 * ends, 1.03 * ends, color=GREY, alpha=0.2, linewidth=0)
-        axes.scatter(points["kalpha"], points["held_out"], s=16, color=colours[status])
+        axes.scatter(points["held_out"], points["kalpha"], s=16, color=colours[status])
         axes.set_title(status.capitalize(), color=colours[status], weight="bold")
-        axes.set(xlabel="Measured Kα", xlim=ends, ylim=ends)
+        axes.set(xlabel="Kα predicted", xlim=ends, ylim=ends)
     note(panels[0], "Within ±3 %", (0.95, 0.97), (0.8, 1.15))
     panels[1].text(0.63, 1.22, "Four points are too\nfew to predict\neach other", va="top")
     panels[2].text(0.63, 1.22, "The coil fouled\nhalf way", va="top")
-    panels[0].set_ylabel("Kα predicted without that visit")
+    panels[0].set_ylabel("Kα measured")
     return figure
 
 
@@ -178,16 +178,16 @@ def fouled(log: pd.DataFrame) -> pd.DataFrame:
 
 
 def photograph(report: Path) -> None:
-    """Its top, down to the end of the map's plots."""
+    """From the verdict down to the end of the map's plots."""
     with chromium() as browser:
         page = browser.new_page(viewport={"width": 1100, "height": 2000})
         page.set_default_timeout(180_000)  # the 3-D plot is slow without a graphics card
         page.goto(report.as_uri())
         last = page.locator("section", has=page.get_by_role("heading", name="The map")).first
         last.locator(".main-svg").first.wait_for()
-        box = last.bounding_box()
-        top = {"x": 0, "y": 0, "width": 1100, "height": box["y"] + box["height"] + 8}
-        save(page.screenshot(clip=top), "tutorial-log-report")
+        top, box = page.locator(".verdict").first.bounding_box()["y"] - 8, last.bounding_box()
+        part = {"x": 40, "y": top, "width": 1020, "height": box["y"] + box["height"] + 8 - top}
+        save(page.screenshot(clip=part), "tutorial-log-report")
 
 
 def main(folder: Path) -> None:
