@@ -8,7 +8,7 @@ const shown = new Map();
 /**
  * Show, change or (with empty text) remove the notice on a topic.
  * @param {string} topic
- * @param {"warn" | "bad"} tone
+ * @param {"idle" | "warn" | "bad"} tone
  * @param {string} text
  */
 export function notice(topic, tone, text) {

@@ -4,10 +4,14 @@ import { call, rigPath } from "./api.js";
 import { byId, element, field, fill, setText } from "./dom.js";
 import { count, duration, pointText, sentence, signed, words } from "./format.js";
 import { ask, attempt, notice } from "./notices.js";
+import { conductanceText } from "./quantities.js";
 import { isVerifiedAt, TONES } from "./verdict.js";
 
 const LINK_TONES = { connected: "good", connecting: "idle", stale: "warn", disconnected: "bad" };
 const GRAVE_ALARMS = ["link", "changed_nodes", "disk", "database"];
+const COMPILING =
+  "kalpha is compiling its filter, as it does once after installing. That can take a " +
+  "minute, and then it starts by itself.";
 const toggle = field("learning-switch");
 
 /** @param {string} rig */
@@ -38,9 +42,14 @@ export function showStatus({ status, surface, stale }) {
   if (stale) showState("link", "bad", "Stale", "No answer from the service");
   else showState("link", LINK_TONES[status.link], words(status.link), facts);
 
+  const compiling = status.link === "connecting" && connection.detail.includes("compiling");
+  const starting = compiling
+    ? "Compiling the filter"
+    : status.link === "connecting" && "Connecting";
   const learned = `${duration(status.learned_seconds)} learned`;
   if (stale) showState("learning", "idle", "Unknown", learned);
   else if (!status.learning) showState("learning", "idle", "Off", `The map is frozen · ${learned}`);
+  else if (starting) showState("learning", "idle", "Starting", starting);
   else if (!flowing) showState("learning", "warn", "Waiting", "No data from the PLC");
   else if (status.pause) showState("learning", "warn", "Paused", sentence(status.pause.detail));
   else showState("learning", "good", "Learning", learned);
@@ -48,10 +57,10 @@ export function showStatus({ status, surface, stale }) {
   const estimate = flowing ? status.estimate : null;
   setText(byId("kalpha"), estimate ? estimate.kalpha.toFixed(3) : "–");
   setText(byId("kalpha-band"), estimate ? `± ${(2 * estimate.kalpha_std).toFixed(3)}` : "");
-  setText(
-    byId("kalpha-facts"),
-    estimate ? `${icing(estimate)}At ${pointText(estimate.point, surface.axes)}` : "No estimate",
-  );
+  const where =
+    estimate &&
+    `${conductanceText(surface, estimate.kalpha)} at ${pointText(estimate.point, surface.axes)}`;
+  setText(byId("kalpha-facts"), estimate ? `${icing(estimate)}${where}` : "No estimate");
   showState("trust", ...trust(status, estimate));
 
   const down = !stale && (status.link === "stale" || status.link === "disconnected");
@@ -64,6 +73,7 @@ export function showStatus({ status, surface, stale }) {
     "bad",
     unalarmed ? `No data from ${connection.endpoint}: ${connection.detail}` : "",
   );
+  notice("compiling", "idle", compiling && !stale ? COMPILING : "");
   notice("warnings", "warn", stale ? "" : connection.warnings.join(" "));
   showAlarms(status.name, alarms);
 }

@@ -13,6 +13,8 @@ from starlette.types import ASGIApp
 from kalpha import processes
 from kalpha.api.access import Access
 from kalpha.api.app import create_app
+from kalpha.api.demo import Demo
+from kalpha.api.demo import router as demo_router
 from kalpha.api.guard import is_loopback
 from kalpha.api.live import Truth
 from kalpha.config import data_folder
@@ -57,6 +59,7 @@ def host_service(
     *,
     resume: bool = True,
     truth: Truth | None = None,
+    demo: Demo | None = None,
     listener: socket.socket | None = None,
 ) -> None:
     """`listener` is a socket that is open already, in place of the server's host and port."""
@@ -75,7 +78,10 @@ def host_service(
             )
         with listener or listen(server.host, server.port) as listener:
             service = Service(rigs, database, server.data_dir, resume=resume)
-            config = configure(create_app(service, source, server, access, truth), server)
+            app = create_app(service, source, server, access, truth)
+            app.state.demo = demo
+            app.include_router(demo_router)
+            config = configure(app, server)
             host = f"[{server.host}]" if ":" in server.host else server.host
             scheme, port = "https" if config.is_ssl else "http", listener.getsockname()[1]
             hint = "Ctrl-C stops it; it needs a token" if access.needs_token else "Ctrl-C stops it"

@@ -40,20 +40,19 @@ def demo(
     )
     try:
         with processes.loading():
+            from kalpha.api.demo import Demo
             from kalpha.cli.hosting import host_service
             from kalpha.config.schema import Config
             from kalpha.service.settings import Source
             from kalpha.simulator.plants import bench_named
 
-        # The template, with its commented deploy table switched on. It takes any map.
-        head, mark, tail = TEMPLATE.read_text(encoding="utf-8").partition("# [rigs.demo.deploy]")
-        source = Source(head + re.sub(r"(?m)^# ", "", mark + tail), file=None)
+        source = Source(demo_configuration(), file=None)
         config = Config.model_validate(tomllib.loads(source.text))
         try:
             endpoint = pipe.recv()
         except EOFError:
             raise KalphaError("The simulator did not start; its error is above.") from None
-        rig = config.rigs["demo"]
+        rig = config.rigs["demo"]  # its PLC takes any map
         assert rig.opcua and rig.deploy
         link, deploy = rig.opcua.replace(endpoint=endpoint), rig.deploy.replace(require=None)
         rigs = {"demo": rig.replace(opcua=link, deploy=deploy)}
@@ -61,10 +60,25 @@ def demo(
         folder = Path("kalpha-data", "demo" if plant == "lumped" else f"demo-{plant}")
         server = config.server.override(port=port, data_dir=data_dir or folder)
         host_service(
-            rigs, source, server, resume=data_dir is not None, truth=bench_named(plant).true_kalpha
+            rigs,
+            source,
+            server,
+            resume=data_dir is not None,
+            truth=bench_named(plant).true_kalpha,
+            demo=Demo(plant, pipe, has_faults=bool(fault)),
         )
     finally:
         processes.stop(simulator)
+
+
+def demo_configuration() -> str:
+    """The template, with a power meter, and its commented deploy table switched on."""
+    head, mark, tail = TEMPLATE.read_text(encoding="utf-8").partition("# [rigs.demo.deploy]")
+    power = '{ node = "nsu=urn:kalpha:simulator;s=ElectricalPower", unit = "kW" }'
+    head = head.replace(
+        "\n[rigs.demo.evaporator]", f"electrical_power = {power}\n\n[rigs.demo.evaporator]"
+    )
+    return head + re.sub(r"(?m)^# ", "", mark + tail)
 
 
 @processes.started_ahead(_WORKER)

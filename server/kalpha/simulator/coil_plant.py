@@ -7,7 +7,7 @@ import numpy as np
 from kalpha.arrays import Array
 from kalpha.fluids.refrigerant import Refrigerant
 from kalpha.simulator import coil
-from kalpha.simulator.hardware import REFRIGERANT, SENSOR_LAG, Truth, Valve, surroundings
+from kalpha.simulator.hardware import REFRIGERANT, SENSOR_LAG, Climate, Truth, Valve
 from rgpdkf.jit import entry_point
 
 # Near enough for a start, in J/kg/K.
@@ -16,9 +16,9 @@ _DEGREES = (4, 3)
 
 
 class CoilPlant:
-    def __init__(self, speed: float, superheat_enthalpy: float) -> None:
-        self._fluid, self._time = Refrigerant(REFRIGERANT), 0.0
-        around = surroundings(self._fluid, 0.0, speed)
+    def __init__(self, speed: float, superheat_enthalpy: float, climate: Climate) -> None:
+        self._fluid, self._climate, self._time = Refrigerant(REFRIGERANT), climate, 0.0
+        around = self._climate.around(self._fluid, 0.0, speed)
         design = coil.Design(sensor_lag=SENSOR_LAG)
         self._coil = coil.settled(design, around, speed, superheat_enthalpy / _VAPOUR_HEAT_CAPACITY)
         state = self._coil.state[0]
@@ -26,7 +26,7 @@ class CoilPlant:
         self._advance = entry_point(coil.advance, self._coil, around, 0.0, 0.0, 0.0, 0.0)
 
     def step(self, dt: float, speed: float, valve_target: int, heat_left: float) -> Truth:
-        state, around = self._coil.state[0], surroundings(self._fluid, self._time, speed)
+        state, around = self._coil.state[0], self._climate.around(self._fluid, self._time, speed)
         pressure = float(state["pressure"])
         truth = Truth(
             speed=speed,
@@ -54,7 +54,7 @@ def _coil_polynomial() -> Array:
     """Letting the coil settle takes milliseconds a point, so a surface is fitted to a few."""
     fluid, rows = Refrigerant(REFRIGERANT), []
     for speed in np.linspace(30, 70, 6):
-        around = surroundings(fluid, 0.0, speed)
+        around = Climate().around(fluid, 0.0, speed)
         for superheat in np.linspace(3, 13, 6):
             settled = coil.settled(coil.Design(), around, speed, superheat)
             enthalpy = coil.superheat_enthalpy(settled) / 1000

@@ -1,6 +1,7 @@
 """What both simulated evaporators are built into: a stepper valve, a compressor and sensors."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from kalpha.fluids.refrigerant import ZERO_CELSIUS, Refrigerant
@@ -20,6 +21,22 @@ class Surroundings(NamedTuple):
     condenser_pressure: float
     liquid_temperature: float
     inlet_enthalpy: float
+
+
+@dataclass
+class Climate:
+    """What the lab gives the rig. It wanders a little."""
+
+    source_temperature: float = ZERO_CELSIUS + 20
+    """Its set point, in K."""
+    wander: float = 1.0
+    """As a share of the usual."""
+
+    def around(self, fluid: Refrigerant, time: float, speed: float) -> Surroundings:
+        source = self.source_temperature + self.wander * 0.5 * math.sin(time / 37)
+        condenser = 10e5 + 3e3 * (speed - 50) + self.wander * 1e4 * math.sin(time / 23)
+        liquid = ZERO_CELSIUS + 30 + self.wander * 0.4 * math.sin(time / 51)
+        return Surroundings(source, condenser, liquid, fluid.liquid_enthalpy(liquid, condenser))
 
 
 class Truth(NamedTuple):
@@ -61,14 +78,6 @@ class Plant(Protocol):
 
         `heat_left` is the share of the heat transfer that frost has left.
         """
-
-
-def surroundings(fluid: Refrigerant, time: float, speed: float) -> Surroundings:
-    """They wander a little, as a lab's do."""
-    source = ZERO_CELSIUS + 20 + 0.5 * math.sin(time / 37)
-    condenser = 10e5 + 3e3 * (speed - 50) + 1e4 * math.sin(time / 23)
-    liquid = ZERO_CELSIUS + 30 + 0.4 * math.sin(time / 51)
-    return Surroundings(source, condenser, liquid, fluid.liquid_enthalpy(liquid, condenser))
 
 
 def valve_capacity(condenser_pressure: float, pressure: float) -> float:

@@ -21,9 +21,9 @@ from kalpha.simulator.hardware import (
     DISPLACEMENT,
     REFRIGERANT,
     SENSOR_LAG,
+    Climate,
     Truth,
     Valve,
-    surroundings,
 )
 
 Value = TypeVar("Value", float, NDArray[np.float64])
@@ -43,13 +43,14 @@ class LumpedPlant:
         self,
         speed: float,
         superheat_enthalpy: float,
+        climate: Climate,
         kalpha: Callable[[float, float], float] = true_kalpha,
     ) -> None:
         """Start in the steady state of this speed and superheat. `kalpha` is as `true_kalpha`."""
-        self._fluid, self._kalpha = Refrigerant(REFRIGERANT), kalpha
+        self._fluid, self._climate, self._kalpha = Refrigerant(REFRIGERANT), climate, kalpha
         self._time, self._speed, self._sensor = 0.0, speed, 0.0
         self.valve = Valve(0.0, 1.0, 0.0)
-        inlet = surroundings(self._fluid, 0.0, speed).inlet_enthalpy
+        inlet = self._climate.around(self._fluid, 0.0, speed).inlet_enthalpy
         low, high = 1e5, 6e5
         for _ in range(40):  # the pressure at which the compressor carries away all heat
             self._pressure = (low + high) / 2
@@ -82,7 +83,7 @@ class LumpedPlant:
 
     def _look(self, heat_left: float) -> tuple[Truth, float, float, float]:
         """The truth, with density, heat flow and outlet temperature."""
-        around = surroundings(self._fluid, self._time, self._speed)
+        around = self._climate.around(self._fluid, self._time, self._speed)
         pressure, saturation = self._pressure, self._fluid.saturation(self._pressure)
         outlet = 2 * self._enthalpy - around.inlet_enthalpy
         superheat = outlet - saturation.dew_enthalpy

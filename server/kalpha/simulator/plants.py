@@ -6,11 +6,11 @@ from typing import NamedTuple
 from kalpha.arrays import Array
 from kalpha.simulator import lumped
 from kalpha.simulator.controller import Gains
-from kalpha.simulator.hardware import Plant
+from kalpha.simulator.hardware import Climate, Plant
 
 
 class Bench(NamedTuple):
-    plant: Callable[[float, float], Plant]
+    plant: Callable[[float, float, Climate], Plant]
     """Makes one that rests at a speed in Hz and a superheat enthalpy in J/kg."""
     true_kalpha: Callable[[Array, Array], Array]
     """By speed in Hz and superheat enthalpy in kJ/kg."""

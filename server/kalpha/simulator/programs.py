@@ -2,14 +2,17 @@
 
 import asyncio
 import math
+import threading
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import TYPE_CHECKING
 
 from kalpha.errors import KalphaError
 from kalpha.frames import Frame
 from kalpha.processes import Pipe
-from kalpha.simulator import rig
+from kalpha.simulator import demo, rig
+from kalpha.simulator.controller import Controller
 from kalpha.simulator.faults import Fault
 from kalpha.simulator.plants import bench_named
 from kalpha.simulator.server import NODE, Plc, Program
@@ -31,14 +34,18 @@ _RING = (
 
 def simulation(plant: str, faults: Sequence[Fault]) -> Program:
     source = rig.SimulatedRig(faults=faults, bench=bench_named(plant))
-    first, _ = next(iter(source))
+    return _program((tags for tags, _ in source), source.controller)
+
+
+def _program(cycles: Iterator[dict[str, float]], controller: Controller) -> Program:
+    first = next(cycles)
     return Program(
         tags={name: NODE.format(name) for name in first},
         counter=NODE.format("Counter"),
         ring=(NODE.format("Ring"), _RING),
         initial=first,
-        cycles=((count, count * rig.CYCLE, tags) for count, (tags, _) in enumerate(source, 1)),
-        controller=source.controller,
+        cycles=((count, count * rig.CYCLE, tags) for count, tags in enumerate(cycles, 1)),
+        controller=controller,
     )
 
 
@@ -74,5 +81,17 @@ def playback(log: Iterator[Frame], config: "RigConfig") -> Program:
 
 
 def run_for_demo(pipe: Pipe, plant: str, faults: Sequence[Fault]) -> None:
-    """The demo's simulator process. It sends its endpoint up the pipe."""
-    asyncio.run(Plc(simulation(plant, faults)).run("127.0.0.1", 0, 1.0, pipe.send))
+    """The demo's simulator process. It sends its endpoint, and is sent a `Steering`'s fields."""
+    source = demo.live_rig(plant, faults)
+
+    def obey() -> None:
+        with suppress(EOFError, OSError):  # the service is gone
+            while True:
+                source.steering = rig.Steering(**pipe.recv())
+
+    def ready(endpoint: str) -> None:
+        pipe.send(endpoint)
+        threading.Thread(target=obey, daemon=True).start()
+
+    program = _program(demo.metered(source), source.controller)
+    asyncio.run(Plc(program).run("127.0.0.1", 0, 1.0, ready))

@@ -3,15 +3,15 @@
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count, islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from kalpha.fluids.refrigerant import ZERO_CELSIUS
+from kalpha.fluids.refrigerant import ZERO_CELSIUS, Refrigerant
 from kalpha.frames import Frame
 from kalpha.simulator.controller import Controller
 from kalpha.simulator.faults import Fault, Faults
-from kalpha.simulator.hardware import Truth
+from kalpha.simulator.hardware import REFRIGERANT, Climate, Truth
 from kalpha.simulator.plants import LUMPED, Bench
 
 if TYPE_CHECKING:
@@ -32,8 +32,22 @@ PROFILE: Stages = [
 ]
 _SPEED_RATE = 1.0  # Hz/s
 _SET_POINT_RATE = 0.5  # kJ/kg/s
+_SOURCE_RATE = 0.2  # K/s
+_FROST_RATE = 0.02  # 1/s
 PROFILE_CYCLES = round(len(PROFILE) * LUMPED.hold / CYCLE)
 """Of the lumped plant."""
+
+
+class Steering(NamedTuple):
+    """What an operator asks of the rig. None leaves it to the stages."""
+
+    speed: float | None = None
+    """In Hz."""
+    superheat: float | None = None
+    """In K."""
+    source_celsius: float = Climate.source_temperature - ZERO_CELSIUS
+    frost: float = 0.0
+    """The share of the heat transfer that is lost."""
 
 
 class SimulatedRig:
@@ -46,9 +60,19 @@ class SimulatedRig:
         stages: Stages = PROFILE,
         faults: Sequence[Fault] = (),
         bench: Bench = LUMPED,
+        wander: float = 1.0,
+        cycle: float = CYCLE,
     ) -> None:
+        """It starts at rest in the last stage. `wander` is the `Climate`'s."""
         self.controller = Controller(float(bench.true_kalpha(*np.array(stages[-1]))), bench.gains)
-        self.stage_cycles = round(bench.hold / CYCLE)
+        self.stage_cycles = round(bench.hold / cycle)
+        self.steering = Steering()
+        """It may be replaced at any time, also by another thread."""
+        self._fluid, self._climate, self._dt = (
+            Refrigerant(REFRIGERANT),
+            Climate(wander=wander),
+            cycle,
+        )
         self._cycles = self._run(random.Random(seed), stages, Faults(faults, seed), bench)
 
     def __iter__(self) -> Iterator[tuple[dict[str, float], Truth]]:
@@ -65,37 +89,49 @@ class SimulatedRig:
         faults: Faults,
         bench: Bench,
     ) -> Iterator[tuple[dict[str, float], Truth]]:
-        speed, set_point = stages[-1]
-        plant = bench.plant(speed, set_point * 1000)
-        valve = plant.valve.position
+        (speed, set_point), climate, dt = stages[-1], self._climate, self._dt
+        plant = bench.plant(speed, set_point * 1000, climate)
+        valve, frost, truth = plant.valve.position, 0.0, None
         for cycle in count():
-            time = cycle * CYCLE
+            time, wish = cycle * dt, self.steering
             speed_goal, set_point_goal = stages[cycle // self.stage_cycles % len(stages)]
-            speed = _towards(speed, speed_goal, _SPEED_RATE)
-            set_point = _towards(set_point, set_point_goal, _SET_POINT_RATE)
-            truth = plant.step(CYCLE, speed, valve, faults.heat_left(time))
+            if wish.superheat and truth:
+                set_point_goal = self._set_point_for(wish.superheat, truth.pressure)
+            speed = _towards(speed, wish.speed or speed_goal, _SPEED_RATE * dt)
+            set_point = _towards(set_point, set_point_goal, _SET_POINT_RATE * dt)
+            frost = _towards(frost, wish.frost, _FROST_RATE * dt)
+            climate.source_temperature = _towards(
+                climate.source_temperature, ZERO_CELSIUS + wish.source_celsius, _SOURCE_RATE * dt
+            )
+            truth = plant.step(dt, speed, valve, faults.heat_left(time) * (1 - frost))
             tags = _sense(truth, noise)
             faults.spoil(time, tags)
             tags |= {"SuperheatSetPoint": set_point, "ValvePosition": plant.valve.position}
-            valve = self.controller.valve_target(CYCLE, tags, set_point * 1000)
+            valve = self.controller.valve_target(dt, tags, set_point * 1000)
             if truth.kalpha is not None:
                 tags["TrueKalpha"] = truth.kalpha
             yield tags, truth
 
+    def _set_point_for(self, superheat: float, pressure: float) -> float:
+        """From K to kJ/kg."""
+        ends = self._fluid.saturation(pressure)
+        vapour = self._fluid.vapour(ends.dew_temperature + superheat, pressure)
+        return (vapour.enthalpy - ends.dew_enthalpy) / 1000
+
 
 def as_frames(
-    cycles: Sequence[Mapping[str, float]], rig: "RigConfig", first: int = 0
+    cycles: Sequence[Mapping[str, float]], rig: "RigConfig", first: int = 0, step: float = CYCLE
 ) -> list[Frame]:
     """The frames that a link would make of these cycles, for a rig that names our nodes."""
     tags = {name: (signal.node or "").rpartition("=")[2] for name, signal in rig.measured.items()}
     return [
-        Frame(cycle * CYCLE, {name: row[tag] for name, tag in tags.items()})
+        Frame(cycle * step, {name: row[tag] for name, tag in tags.items()})
         for cycle, row in enumerate(cycles, first)
     ]
 
 
-def _towards(value: float, goal: float, rate: float) -> float:
-    return min(max(goal, value - rate * CYCLE), value + rate * CYCLE)
+def _towards(value: float, goal: float, step: float) -> float:
+    return min(max(goal, value - step), value + step)
 
 
 def _sense(truth: Truth, noise: random.Random) -> dict[str, float]:

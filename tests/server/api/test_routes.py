@@ -87,7 +87,8 @@ def test_the_live_map_its_snapshot_and_the_download_agree(frozen):
     corner = [surface["axes"][0]["values"][1], surface["axes"][1]["values"][3]]
     assert corner == [40, 9]
     assert surface["mean"][1][3] == pytest.approx(predict(model.map, corner).mean[0])
-    assert np.sum(np.array(surface["seconds"])[:, 2]) > 0.9 * taken["learned_seconds"]
+    assert np.sum(surface["seconds"]) == pytest.approx(taken["learned_seconds"])
+    assert np.sum(surface["seconds"], axis=0).argmax() == 2  # the demo runs mostly at 7 kJ/kg
 
 
 def test_snapshots_are_paged_and_their_names_stay_text(demo):

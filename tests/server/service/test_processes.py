@@ -16,7 +16,7 @@ from tests.support.running import Running, Service, alive, free_port, until
 def test_ctrl_c_ends_the_demo_quietly_and_leaves_no_process(moment):
     with Service("demo", "--port", 0) as demo:
         if moment == "running":
-            demo.after_frames(10)
+            demo.earlier_run()  # the process that learns it has ended then
             sockets = [c for p in demo.children() for c in p.net_connections()]
             sockets += psutil.Process(demo.process.pid).net_connections()
             assert {link.laddr.ip for link in sockets} == {"127.0.0.1"}
