@@ -71,6 +71,7 @@ def demo(tmp_path_factory):
     with Service("demo", "--port", 0, "--data-dir", folder) as service:
         service.data_dir = folder
         service.after_frames(100)
+        service.earlier_run()  # so that it is snapshot 1
         yield service
 
 

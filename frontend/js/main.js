@@ -9,6 +9,7 @@ import { connectRelearning } from "./relearning.js";
 import { enter } from "./session.js";
 import { settingsView } from "./settings/view.js";
 import { connectSwitch, showStatus } from "./status.js";
+import { steeringPanel } from "./steering.js";
 import { connectUnits } from "./units.js";
 import { cycleView } from "./views/cycle.js";
 import { eventsView } from "./views/events.js";
@@ -84,6 +85,7 @@ connectSwitch(rig);
 connectUnits(field("units"));
 const showRelearning = connectRelearning(rig, redraw);
 const showNotifications = notificationsPanel();
+const showSteering = steeringPanel(rig);
 follow(rig, (live) => {
   if (!newest) redraw();
   newest = live;
@@ -91,6 +93,7 @@ follow(rig, (live) => {
   showProposals(live);
   showRelearning(live);
   showNotifications(live);
+  showSteering(live);
   document.body.dataset.started ??= "";
 });
 addEventListener("hashchange", redraw);

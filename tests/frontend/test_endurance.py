@@ -97,6 +97,6 @@ def test_an_open_page_follows_new_settings_which_the_demo_holds_in_memory(browse
         axis = {"signal": "superheat", "unit": "K", "range": [2, 14], "points": 4}
         answer = demo.api.put("/rigs/demo/settings", json={"gp": {"inputs": [axis]}}).json()
         assert (answer["applied"], answer["file"], TEMPLATE.read_bytes()) == (True, None, template)
-        expect(page.locator("#kalpha-facts")).to_have_text(re.compile(r"At [\d.]+\sK$"))
+        expect(page.locator("#kalpha-facts")).to_have_text(re.compile(r"W/K at [\d.]+\sK$"))
         expect(page.locator("#truth-choice")).to_be_hidden()
     assert demo.api.get("/rigs/demo/settings").json()["gp"]["inputs"] == [axis]

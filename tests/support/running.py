@@ -131,6 +131,10 @@ class Service(Running):
         goal = self.status(rig)["frames"]["processed"] + count
         return self.when(lambda status: status["frames"]["processed"] >= goal, rig)
 
+    def earlier_run(self):
+        """The demo's first snapshot, once it is there."""
+        return until(lambda: self.root.get("/demo").json()["earlier_run"], timeout=240)
+
     def learn(self, enabled, rig="demo"):
         return self.api.put(f"/rigs/{rig}/learning", json={"enabled": enabled}).raise_for_status()
 
