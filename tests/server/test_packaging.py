@@ -11,6 +11,7 @@ from pathlib import Path
 
 import yaml
 
+import hatch_build
 from tests.support.running import Running, Service, free_port, until
 
 ROOT = Path(__file__).parents[2]
@@ -35,6 +36,8 @@ def test_the_wheel_has_every_file_and_only_two_packages(tmp_path):
     pages = [page.stem for page in (ROOT / "docs").glob("*.md") if page.stem != "index"]
     built = ["index.html", "search.json", *(f"{page}/index.html" for page in pages)]
     assert {f"kalpha/manual/{name}" for name in built} <= names
+    for source in ("docs", "examples", "hatch_build.py", "zensical.toml", *hatch_build.TOP_PAGES):
+        assert f"!{source}\n" in (ROOT / ".dockerignore").read_text()
 
 
 def test_compose_has_health_checks_volumes_and_no_default_secret():
