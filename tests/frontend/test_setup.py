@@ -11,6 +11,7 @@ from tests.support import strangers
 from tests.support.browser import serious_findings, watched
 from tests.support.plc import Plc, node
 from tests.support.running import Service
+from tests.support.strangers import answer, learned
 
 LAPTOP = {"width": 1366, "height": 768}
 
@@ -20,10 +21,6 @@ def settled(page, shots, name):
     expect(page.locator("body")).to_have_attribute("aria-busy", "false")
     page.screenshot(path=shots / f"{name}.png")
     assert page.evaluate("document.documentElement.scrollWidth") <= LAPTOP["width"]
-
-
-def learned(frames):
-    return frames["processed"] - sum(frames["paused_by_reason"].values())
 
 
 @pytest.fixture
@@ -50,16 +47,29 @@ def test_from_an_unknown_plc_to_a_learning_rig(browser, folder, tmp_path):
         settled(page, tmp_path, "1-source")
         page.get_by_role("button", name="Log in").click()
 
-        expect(page.locator("#refrigerant")).to_have_value("R290", timeout=60_000)
-        page.get_by_role("button", name="Confirm the refrigerant").click()
+        page.locator("#refrigerant").fill("R290", timeout=60_000)
+        page.get_by_label("Gauge").check()
+        page.reload()
+        expect(page.get_by_label("Gauge")).to_be_checked()
+        expect(page.locator("#refrigerant")).to_have_value("R290")
+        settled(page, tmp_path, "2-questions")
+        assert serious_findings(page) == []
+        answer(page, "R290", "metric", compressor={"min": "1200,5", "max": 6000, "unit": "rpm"})
+
         page.locator("#at-evaporator_pressure").click()
         settled(page, tmp_path, "2-signals")
         expect(page.locator("#at-evaporator_pressure")).to_contain_text("bar gauge · guess")
         expect(page.locator("#role-doubt")).to_contain_text("bar absolute would fit too")
-        expect(page.locator("#verdict")).to_have_text("The physics fit")
         expect(page.locator("#facts")).to_contain_text("Superheat6.0 K")
+        expect(page.locator("#verdict")).to_have_text("2 guesses to confirm")
+        expect(page.locator("#signals [data-tone=good]")).to_have_count(0)
         assert serious_findings(page) == []
+        page.locator("#confirm").click()
+        expect(page.locator("#role")).to_have_text("Condenser pressure")
+        page.locator("#confirm").click()
+        expect(page.locator("#verdict")).to_have_text("The physics fit")
 
+        page.locator("#at-evaporator_pressure").click()
         page.locator("#unit").select_option("bara")
         expect(page.locator("#facts")).to_contain_text("Superheat14.")
         page.locator("#unit").select_option("barg")
@@ -68,7 +78,6 @@ def test_from_an_unknown_plc_to_a_learning_rig(browser, folder, tmp_path):
         page.get_by_label("Search").fill("halle1 temp")
         page.locator("#tags button").click()
         expect(page.locator("#at-outlet_temperature")).to_contain_text("rTemperatur")
-        page.locator("#unit").select_option("degC")
         expect(page.locator("#verdict")).to_have_text("The physics look wrong")
         settled(page, tmp_path, "2-mistake")
         page.get_by_label("Search").fill("sauggas")
@@ -78,18 +87,39 @@ def test_from_an_unknown_plc_to_a_learning_rig(browser, folder, tmp_path):
         expect(page.locator("#facts")).to_contain_text("Superheat7.0 K")
 
         page.get_by_role("button", name="Next").click()
+        for label, typed in ("Rig's name", "Prüfstand 3"), ("Area", "6,5 m²"), ("Alpha", "110"):
+            page.get_by_label(label).fill(typed)
+            page.keyboard.press("Enter")
         settled(page, tmp_path, "3-file")
+        before = page.locator("#text").input_value()
+        page.reload()
+        expect(page.locator("#text")).to_have_value(before)
+        expect(page.get_by_label("Rig's name")).to_have_value("Prüfstand 3")
+        page.go_back()
+        expect(page.locator("#verdict")).to_be_visible()
+        expect(page.locator("#verdict")).to_have_text("The physics fit")
+        page.set_viewport_size({"width": 390, "height": 800})
+        page.screenshot(path=tmp_path / "2-phone.png", full_page=True)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        page.set_viewport_size(LAPTOP)
+        page.go_back()
+        expect(page.get_by_label("Metric")).to_be_visible()
+        page.get_by_role("button", name="Find the signals").click()
+        page.get_by_role("button", name="Next").click()
+        expect(page.locator("#text")).to_have_value(before)
         assert not (folder / "rig.toml").exists()
         page.get_by_role("button", name="Save and start learning").click()
         expect(page.locator("#views")).to_be_visible(timeout=90_000)
-        service.when(lambda status: learned(status["frames"]) > 5, "lab")
-        page.screenshot(path=tmp_path / "4-dashboard.png")
+        page.close()  # its 3-D view would only slow the rest down
+        service.when(lambda status: learned(status["frames"]) > 5, "Prüfstand_3")
 
     text = (folder / "rig.toml").read_text(encoding="utf-8")
-    rig = tomllib.loads(text)["rigs"]["lab"]
+    rig = tomllib.loads(text)["rigs"]["Prüfstand_3"]
+    assert (rig["evaporator"]["area"], rig["evaporator"]["alpha"]) == ("6.5 m^2", "110 W/m^2/K")
+    assert rig["gp"]["inputs"][0]["range"] == [1200.5, 6000]
     assert {role: (s["node"], s["unit"]) for role, s in rig["signals"].items()} == {
         "evaporator_pressure": (node("Kaeltekreis.rSaugdruck"), "barg"),
-        "condenser_pressure": (node("Kaeltekreis.rHochdruck"), "MPa"),
+        "condenser_pressure": (node("Kaeltekreis.rHochdruck"), "MPaa"),
         "outlet_temperature": (node("Kaeltekreis.rSauggastemperatur"), "degC"),
         "liquid_temperature": (node("Kaeltekreis.rTempVorEEV"), "K"),
         "source_temperature": (node("IO.AI_07"), "degC"),
@@ -111,16 +141,14 @@ def test_from_an_unknown_log_to_a_report_and_then_a_change_to_the_file(browser, 
         page.goto(service.url)
         settled(page, tmp_path, "1-source")
         page.get_by_label("from anywhere").set_input_files(log)
-        page.get_by_label("Refrigerant", exact=True).fill("R32")
-        page.keyboard.press("Enter")
+        answer(page, "R32")
         expect(page.locator("#verdict")).to_have_text("The values are unusual")
-        page.get_by_label("Refrigerant", exact=True).fill("R134a")
-        page.keyboard.press("Enter")
+        page.get_by_role("button", name="R32").click()
+        answer(page, "R134a", pressures="gauge")
         page.locator("#at-evaporator_pressure").click()
         expect(page.locator("#title")).to_have_text(log.name)
         settled(page, tmp_path, "2-signals")
         expect(page.locator("#at-evaporator_pressure")).to_contain_text("kPa gauge")
-        page.get_by_role("button", name="Confirm", exact=True).click()
         page.get_by_label("Mass flow").select_option("condenser")
         expect(page.locator("#verdict")).to_have_text("Not complete yet")
         settled(page, tmp_path, "2-no-meter")
@@ -140,7 +168,7 @@ def test_from_an_unknown_log_to_a_report_and_then_a_change_to_the_file(browser, 
         assert json.loads((folder / "model.json").read_text())["data"]["frames"] > 500
 
         config.write_text(before := f"# mine\n{config.read_text('utf-8')}", "utf-8")
-        page.get_by_role("button", name="3 Map and file").click()
+        page.get_by_role("button", name="4 Map and file").click()
         page.get_by_label("Area").fill("7 m^2")
         page.keyboard.press("Enter")
         page.get_by_role("button", name="Save and replay").click()
@@ -170,6 +198,7 @@ def test_several_tables_of_points_and_another_way_to_the_flow(browser, folder, t
         settled(page, tmp_path, "1-source")
         page.get_by_role("button", name="Read").click()
         expect(page.locator("#title")).to_have_text("a.csv and 1 more", timeout=60_000)
+        answer(page, "R134a")
         page.get_by_label("Mass flow").select_option("polynomial")
         page.get_by_label("C1 to C10").fill("0.04; 1e-3, 0 0 0 0 0 0 0 0")
         page.keyboard.press("Enter")
@@ -181,6 +210,30 @@ def test_several_tables_of_points_and_another_way_to_the_flow(browser, folder, t
         rig = tomllib.loads(page.locator("#text").input_value())["rigs"]["lab"]
         assert rig["steady_rows"]
         assert rig["evaporator"]["derived_flow"]["coefficients"][:3] == [0.04, 0.001, 0]
+
+
+def test_a_log_that_is_followed_ends_in_the_dashboard_and_its_new_rows_arrive(browser, folder):
+    log = strangers.english_log(folder / "run.csv")
+    lines = log.read_text("utf-8").splitlines(keepends=True)
+    log.write_text("".join(lines[:101]), "utf-8")
+    with (
+        Service("setup", "--port", 0, "--log", "run.csv", cwd=folder) as service,
+        watched(browser, service.url, viewport=LAPTOP) as page,
+    ):
+        page.goto(service.url)
+        answer(page, "R134a", "us", "gauge", 1, {"min": 1500, "max": 6000, "unit": "rpm"})
+        page.get_by_role("button", name="Next").click()
+        page.get_by_label("Keep following this file").check()
+        page.get_by_role("button", name="Save and start learning").click()
+        expect(page.locator("#views")).to_be_visible(timeout=90_000)
+        page.close()
+        with log.open("a", encoding="utf-8") as file:
+            file.writelines(lines[101:201])
+        service.when(lambda status: learned(status["frames"]) > 150, "lab")
+    rig = tomllib.loads((folder / "rig.toml").read_text("utf-8"))["rigs"]["lab"]
+    assert rig["devices"] == {"logger": {"kind": "file", "path": "run.csv"}}
+    assert {signal["device"] for signal in rig["signals"].values()} == {"logger"}
+    assert rig["gp"]["inputs"][0]["range"] == [1500, 6000]
 
 
 def test_the_installations_tokens_hold_for_setup_too(kalpha, folder):

@@ -97,3 +97,23 @@ def german_tags():
         quantity = ("rTemperatur", "rDruck", "rDrehzahl", "rWert", "rStellung")[index % 5]
         tags[f"{parts[index % 8]}{index // 40 + 1}.{quantity}"] = {"base": value}
     return tags
+
+
+def answer(page, refrigerant, units=None, pressures=None, whole_numbers=None, compressor=None):
+    """The questions of the set-up page. What is left out is not known."""
+    page.locator("#refrigerant").fill(refrigerant, timeout=120_000)
+    given = {"units": units, "pressures": pressures, "whole_numbers": whole_numbers}
+    for name, value in given.items():
+        word = str(value or "unknown").removesuffix(".0")
+        radio = page.locator(f"[name={name}][value='{word}']")
+        if radio.is_visible():
+            radio.check()
+    page.locator("#speed-unit").select_option(compressor["unit"] if compressor else "")
+    if compressor:
+        page.locator("#lowest").fill(str(compressor["min"]))
+        page.locator("#highest").fill(str(compressor["max"]))
+    page.get_by_role("button", name="Find the signals").click()
+
+
+def learned(frames):
+    return frames["processed"] - sum(frames["paused_by_reason"].values())

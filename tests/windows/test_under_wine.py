@@ -129,7 +129,7 @@ def test_setup_ends_in_the_dashboard(browser, tmp_path):
         page.goto(service.url)
         page.get_by_label("Address").fill(f"127.0.0.1:{plc.port}")
         page.get_by_role("button", name="Connect").click()
-        page.get_by_role("button", name="Confirm the refrigerant").click(timeout=120_000)
+        strangers.answer(page, "R290")
         page.get_by_role("button", name="Next").click()
         page.get_by_role("button", name="Save and start learning").click()
         expect(page.locator("#link")).to_have_text("Connected")

@@ -1,7 +1,10 @@
-// The second step: the drawing with its signals, and the check of their physics.
+// The third step: the drawing with its signals, and the check of their physics.
 
 import { byId, element, field, fill, setText, showFacts } from "../dom.js";
+import { typedNumber } from "../parts/fields.js";
+import { answersInWords } from "./questions.js";
 import { inWords, reading, roleOf } from "./roles.js";
+import { bind, numberIn, setQuantity, setValue, showDoubts } from "./typing.js";
 
 const ALWAYS = [
   "evaporator_pressure",
@@ -10,71 +13,39 @@ const ALWAYS = [
   "defrost",
   "source_pressure",
 ];
-const TONES = { chosen: "good", sure: "good", guess: "warn", open: "bad" };
+/** @type {Record<string, string>} */
+const UNITS = { displacement: "cm^3", speed: "rpm", rated_speed: "Hz" };
 const SVG = "http://www.w3.org/2000/svg";
 
 /** @param {Setup.Edit} edit */
 export function startCircuit(edit) {
   for (const [key, setting] of Object.entries({
-    refrigerant: "refrigerant",
     flow: "flow",
     displacement: "displacement",
     speed: "displacement",
     brine: "brine",
-    heat_loss: "heat_loss",
     standard: "polynomial",
     rated_speed: "polynomial",
     source_fluid: "source_fluid",
   })) {
     bind(key, key, setting, edit);
   }
-  field("coefficients").onchange = () => {
-    const numbers = field("coefficients")
-      .value.split(/[\s;]+|,(?=\s)/)
-      .filter(Boolean);
-    // They go as text, so that the service names one that is no number.
-    edit((draft) => Object.assign(draft, { coefficients: numbers }));
-  };
-  byId("confirm-refrigerant").onclick = () => edit((draft) => draft.chosen.push("refrigerant"));
-}
-
-/**
- * Let a field change a key of the draft, which then counts as chosen.
- * @param {string} id
- * @param {string} key
- * @param {string | null} setting
- * @param {Setup.Edit} edit
- */
-export function bind(id, key, setting, edit) {
-  field(id).onchange = () => {
-    const value = field(id).value.trim();
+  field("heat_loss").onchange = () => {
+    const share = numberIn(field("heat_loss")) / 100;
+    if (!field("heat_loss").reportValidity()) return;
     edit((draft) => {
-      Object.assign(draft, { [key]: value });
-      if (setting) draft.chosen.push(setting);
+      draft.heat_loss = share;
+      draft.chosen.push("heat_loss");
     });
   };
-}
-
-/**
- * Leaves alone what the user is typing.
- * @param {string} id
- * @param {string} value
- */
-export function setValue(id, value) {
-  const input = field(id);
-  if (input !== document.activeElement || input.value === input.dataset.shown) input.value = value;
-  input.dataset.shown = value;
-}
-
-/**
- * @param {string} id
- * @param {Setup.Draft} draft
- * @param {Record<string, string>} settings With the name of each.
- */
-export function showDoubts(id, draft, settings) {
-  const doubts = Object.entries(settings).filter(([key]) => draft.doubts[key]);
-  const text = doubts.map(([key, name]) => `${name} is a guess: ${draft.doubts[key]}.`);
-  setText(byId(id), text.join(" "));
+  field("coefficients").onchange = () => {
+    const box = field("coefficients");
+    const words = box.value.split(/[\s;]+|,(?=\s)/).filter(Boolean);
+    const unclear = words.find((word) => Number.isNaN(typedNumber(word)));
+    box.setCustomValidity(unclear ? `${unclear} is no clear number. Use a decimal point.` : "");
+    if (!box.reportValidity()) return;
+    edit((draft) => Object.assign(draft, { coefficients: words.map(typedNumber) }));
+  };
 }
 
 /**
@@ -83,9 +54,8 @@ export function showDoubts(id, draft, settings) {
  */
 export function showCircuit(work, select) {
   const { draft } = work;
-  setValue("refrigerant", draft.refrigerant);
+  setText(byId("answers"), answersInWords(draft));
   setValue("flow", draft.flow);
-  byId("confirm-refrigerant").hidden = !draft.doubts.refrigerant;
   const isPolynomial = draft.flow === "polynomial";
   /** @type {[keyof Setup.Draft, unknown][]} Each further field, and whether it is shown. */
   const fields = [
@@ -98,12 +68,13 @@ export function showCircuit(work, select) {
     ["rated_speed", isPolynomial],
     ["source_fluid", draft.source_fluid !== null],
   ];
+  const percent = draft.heat_loss && Number((100 * draft.heat_loss).toPrecision(6));
+  const shown = { ...draft, heat_loss: percent };
   for (const [key, isShown] of fields) {
-    setValue(key, [draft[key] ?? ""].flat().join(" "));
+    setQuantity(key, [shown[key] ?? ""].flat().join(" "), UNITS[key] ?? "");
     byId(`${key}-field`).hidden = !isShown;
   }
   showDoubts("circuit-doubts", draft, {
-    refrigerant: "The refrigerant",
     flow: "The way to the mass flow",
     displacement: "The compressor's size",
     brine: "The source's liquid",
@@ -163,8 +134,12 @@ function showStation(work, role) {
   const tag = isOpen ? undefined : work.tags.get(choice?.tag ?? "");
   const button = byId(`at-${role}`);
   const [title, name, value] = /** @type {HTMLElement[]} */ ([...button.children]);
-  const tone = tag || isOpen ? TONES[tag && choice.doubt ? "guess" : choice.state] : "idle";
+  // A name that fits proves nothing while the physics, or any unit, are in doubt.
+  let tone = tag && verdict(work.check)[0] === "good" ? "good" : "idle";
+  if (tag && choice.doubt) tone = "warn";
+  if (isOpen) tone = "bad";
   button.dataset.tone = title.dataset.tone = tone;
+  button.toggleAttribute("data-unused", !(tag || isOpen));
   button.ariaPressed = `${role === work.role}`;
   button.title = tag?.name ?? "";
   setText(
@@ -181,12 +156,14 @@ function showStation(work, role) {
  * @param {Setup.Check} check
  * @returns {[string, string]} A tone and a headline.
  */
-export function verdict({ incomplete, findings, unusual, facts }) {
+export function verdict({ incomplete, findings, unusual, guesses, facts }) {
   if (incomplete) return ["idle", "Not complete yet"];
   if (findings.length) return ["bad", "The physics look wrong"];
   if (unusual.length) return ["warn", "The values are unusual"];
   const isIdle = facts.some(([name]) => name === "Not learning");
-  return isIdle ? ["warn", "The rig is not running"] : ["good", "The physics fit"];
+  if (isIdle) return ["warn", "The rig is not running"];
+  if (!guesses.length) return ["good", "The physics fit"];
+  return ["warn", `${guesses.length} ${guesses.length > 1 ? "guesses" : "guess"} to confirm`];
 }
 
 /** @param {Setup.Check} check */

@@ -134,5 +134,5 @@ function startLog(start, begin) {
       for (const option of list.options) option.selected = names.includes(option.value);
       await read();
     });
-  if (start.log) run("Reading", read);
+  if (start.log && !start.is_open) run("Reading", read);
 }

@@ -7,6 +7,7 @@ declare namespace Setup {
     endpoint: string | null;
     logs: string[];
     log: string | null;
+    is_open: boolean;
   }
 
   interface Way {
@@ -25,6 +26,7 @@ declare namespace Setup {
     value: number | null;
     plot: (number | null)[];
     rises: boolean;
+    is_whole: boolean;
   }
 
   interface Choice {
@@ -33,19 +35,23 @@ declare namespace Setup {
     scale: number;
     offset: number;
     state: "chosen" | "sure" | "guess" | "open";
+    unit_by: "proposal" | "confirmation" | "correction";
     doubt: string;
     others: string[];
   }
 
-  interface Input {
-    signal: string;
-    unit: string;
-    range: [number, number];
-    points: number;
+  interface Answers {
+    units: string | null;
+    pressures: string | null;
+    whole_numbers: number | null;
+    compressor: { min: number; max: number; unit: string } | null;
   }
 
   interface Draft {
     rig: string;
+    title: string;
+    answers: Answers;
+    follow: boolean;
     refrigerant: string;
     steady_rows: boolean;
     cycle: string;
@@ -65,12 +71,14 @@ declare namespace Setup {
     inputs: Input[];
     gains: string[];
     chosen: string[];
+    in_file: string[];
     doubts: Record<string, string>;
   }
 
   interface Opened {
     title: string;
     is_live: boolean;
+    may_follow: boolean;
     notes: string[];
     tags: Tag[];
     draft: Draft;
@@ -81,6 +89,7 @@ declare namespace Setup {
     findings: string[];
     unusual: string[];
     remarks: string[];
+    guesses: string[];
     incomplete: string;
     values: Record<string, number>;
   }
@@ -99,5 +108,5 @@ declare namespace Setup {
   }
 
   /** Change the draft, and have the rest proposed and checked anew. */
-  type Edit = (change: (draft: Draft) => void) => void;
+  type Edit = (change: (draft: Draft) => void, then?: () => void) => void;
 }

@@ -18,7 +18,6 @@ from kalpha.commissioning.page.connection import Login, Way
 from kalpha.commissioning.page.listing import Listed, listed, typical
 from kalpha.commissioning.page.workbench import Check, Workbench
 from kalpha.commissioning.proposal.draft import Draft
-from kalpha.commissioning.proposal.survey import Survey
 from kalpha.config.schema import ServerConfig
 from kalpha.errors import NotFound
 from kalpha.resources import folder
@@ -45,6 +44,8 @@ class Start(BaseModel):
     endpoint: str | None
     logs: list[str]
     log: str | None
+    is_open: bool
+    """Whether a source is, as after the page has been loaded again."""
 
 
 class Address(Body):
@@ -66,6 +67,7 @@ class LogChoice(Body):
 class Opened(BaseModel):
     title: str
     is_live: bool
+    may_follow: bool
     notes: list[str]
     tags: list[Listed]
     draft: Draft
@@ -143,7 +145,14 @@ def start(bench: Bench) -> Start:
         endpoint=endpoint if endpoint and "@" not in endpoint else None,  # it would hold a password
         logs=list(bench.logs()),
         log=bench.given_log.as_posix() if bench.given_log else None,
+        is_open=bench.draft is not None,
     )
+
+
+@router.get("/opened")
+def opened(bench: Bench) -> Opened:
+    """With the latest draft."""
+    return _opened(bench, bench.draft or Draft())
 
 
 @router.post("/ways")
@@ -154,7 +163,7 @@ async def ways(bench: Bench, address: Address) -> list[Way]:
 @router.post("/plc")
 async def open_plc(bench: Bench, login: Login) -> Opened:
     draft = await bench.open_plc(login)
-    return _opened(bench.survey, draft)
+    return _opened(bench, draft)
 
 
 @router.put("/upload")
@@ -167,7 +176,7 @@ async def upload(
 @router.post("/log")
 async def open_log(bench: Bench, choice: LogChoice) -> Opened:
     draft = await bench.open_log(**choice.model_dump())
-    return _opened(bench.survey, draft)
+    return _opened(bench, draft)
 
 
 @router.post("/review")
@@ -204,10 +213,12 @@ async def report(request: Request) -> FileResponse:
     return FileResponse(path, headers={"Content-Security-Policy": _REPORT_POLICY})
 
 
-def _opened(survey: Survey, draft: Draft) -> Opened:
+def _opened(bench: Workbench, draft: Draft) -> Opened:
+    survey = bench.survey
     return Opened(
         title=survey.title,
         is_live=survey.link is not None,
+        may_follow=survey.logger is not None,
         notes=survey.notes,
         tags=listed(survey),
         draft=draft,

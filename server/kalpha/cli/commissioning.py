@@ -11,15 +11,17 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from kalpha.cli import options as shared
-from kalpha.cli.options import DataDir, RigName, log_request, print_table
+from kalpha.cli.options import DataDir, RigName, print_table
 from kalpha.errors import KalphaError
 from kalpha.files import write_bytes
+from kalpha.library.layout import Layout, request_for
 from kalpha.resources import TEMPLATE
 
 if TYPE_CHECKING:
     from kalpha.devices.opcua.browsing import Variable
 
 
+@shared.with_layout
 def init(
     more: shared.MoreLogs = None,
     out: Annotated[Path, Option("--out", "--config", help="The file to write.")] = Path("rig.toml"),
@@ -32,13 +34,8 @@ def init(
     signal: Annotated[
         list[str] | None, Option(help="One that you know, like source_temperature=T1.")
     ] = None,
-    encoding: shared.Encoding = None,
-    separator: shared.Separator = None,
-    decimal: shared.Decimal = None,
-    date_order: shared.DateOrder = None,
-    sheet: shared.Sheet = None,
-    all_sheets: shared.AllSheets = False,
-    heading_row: shared.HeadingRow = None,
+    *,
+    layout: Layout,
 ) -> None:
     """Write a commented configuration, with the signals of a log or a PLC proposed.
 
@@ -69,16 +66,7 @@ def init(
         if endpoint:
             survey = proposals.survey_plc(endpoint, out)
         elif log:
-            request = log_request(
-                logs,
-                encoding,
-                separator,
-                decimal,
-                date_order,
-                sheet,
-                heading_row,
-                all_sheets=all_sheets,
-            )
+            request = request_for(logs, layout)
             with shared.reading(request):
                 then = shlex.join(
                     ["replay", *map(str, logs), "--config", str(out), *shared.log_flags(request)]

@@ -55,7 +55,7 @@ def setup(
 
 
 def _host_page(bench: "Workbench", server: "ServerConfig", listener: "socket.socket") -> bool:
-    """Until Ctrl-C, or until a PLC's file is saved. Returns whether it was the latter."""
+    """Until Ctrl-C, or until a live rig's file is saved. Returns whether it was the latter."""
     import asyncio
     from contextlib import closing
 
@@ -68,7 +68,7 @@ def _host_page(bench: "Workbench", server: "ServerConfig", listener: "socket.soc
 
     async def finish() -> Ending:
         nonlocal goes_live
-        if bench.request:
+        if bench.request and not (bench.draft and bench.draft.follow):
             return await asyncio.to_thread(_replay, bench.request, bench.path, bench.rig)
         goes_live = running.should_exit = True
         return Ending()

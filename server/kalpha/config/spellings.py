@@ -31,15 +31,17 @@ _WHOLE = {
         "kg/s": "kgs kgps",
         "m^3/h": "m3h cmh",
         "rpm": "rpm u/min 1/min min-1 min^-1 r/min upm rev/min",
+        "lb/h": "lbh lbhr lbph pph",
+        "lb/min": "lbmin",
         "gal/min": "gpm",
-        "L/min": "lpm",
+        "L/min": "lpm lmin",
         "ft^3/min": "cfm",
         "s": "sec secs second seconds sek",
         "ms": "msec",
         "V": "volt volts",
         "min": "mins minute minutes",
         "h": "hr hour hours",
-        "%": "% %rh %rf pct percent",
+        "%": "% %rh %rf pct percent prozent",
     }.items()
     for spelling in spellings.split()
 }
@@ -52,6 +54,16 @@ _PARTS = {
     for part in line.split()
 } | {"sec": "s", "hr": "h", "lbm": "lb", "lbs": "lb", "nm": "N*m", "m2": "m^2", "m3": "m^3"}
 _GAUGE = re.compile(r"(m?bar|psi|[hkm]?pa)[_-]?\(?(a|g|abs|gauge)\)?")
+# "0.1 bar", "1/10 °C", and "°C x10", which says what the value has been multiplied by.
+_TENTHS = re.compile(r"(?<![\d.,])(?:0[.,](0*)1|1/1(0+))(?!\d)|(?<![a-z])[x*×] ?1(0+)\b", re.I)
+# Where a description has its unit: in brackets, after "in" or a comma, or as its last word.
+_UNIT_PLACES = (
+    r"\[(.+?)\]",
+    r"\((.+)\)",
+    r".*(?:\bin|[,;])\s(.+)$",
+    r"(\S{2,} ?\S*)$",
+    r"(\S{2,})$",
+)
 # What loggers write for a degree sign.
 _DEGREES = str.maketrans("º˚ﾟ", "°°°")
 
@@ -88,6 +100,26 @@ def split_unit(name: str) -> tuple[str, str]:
             if unit and kind_of(unit):
                 return "_".join(stem), unit
     return name, ""
+
+
+def unit_ending(name: str) -> str:
+    """Also of a PLC's name, such as SuctionPsig or Speed_Pct. Empty if it has none."""
+    last = re.search(r"(?<=[a-z_])(Deg[CF]|[A-Z][a-z]+|[A-Z]{2,}|pct|percent)$", name)
+    unit = known_unit(last[1]) if last else None
+    return split_unit(name)[1] or (unit if unit and (kind_of(unit) or unit == "%") else "")
+
+
+def unit_in_words(text: str) -> tuple[str, float | None]:
+    """("bar", 0.1) for "Suction pressure in 0.1 bar". Either may be missing."""
+    scale = None
+    if tenths := _TENTHS.search(text):
+        digits = len(tenths[1]) + 1 if tenths[1] is not None else len(tenths[2] or tenths[3])
+        scale, text = 10.0**-digits, text.replace(tenths[0], "").strip()
+    for place in _UNIT_PLACES:
+        unit = known_unit(found[1]) if (found := re.search(place, text)) else None
+        if unit and kind_of(unit):
+            return unit, scale
+    return "", scale
 
 
 def kind_of(unit: str) -> str | None:

@@ -7,6 +7,7 @@ from contextlib import closing
 
 import httpx
 import pytest
+from pyarrow import csv, parquet
 
 from kalpha.api.access import Access
 from kalpha.api.setup import Ending, create_setup_app
@@ -117,3 +118,18 @@ def test_a_pressure_is_gauge_only_if_the_chosen_unit_says_so(page, folder, chose
     save(page, draft).raise_for_status()
     signal = rig_of(config.read_text()).signals["evaporator_pressure"]
     assert signal.to_si(ambient=1e5)(0.0) == 1e5 * is_gauge
+
+
+def test_only_a_text_log_in_its_own_place_is_offered_for_following(page, folder):
+    def may_follow(name, **more):
+        return page.post("/setup/log", json={"name": name, **more}).json()["may_follow"]
+
+    page.put("/setup/upload?name=sent.csv&offset=0", content=(folder / "log.csv").read_bytes())
+    parquet.write_table(csv.read_csv(folder / "log.csv"), folder / "log.parquet")
+    assert [may_follow(name) for name in ("log.csv", "sent.csv", "log.parquet")] == [
+        True,
+        False,
+        False,
+    ]
+    write(folder / "rig.toml", PLAIN + LOGIN)
+    assert not may_follow("log.csv")

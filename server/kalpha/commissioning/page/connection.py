@@ -67,7 +67,8 @@ async def ways_into(endpoint: str, data_dir: Path) -> list[Way]:
         if offered.is_supported and logins:
             if offered.mode != "None":
                 way.sha1, way.sha256 = offered.certificate().sha1, offered.certificate().sha256
-            ways += [way] * (way not in ways)
+            if way not in ways:
+                ways.append(way)
     if not ways:
         raise KalphaError(
             f"{endpoint}: kalpha supports nothing that it offers. Allow Basic256Sha256 on the PLC, "

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from pydantic import BaseModel
 
+from kalpha.commissioning.proposal import names
 from kalpha.commissioning.proposal.survey import Survey, Tag
 
 _PLOTTED = 60
@@ -18,14 +19,18 @@ class Listed(BaseModel):
     value: float | None
     plot: list[float | None]
     rises: bool
+    is_whole: bool
 
 
 def listed(survey: Survey) -> list[Listed]:
+    """Set points, constants, timers and valves come last, and as of no kind. Of the rest, those
+    that were seen to move come first."""
+    measured = {name: names.is_measurement(tag.label) for name, tag in survey.tags.items()}
     return [
         Listed(
             name=tag.name,
             unit=tag.unit or tag.stated_unit,
-            kind=tag.kind,
+            kind=tag.kind if measured[tag.name] else None,
             description=tag.description,
             value=typical(tag),
             plot=[
@@ -33,8 +38,11 @@ def listed(survey: Survey) -> list[Listed]:
                 for value in tag.values[:: len(tag.values) // _PLOTTED + 1]
             ],
             rises=tag.rate > 0,
+            is_whole=tag.is_whole and not tag.is_switch,
         )
-        for tag in survey.tags.values()
+        for tag in sorted(
+            survey.tags.values(), key=lambda t: (not measured[t.name], not t.has_moved)
+        )
     ]
 
 

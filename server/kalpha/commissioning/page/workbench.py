@@ -13,7 +13,9 @@ from pydantic import BaseModel
 
 from kalpha.commissioning.page import connection
 from kalpha.commissioning.page.connection import Login
+from kalpha.commissioning.page.logger import logger_table
 from kalpha.commissioning.page.shelf import Uploads, logs_near
+from kalpha.commissioning.page.typed import as_written
 from kalpha.commissioning.physics.judgement import judge
 from kalpha.commissioning.proposal.completion import propose
 from kalpha.commissioning.proposal.draft import Draft
@@ -27,7 +29,7 @@ from kalpha.commissioning.proposal.file_text import (
 )
 from kalpha.commissioning.proposal.plc import LivePlc
 from kalpha.commissioning.proposal.survey import Survey, of_log
-from kalpha.config.loading import require_link
+from kalpha.config.loading import require_devices
 from kalpha.config.rewriting import files_named, without_secrets
 from kalpha.devices.opcua import failures
 from kalpha.devices.opcua.session import Session
@@ -41,6 +43,8 @@ class Check(BaseModel):
     findings: list[str] = []
     unusual: list[str] = []
     remarks: list[str] = []
+    guesses: list[str] = []
+    """The signals whose tag or unit is not confirmed. The physics can fit wrong ones too."""
     incomplete: str = ""
     """Why there is nothing to check yet."""
     values: dict[str, float] = {}
@@ -58,6 +62,8 @@ class Workbench:
         self.given_log = log
         self.request: Request | None = None
         """Of the log that is open."""
+        self.draft: Draft | None = None
+        """The latest, for a page that is loaded again."""
         self.uploads = Uploads(scratch / "uploads")
         self._survey: Survey | None = None
         self._live: tuple[Session, LivePlc] | None = None
@@ -95,6 +101,9 @@ class Workbench:
             except KalphaError as error:
                 uploads = f"{self.scratch / 'uploads'}{os.sep}"
                 raise KalphaError(str(error).replace(uploads, "")) from None
+            if name not in self.uploads.paths:  # an upload is a copy, which does not grow
+                rig = rig_table(self.existing() or "", self.path, self.rig)[1]
+                survey.logger = logger_table(request, self.path, rig)
             await self.close()
             self._survey, self.request = survey, request
         return self._first_draft()
@@ -137,8 +146,10 @@ class Workbench:
     def review(self, draft: Draft) -> tuple[Draft, str]:
         """The draft with all else proposed anew, and its file as it may be shown."""
         self._require_tags(draft)
-        draft = propose(self.survey, draft)
-        return draft, without_secrets(write(self.survey, draft, self.existing()))
+        draft = propose(self.survey, as_written(draft, is_live=self.survey.link is not None))
+        text = without_secrets(write(self.survey, draft, self.existing()))
+        self.draft = draft
+        return draft, text
 
     def check(self, draft: Draft) -> Check:
         if draft.open:
@@ -154,6 +165,7 @@ class Workbench:
             findings=[f"{message[0].upper()}{message[1:]}." for _, message in judgement.findings],
             unusual=judgement.unusual,
             remarks=judgement.remarks,
+            guesses=draft.guessed,
             values={name: v for name, v in judgement.values.items() if math.isfinite(v)},
         )
 
@@ -164,8 +176,8 @@ class Workbench:
             raise KalphaError(self.check(draft).incomplete)
         existing = self.existing()
         rig = rig_of(self.survey, draft, existing, self.path)
-        if self._live:
-            require_link(self.path, draft.rig, rig)
+        if self._live or draft.follow:
+            require_devices(self.path, draft.rig, rig)
         text = write(self.survey, draft, existing)
         if existing not in (None, text) and not overwrite:
             return False
@@ -177,15 +189,17 @@ class Workbench:
             write_bytes(path, content, private=True)
         if text != existing:
             write_bytes(self.path, text.encode())
-        self.rig = draft.rig
+        self.rig, self.draft = draft.rig, draft
         return True
 
     async def close(self) -> None:
         await self._open.aclose()
         self._survey, self._live, self._files, self.request = None, None, {}, None
+        self.draft = None
 
     def _first_draft(self) -> Draft:
-        return draft_of(self.survey, self.existing() or "", self.path, self.rig)
+        self.draft = draft_of(self.survey, self.existing() or "", self.path, self.rig)
+        return self.draft
 
     def _require_tags(self, draft: Draft) -> None:
         for name in filter(None, [draft.counter, *(c.tag for c in draft.signals.values())]):

@@ -56,7 +56,7 @@ class Judgement(NamedTuple):
 
     @property
     def facts(self) -> list[tuple[str, str]]:
-        share = [("Usable", f"{self.usable / self.rows:.0%} of the rows")] * (self.rows > 1)
+        share = [("Usable", f"{self.usable / self.rows:.0%} of the rows")] if self.rows > 1 else []
         if isinstance(state := self.state, Pause):
             return [*share, ("Not learning", state.detail)]
         facts = [

@@ -13,7 +13,7 @@ from kalpha.maps.learned import Array
 
 _FURTHEST = 12.0  # steps beyond a band, which costs 5
 # So many steps above its band a value is worth a warning, and so many it points to a mistake.
-UNUSUAL, WRONG = 1.25, 2.25
+UNUSUAL, WRONG = 1.25, 2.5
 
 
 class Band(NamedTuple):

@@ -7,7 +7,6 @@ keeps the cheapest assignments, and what comes second says how sure the first is
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -15,34 +14,14 @@ from kalpha.commissioning.physics import plausibility
 from kalpha.commissioning.physics.limits import ALONE, SAME
 from kalpha.commissioning.physics.plausibility import Rows
 from kalpha.commissioning.proposal import names
-from kalpha.commissioning.proposal.draft import Choice
+from kalpha.commissioning.proposal.draft import Choice, Draft
+from kalpha.commissioning.proposal.readings import Reading, Readings, in_si
 from kalpha.commissioning.proposal.survey import Survey, Tag
 from kalpha.config import units
-from kalpha.config.signals import SignalConfig
 from kalpha.fluids.refrigerant import ZERO_CELSIUS
 from kalpha.maps.learned import Array
 
-_AMBIENT = 101325.0
 _BEAM, _OPTIONS = 40, 30
-# For a tag that states no unit: the unit, its scale and their cost. Scales are for whole numbers.
-_UNSTATED = {
-    "temperature": [
-        ("degC", 1, 0),
-        ("K", 1, 0),
-        ("degF", 1, 1),
-        ("degC", 0.1, 1),
-        ("degC", 0.01, 1.5),
-    ],
-    "pressure": [
-        *(
-            (unit, 1, cost)
-            for unit, cost in {"bar": 0, "MPa": 0.3, "kPa": 0.3, "Pa": 0.3, "psi": 0.8}.items()
-        ),
-        ("bar", 0.1, 1),
-        ("bar", 0.01, 1),
-        ("mbar", 1, 1),
-    ],
-}
 _GAUGE = 0.5
 # A pressure that a saturation temperature beside it does not bear out. That may be another's.
 _CONTRADICTED = 2.2
@@ -51,8 +30,6 @@ _SET_THE_UNIT = ("evaporator_pressure", "outlet_temperature")
 _UNKNOWN_KIND = 1.5
 # A rig that calls one pressure so calls them all so. What has only a place is then a temperature.
 _BESIDE_PRESSURES = {"pressure": 2.0, "temperature": -1.0}
-# A stated unit is doubted if no value reaches this many Pa in it, or the usual one is above that.
-_PRESSURES = 2e3, 3e7
 _STAND_IN = 2.5
 _FROZEN = 2.0
 _COOLED = 1.0
@@ -77,8 +54,7 @@ class _Option:
     """An evaporation temperature also stands under `evaporator_pressure`."""
     cost: float
     tag: Tag | None = None
-    unit: str = ""
-    scale: float = 1.0
+    reading: Reading = Reading("")  # noqa: RUF009
     celsius: Array | None = None
     name_cost: float = 0.0
     kind: str = ""
@@ -91,13 +67,15 @@ class Fit:
     def __init__(
         self,
         survey: Survey,
-        refrigerant: str,
+        draft: Draft,
         roles: Sequence[str],
         fixed: Mapping[str, Choice],
         rows: Rows,
     ) -> None:
         """`fixed` has what the user chose. A choice without a unit gets one."""
-        self._survey, self._refrigerant, self._fixed, self._rows = survey, refrigerant, fixed, rows
+        self._survey, self._fixed, self._rows = survey, fixed, rows
+        self._refrigerant, self._answers = draft.refrigerant, draft.answers
+        self._ways_to_read = Readings(survey, draft)
         # A discharge temperature serves a way to the flow, which needs the pressure beside it.
         self._optional = () if "discharge_temperature" in roles else ("condenser_pressure",)
         self._saturated = {role: self._witnesses(role) for role in _SATURATION}
@@ -126,7 +104,7 @@ class Fit:
         others = {
             o.tag.name: extra
             for extra, o in reversed(rivals)
-            if o.tag not in (None, best.tag) and o.tag
+            if o.tag and o.tag is not best.tag and not (_is_nameless(o) and _has_kind(best))
         }
         listed = [
             name
@@ -140,9 +118,12 @@ class Fit:
             return given
         doubts = [] if given else self._doubts_of_tag(best, others)
         doubts += self._doubts_of_unit(best, rivals)
-        choice = Choice(tag=best.tag.name, unit=best.unit, scale=best.scale, others=listed)
+        unit, scale = best.reading.unit, best.reading.scale
+        choice = Choice(tag=best.tag.name, unit=unit, scale=scale, others=listed)
         choice.doubt = "; ".join(doubts)
-        choice.state = "chosen" if given else "guess" if doubts else "sure"
+        choice.state = "guess" if doubts else "sure"
+        if given and given.state == "chosen":
+            choice.state = "chosen"
         is_tie = min(others.values(), default=_TIE) < _TIE
         is_alone = best.name_cost >= names.SILENT
         if not given and is_alone and (is_tie or not best.tag.kind or not self._has_pressure()):
@@ -167,23 +148,20 @@ class Fit:
             doubts.append(f"neither its name nor a unit says that it is a {best.kind}")
         elif best.name_cost >= names.VAGUE:
             doubts.append("its name only hints at it")
-        return doubts + [f"{' or '.join(close[:3])} would fit too"] * bool(close)
+        if close:
+            doubts.append(f"{' or '.join(close[:3])} would fit too")
+        return doubts
 
-    @staticmethod
-    def _doubts_of_unit(best: _Option, rivals: list[tuple[float, _Option]]) -> list[str]:
-        assert best.tag
-        stated = best.tag.unit
-        is_overruled = stated and units.split_gauge(stated)[0] != units.split_gauge(best.unit)[0]
-        if (
-            stated
-            and not is_overruled
-            and (best.kind == "temperature" or units.says_its_zero(stated))
-        ):
+    def _doubts_of_unit(self, best: _Option, rivals: list[tuple[float, _Option]]) -> list[str]:
+        tag, reading = best.tag, best.reading
+        if not tag or reading.is_known:
             return []
-        doubt = f"in {_in_words(best)} by its values"
-        if is_overruled:
-            doubt += f", which cannot be in {stated} as stated"
-        close = [_in_words(o) for extra, o in rivals if o.tag is best.tag and extra < _DOUBT]
+        doubt = f"in {reading} by its values"
+        if tag.unit and units.split_gauge(tag.unit)[0] != units.split_gauge(reading.unit)[0]:
+            doubt += f", which cannot be in {tag.unit} as stated"
+        elif tag.is_whole and self._answers.whole_numbers not in (None, reading.scale):
+            doubt += ", which do not fit the scale of the other whole numbers"
+        close = [str(o.reading) for extra, o in rivals if o.tag is tag and extra < _DOUBT]
         return [doubt + (f", but {' or '.join(close[:2])} would fit too" if close else "")]
 
     def _rivals(self, place: int) -> list[tuple[float, _Option]]:
@@ -242,6 +220,8 @@ class Fit:
             is_witness = tag.name in self._saturated["evaporator_pressure"]
             if cost is None or is_witness or self._is_taken(tag):
                 continue
+            if cost >= names.SILENT and not names.is_measurement(tag.label):
+                continue
             if tag.kind == kind:
                 options += self._readings(role, tag, kind, cost)
             elif tag.kind is None:
@@ -291,22 +271,26 @@ class Fit:
         is_at_evaporator = names.concepts(tag.label) & {"evaporator", "source", "coil"}
         if role in ("outlet_temperature", "source_temperature") and not is_at_evaporator:
             extra += _FURTHER_ON
-        for unit, scale, cost in _units(tag, kind, given, is_named=name_cost == names.CLEAR):
-            offset = given.offset if given else 0.0
-            si = in_si(tag.values * scale + offset, unit)
+        if given and given.unit:
+            readings = [Reading(given.unit, given.scale)]
+        else:
+            readings = self._ways_to_read.of(tag, kind, is_named=name_cost == names.CLEAR)
+        for reading in readings:
+            cost, offset = reading.cost, given.offset if given else 0.0
+            si = in_si(tag.values * reading.scale + offset, reading.unit)
             if kind == "pressure":
                 celsius = plausibility.saturated(self._refrigerant, role, si)
                 witnesses = self._saturated[role].values()
                 misses = [SAME.cost(celsius[self._rows.running] - w) for w in witnesses]
                 cost += min(*misses, _CONTRADICTED) if misses else 0.0
-                if role == "evaporator_pressure":  # the condenser's goes along, by `_MIXED_ZEROS`
-                    cost += _GAUGE * (
-                        units.split_gauge(unit)[1] and not units.says_its_zero(tag.unit)
-                    )
+                is_guessed = not (self._answers.pressures or units.says_its_zero(tag.unit))
+                # The condenser's goes along, by `_MIXED_ZEROS`.
+                if role == "evaporator_pressure" and is_guessed:
+                    cost += _GAUGE * units.split_gauge(reading.unit)[1]
             else:
                 celsius = si - ZERO_CELSIUS
             cost += name_cost + extra + ALONE[role].cost(celsius[self._rows.running])
-            yield _Option(role, cost, tag, unit, scale, celsius, name_cost, kind)
+            yield _Option(role, cost, tag, reading, celsius, name_cost, kind)
 
     def _has_warmer_twin(self, tag: Tag) -> bool:
         """Of "air 1" and "air 2", the warmer one goes into the evaporator."""
@@ -321,7 +305,8 @@ class Fit:
         """
         rows, lines, found = self._rows.running, list(self._lines(role)), {}
         for tag, cost in self._named(_SATURATION[role]):
-            celsius = in_si(tag.values[rows], tag.unit or "degC") - ZERO_CELSIUS
+            usual, *_ = self._ways_to_read.of(tag, "temperature")
+            celsius = usual.in_si(tag.values[rows]) - ZERO_CELSIUS
             if cost == names.CLEAR or any(plausibility.follows(celsius, line) for line in lines):
                 found[tag.name] = celsius
         return found
@@ -330,64 +315,24 @@ class Fit:
         """The saturation temperatures of the pressures that are named for a role, in each unit."""
         for tag in self._survey.tags.values():
             if tag.kind == "pressure" and names.cost(role, tag.label) == names.CLEAR:
-                for unit, scale, _ in _units(tag, "pressure", None, is_named=True):
-                    pascals = in_si(tag.values[self._rows.running] * scale, unit)
+                for reading in self._ways_to_read.of(tag, "pressure", is_named=True):
+                    pascals = reading.in_si(tag.values[self._rows.running])
                     yield plausibility.saturated(self._refrigerant, role, pascals)
+
+
+def _has_kind(option: _Option) -> bool:
+    return bool(option.tag and option.tag.kind)
+
+
+def _is_nameless(option: _Option) -> bool:
+    """Of a PLC's hundreds of such numbers, some always fit."""
+    return option.name_cost >= names.SILENT and not _has_kind(option)
 
 
 def _mixing(first: _Option, second: _Option) -> float:
     """A rig's sensors of one kind mostly share their unit. Kelvin shows by its size."""
     assert first.tag and second.tag
-    (one, gauge), (other, too) = map(units.split_gauge, (first.unit, second.unit))
-    if (one, first.scale) == (other, second.scale):
+    (one, gauge), (other, too) = map(units.split_gauge, (first.reading.unit, second.reading.unit))
+    if (one, first.reading.scale) == (other, second.reading.scale):
         return _MIXED_ZEROS * (gauge != too)
     return 0.0 if (first.tag.unit and second.tag.unit) or "K" in (one, other) else _MIXED_UNITS
-
-
-def in_si(values: Array, unit: str) -> Array:
-    factor, zero = _conversion(unit)
-    return values * factor + zero
-
-
-@cache
-def _conversion(unit: str) -> units.Conversion:
-    return SignalConfig(unit=unit).to_si(_AMBIENT)
-
-
-def _in_words(option: _Option) -> str:
-    plain, is_gauge = units.split_gauge(option.unit)
-    words = plain if option.scale == 1 else f"{option.scale:g} {plain}"
-    if option.kind != "pressure":
-        return words
-    return f"{words} {'gauge' if is_gauge else 'absolute'}"
-
-
-def _is_impossible(pressure: Tag) -> bool:
-    """In the unit that it states."""
-    pascals = np.abs(pressure.values[np.isfinite(pressure.values)]) * _conversion(pressure.unit)[0]
-    least, most = _PRESSURES
-    return bool(pascals.any() and (pascals.max() < least or np.median(pascals) > most))
-
-
-def _units(
-    tag: Tag, kind: str, given: Choice | None, *, is_named: bool
-) -> list[tuple[str, float, float]]:
-    if given and given.unit:
-        return [(given.unit, given.scale, 0.0)]
-    is_whole = bool((np.nan_to_num(tag.values, posinf=0, neginf=0) % 1 == 0).all())
-    found: list[tuple[str, float, float]] = [
-        (unit, scale, cost) for unit, scale, cost in _UNSTATED[kind] if scale == 1 or is_whole
-    ]
-    is_stated = tag.unit and tag.kind == kind
-    if is_stated and not (kind == "pressure" and is_named and _is_impossible(tag)):
-        found = [
-            (tag.unit, 1.0, 0.0),
-            *[(tag.unit, scale, 2.0) for scale in (0.1, 0.01) if is_whole],
-        ]
-    if kind == "pressure":
-        found += [
-            (f"{unit}g", scale, cost + 0.1)
-            for unit, scale, cost in found
-            if units.says_its_zero(f"{unit}g")
-        ]
-    return found

@@ -10,16 +10,19 @@ from kalpha.commissioning.physics import plausibility
 from kalpha.commissioning.physics.diagnosis import REFRIGERANTS
 from kalpha.commissioning.physics.plausibility import Rows, rows_by
 from kalpha.commissioning.proposal import names
-from kalpha.commissioning.proposal.candidates import candidates, first_of, with_unit
-from kalpha.commissioning.proposal.circuit import Fit, in_si
+from kalpha.commissioning.proposal.candidates import candidates
+from kalpha.commissioning.proposal.circuit import Fit
+from kalpha.commissioning.proposal.compressor import choose_compressor
 from kalpha.commissioning.proposal.draft import Choice, Draft
 from kalpha.commissioning.proposal.file_text import columns_of
 from kalpha.commissioning.proposal.flows import choose_flow, drop_partial_check
+from kalpha.commissioning.proposal.readings import Readings, in_si
 from kalpha.commissioning.proposal.sizes import size
 from kalpha.commissioning.proposal.survey import Survey
 from kalpha.config import units
 from kalpha.config.flow import WATER_FLOWS, WAYS
 from kalpha.config.signals import FLOWS, OPTIONAL_ROLES, ROLES
+from kalpha.config.spellings import kind_of
 from kalpha.errors import KalphaError
 from kalpha.fluids.refrigerant import Refrigerant
 from kalpha.logs.steady import are_test_points
@@ -38,16 +41,10 @@ _CYCLES_MS = (1, 2, 4, 5, 8, 10, 20, 25, 40, 50, 100, 200, 250, 500, 1000)
 
 def propose(survey: Survey, given: Draft) -> Draft:
     draft = given.model_copy(deep=True)
-    fixed = {role: choice for role, choice in draft.signals.items() if choice.state == "chosen"}
-    for role, choice in fixed.items():
-        _check_unit(role, choice)
-    # What is sure stays, so that a wrong choice shows in the check, and does not unseat it.
-    taken = {None, *(choice.tag for choice in fixed.values())}
-    for role, choice in draft.signals.items():
-        if role in _CIRCUIT and choice.state == "sure" and choice.tag not in taken:
-            fixed[role] = choice
+    fixed = _kept(draft)
+    own_units = {role for role, choice in fixed.items() if choice.unit_by != "proposal"}
     draft.signals, draft.doubts = dict(fixed), {}
-    _compressor(survey, draft)
+    choose_compressor(survey, draft)
     _defrost(survey, draft)
     roles = [role for role in _CIRCUIT if _STAND_INS.get(role) not in fixed]
     if _has_source_by_pressure(survey, draft):
@@ -69,13 +66,59 @@ def propose(survey: Survey, given: Draft) -> Draft:
     elif "source_temperature" in roles:
         draft.source_fluid = None
     for role, choice in draft.signals.items():
-        si = ROLES.get(role) or (role not in draft.in_file and OPTIONAL_ROLES.get(role))
-        if choice.tag and not choice.unit and si:
-            choice.unit = survey.tags[choice.tag].unit or ("degC" if si == "K" else si)
+        _fill_in_unit(survey, draft, role)
+        choice.unit_by = fixed[role].unit_by if role in own_units else "proposal"
+        if choice.state == "chosen" and role not in own_units:
+            _doubt_by_name(survey, role, choice)
     _ask_before_dropping(draft)
     _timing(survey, draft)
     size(survey, draft)
     return draft
+
+
+def _kept(draft: Draft) -> dict[str, Choice]:
+    """What is sure stays too, so that a wrong choice shows in the check, and does not unseat it."""
+    kept = {role: choice for role, choice in draft.signals.items() if choice.state == "chosen"}
+    taken = {None, *(choice.tag for choice in kept.values())}
+    for role, choice in draft.signals.items():
+        if role in _CIRCUIT and choice.state == "sure" and choice.tag not in taken:
+            kept[role] = choice
+    for role, choice in kept.items():
+        _check_unit(role, choice)
+        if choice.unit_by == "proposal":
+            choice.unit, choice.scale, choice.doubt = "", 1.0, ""
+    return kept
+
+
+def _fill_in_unit(survey: Survey, draft: Draft, role: str) -> None:
+    """Of a signal that is neither fitted with the circuit nor a flow."""
+    choice = draft.signals[role]
+    is_own = role in draft.in_file and choice.unit_by != "proposal"
+    si = ROLES.get(role) or (not is_own and OPTIONAL_ROLES.get(role))
+    if not choice.tag or choice.unit:
+        return
+    tag = survey.tags[choice.tag]
+    if si and (kind := kind_of(si)):
+        Readings(survey, draft).fill_in(choice, tag, kind)
+    elif si:
+        choice.unit, choice.doubt = tag.unit or si, "" if tag.unit else f"in {si}; it does not say"
+    elif choice.unit_by == "proposal" and role not in ROLES | OPTIONAL_ROLES:
+        choice.unit = tag.unit
+
+
+def _doubt_by_name(survey: Survey, role: str, choice: Choice) -> None:
+    """A tag that has just been picked may have believable values, and still be another's."""
+    if not choice.tag:
+        return
+    tag, wanted = survey.tags[choice.tag], kind_of(choice.unit)
+    doubt = ""
+    if wanted in ("temperature", "pressure") and tag.kind not in (None, wanted):
+        doubt = f"it does not seem to be a {wanted}"
+    elif role == "compressor" and tag.kind in ("power", "current"):
+        doubt = f"it seems to be a {tag.kind}, so the map will run along that"
+    elif role in names.ROLES and names.cost(role, tag.label) is None:
+        doubt = "its name speaks against it"
+    choice.doubt = "; ".join(filter(None, [doubt, choice.doubt]))
 
 
 def _optional_pressure(survey: Survey, draft: Draft) -> None:
@@ -134,8 +177,9 @@ def _has_source_by_pressure(survey: Survey, draft: Draft) -> bool:
             or not (tag := survey.tags[next(iter(ranked))]).unit
         ):
             return False
-        doubt = "no temperature is named for the source. Say whether it is gauge"
-        pressure = Choice(tag=tag.name, unit=tag.unit, state="guess", doubt=doubt)
+        pressure = Readings(survey, draft).fill_in(Choice(tag=tag.name), tag, "pressure")
+        pressure.state = "guess"
+        pressure.doubt = "no temperature is named for the source. Check whether it is gauge"
         draft.signals["source_pressure"] = pressure
     if pressure.tag:
         draft.signals.pop("source_temperature", None)
@@ -163,19 +207,23 @@ def _check_unit(role: str, choice: Choice) -> None:
 def _fit(
     survey: Survey, draft: Draft, roles: list[str], fixed: dict[str, Choice], rows: Rows
 ) -> Fit:
-    if "refrigerant" in draft.chosen:
+    """The refrigerant is guessed only if the draft has none, so no later choice changes it."""
+    if draft.refrigerant:
         try:
             Refrigerant(draft.refrigerant)
         except ValueError as error:
             raise KalphaError(f"The refrigerant {str(error).rstrip('.')}") from None
-        return Fit(survey, draft.refrigerant, roles, fixed, rows)
+        return Fit(survey, draft, roles, fixed, rows)
     for text in survey.title, *survey.tags:
         with suppress(ValueError):
             if named := names.refrigerant_in(text):
                 Refrigerant(named)
                 draft.refrigerant, draft.doubts["refrigerant"] = named, f"named in {text}"
-                return Fit(survey, named, roles, fixed, rows)
-    fits = {name: Fit(survey, name, roles, fixed, rows) for name in REFRIGERANTS}
+                return Fit(survey, draft, roles, fixed, rows)
+    fits = {
+        name: Fit(survey, draft.model_copy(update={"refrigerant": name}), roles, fixed, rows)
+        for name in REFRIGERANTS
+    }
     # The usual ones come first, and win where the values hardly tell.
     best, *others = sorted(fits, key=lambda name: fits[name].cost + 0.15 * REFRIGERANTS.index(name))
     close = [name for name in others if fits[name].cost < fits[best].cost + 2]
@@ -194,27 +242,6 @@ def _rows(survey: Survey, draft: Draft) -> Rows:
         if tag.kind == "power":
             return rows_by(tag.values)
     return rows_by(np.ones(len(next(iter(survey.tags.values())).values)))
-
-
-def _compressor(survey: Survey, draft: Draft) -> None:
-    """Its speed, or else its power or load. The map runs along it."""
-    if given := draft.signals.get("compressor"):
-        is_plain = any(axis.signal == "compressor" and not axis.unit for axis in draft.inputs)
-        if given.tag and not is_plain:
-            with_unit(given, survey.tags[given.tag], "speed")
-        return
-    kinds = {"speed": -1.3, "power": 0, "current": 1, "other": 1, None: 1}
-    ranked = candidates(survey, draft, "compressor", kinds)
-    for name, cost in list(ranked.items()):
-        tag = survey.tags[name]
-        if (
-            cost > names.VAGUE + 0.3
-            or tag.is_switch
-            or (tag.kind == "other" and tag.unit not in ("%", "A"))
-        ):
-            del ranked[name]
-    if ranked:
-        draft.signals["compressor"] = first_of(survey, ranked, "speed", clear=names.VAGUE)
 
 
 def _timing(survey: Survey, draft: Draft) -> None:

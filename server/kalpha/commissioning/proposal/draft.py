@@ -1,8 +1,8 @@
 """A configuration in the making: what is chosen, what is guessed, and what is still open."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from kalpha.config.flow import Method, Standard
 
@@ -20,9 +20,12 @@ Setting = Literal[
     "counter",
     "sizes",
     "inputs",
+    "limits",
 ]
 # How the doubt of a setting begins that is to be proposed anew once a signal is chosen.
 RESTS_ON = "rests on "
+# By this share a measured speed may lie outside the limits that the drive is set to.
+_SLIP = 0.1
 
 
 class _Part(BaseModel):
@@ -39,6 +42,8 @@ class Choice(_Part):
     offset: float = 0.0
     state: Literal["chosen", "sure", "guess", "open"] = "chosen"
     """What is chosen came from the user. A guess is made anew whenever something changes."""
+    unit_by: Literal["proposal", "confirmation", "correction"] = "confirmation"
+    """A proposed unit is proposed anew each time. A correction carries over to tags like it."""
     doubt: str = ""
     others: list[str] = []
 
@@ -50,10 +55,42 @@ class Input(_Part):
     points: int = 5
 
 
+class Limits(_Part):
+    """The speeds between which the compressor runs."""
+
+    min: float
+    max: float
+    unit: Literal["Hz", "rpm", "%"]
+
+    @model_validator(mode="after")
+    def _rise(self) -> Self:
+        if not 0 <= self.min < self.max:
+            raise ValueError("the highest speed must be above the lowest, and neither below 0")
+        return self
+
+    def hold(self, speed: float) -> bool:
+        return (1 - _SLIP) * self.min <= speed <= (1 + _SLIP) * self.max
+
+
+class Answers(_Part):
+    """What the user has said once for all tags. What is None is guessed for each."""
+
+    units: Literal["metric", "us"] | None = None
+    pressures: Literal["gauge", "absolute"] | None = None
+    whole_numbers: float | None = Field(default=None, gt=0)
+    """Their scale."""
+    compressor: Limits | None = None
+
+
 class Draft(_Part):
     rig: str = "lab"
+    title: str = ""
+    """The rig's name as it was typed."""
+    answers: Answers = Answers()
     refrigerant: str = ""
     steady_rows: bool = False
+    follow: bool = False
+    """Whether the log is still being written, and is the rig's device."""
     cycle: str = "10 ms"
     counter: str | None = None
     flow: Flow = "meter"
@@ -85,6 +122,11 @@ class Draft(_Part):
     @property
     def open(self) -> list[str]:
         return [role for role, choice in self.signals.items() if choice.state == "open"]
+
+    @property
+    def guessed(self) -> list[str]:
+        """The signals whose tag or unit has yet to be confirmed."""
+        return [role for role, choice in self.signals.items() if choice.tag and choice.doubt]
 
     def filled(self) -> "Draft":
         """With the likeliest tag for each open signal."""

@@ -8,7 +8,7 @@ from typing import Any
 import tomlkit
 import tomlkit.items
 
-from kalpha.commissioning.proposal.draft import Choice, Draft, Setting
+from kalpha.commissioning.proposal.draft import Answers, Choice, Draft, Setting
 from kalpha.commissioning.proposal.existing_file import GUESS, ON_A_PLC, tag_at, unit_of
 from kalpha.commissioning.proposal.survey import Survey
 from kalpha.config import units
@@ -20,7 +20,7 @@ from kalpha.config.signals import FLOWS
 from kalpha.maps.learned import Array
 
 _NEW = """\
-# kalpha's configuration, proposed from {title}.
+# kalpha's configuration for {name}, proposed from {title}.
 # Check each line marked GUESS. One marked OPEN needs your choice before the file can be used.
 # The manual, which the dashboard links to, lists every key under Configuration.
 
@@ -53,6 +53,7 @@ _DEPLOY = """
 # active_version = "nsu=urn:plc;s=MapActiveVersion"
 # require = "verified"  # any other map is refused, unless a reason is given
 """
+LOGGER = "logger"
 _OPEN, _CANDIDATE = "OPEN: ", " = {"
 _OF_THE_FLOW: tuple[Setting, ...] = "flow", "displacement", "brine", "heat_loss", "polynomial"
 # Of the `opcua` table: those that say how to get in. The others stay as a file has them.
@@ -75,7 +76,7 @@ def write(survey: Survey, draft: Draft, existing: str | None = None) -> str:
     """All of `existing` that the draft does not change stays as it is, with its comments."""
     document: Any = tomlkit.parse(existing or "")
     if draft.rig not in document.get("rigs", {}):
-        document = tomlkit.parse(f"{existing}\n" * bool(existing) + _new(survey, draft))
+        document = tomlkit.parse((f"{existing}\n" if existing else "") + _new(survey, draft))
     rig, doubts = document["rigs"][draft.rig], draft.doubts
     _set(rig, "cycle", draft.cycle, doubts.get("cycle"), default="10 ms")
     _set(rig, "steady_rows", draft.steady_rows, doubts.get("steady_rows"), default=False)
@@ -90,6 +91,9 @@ def write(survey: Survey, draft: Draft, existing: str | None = None) -> str:
             _set(link, "counter", place if len(place) > 1 else place["node"], doubts.get("counter"))
         else:
             _set(link, "counter", None)
+    if draft.follow and survey.logger:
+        devices = rig.setdefault("devices", {})
+        _set(devices, LOGGER, _plain(devices.get(LOGGER, {})) | survey.logger)
     _signals(rig.setdefault("signals", {}), survey, draft)
     _evaporator(rig.setdefault("evaporator", {}), draft)
     _inputs(rig.setdefault("gp", {}), draft)
@@ -120,9 +124,16 @@ def stated_units(survey: Survey, draft: Draft) -> set[str]:
 
 def _new(survey: Survey, draft: Draft) -> str:
     rig, is_live = tomlkit.key(draft.rig).as_string(), survey.link is not None
-    link = f"\n[rigs.{rig}.opcua]\n" * is_live
-    text = _NEW.format(title=_printable(survey.title), rig=rig, link=link)
-    return text + _DEPLOY.format(rig=rig) * is_live
+    link = f"\n[rigs.{rig}.opcua]\n" if is_live else ""
+    if draft.follow:
+        link = f"\n[rigs.{rig}.devices]\n"
+    text = _NEW.format(
+        name=_printable(draft.title or draft.rig),
+        title=_printable(survey.title),
+        rig=rig,
+        link=link,
+    )
+    return text + _DEPLOY.format(rig=rig) if is_live else text
 
 
 def _signals(table: Any, survey: Survey, draft: Draft) -> None:
@@ -137,6 +148,8 @@ def _signals(table: Any, survey: Survey, draft: Draft) -> None:
                 table.add(_comment(f"Left out: {role}. {choice.doubt}."))
         else:
             keys = _keys(survey, choice.tag, choice, table.get(role, {}), role)
+            if draft.follow:
+                keys = {"device": LOGGER} | keys
             _set(table, role, keys, choice.doubt)
     for role in draft.open if hasattr(table, "add") else ():
         choice = draft.signals[role]
@@ -185,7 +198,9 @@ def _keys(
 
 
 def _evaporator(table: Any, draft: Draft) -> None:
-    _set(table, "refrigerant", draft.refrigerant, draft.doubts.get("refrigerant"))
+    is_answered = draft.answers != Answers()  # that takes an earlier guess's mark away
+    doubt = draft.doubts.get("refrigerant", "" if is_answered else None)
+    _set(table, "refrigerant", draft.refrigerant, doubt)
     _set(
         table,
         "area",

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from kalpha.commissioning.proposal import names
-from kalpha.commissioning.proposal.candidates import candidates, first_of, with_unit
+from kalpha.commissioning.proposal.candidates import candidates, first_of
 from kalpha.commissioning.proposal.draft import Choice, Draft, Flow
+from kalpha.commissioning.proposal.readings import Readings, in_si
 from kalpha.commissioning.proposal.survey import Survey
-from kalpha.config import units
 from kalpha.config.flow import SOURCE_FLOWS, USUAL_HEAT_LOSS, WATER_FLOWS
 from kalpha.config.signals import FLOWS
 from kalpha.config.spellings import kind_of
@@ -42,9 +42,8 @@ def choose_flow(survey: Survey, draft: Draft, source: Callable[[], Choice | None
             and (tag := signals[role].tag)
             and (role not in SOURCE_FLOWS or role not in draft.in_file)
         ):
-            with_unit(
-                signals[role], survey.tags[tag], "volume flow" if "volume" in role else "mass flow"
-            )
+            kind = "volume flow" if "volume" in role else "mass flow"
+            Readings(survey, draft).fill_in(signals[role], survey.tags[tag], kind)
     meters = {} if "mass_flow" in signals else _meter_candidates(survey, draft)
     if (draft.flow == "meter" if is_chosen else meters) and not _has(draft, FLOWS):
         _meters(survey, draft, meters)
@@ -142,12 +141,12 @@ def _meters(survey: Survey, draft: Draft, meters: dict[str, float]) -> None:
     }
     if all(sides.values()) and "mass_flow" not in draft.signals:
         for role, ranked in sides.items():
-            draft.signals[role] = first_of(survey, ranked, "mass flow", clear=names.VAGUE)
+            draft.signals[role] = first_of(survey, draft, ranked, "mass flow", clear=names.VAGUE)
     elif meters:
         # A unit alone does not tell the refrigerant's flow from the water's.
         is_named = names.kind_in(survey.tags[next(iter(meters))].label) in _ANY_FLOW
         clear = names.VAGUE if is_named else names.CLEAR
-        draft.signals["mass_flow"] = first_of(survey, meters, "mass flow", clear=clear)
+        draft.signals["mass_flow"] = first_of(survey, draft, meters, "mass flow", clear=clear)
     else:
         draft.signals["mass_flow"] = Choice(state="open", doubt="no flow meter was found")
 
@@ -159,7 +158,7 @@ def _loop_flow(
     given = [draft.signals.pop(role) for role in roles if role in draft.signals]
     choice = next((each for each in given if each.tag), None)
     if not choice and ranked:
-        choice = first_of(survey, ranked, "volume flow", clear=names.CLEAR)
+        choice = first_of(survey, draft, ranked, "volume flow", clear=names.CLEAR)
     choice = choice or Choice(state="open", doubt=absence)
     draft.signals[roles[0] if kind_of(choice.unit) == "mass flow" else roles[1]] = choice
 
@@ -187,18 +186,18 @@ def _outlet(survey: Survey, draft: Draft, inlet: Choice | None) -> Choice | None
     """Of those that are named so, one that is colder than the inlet."""
     if not (inlet and inlet.tag):
         return None
-    fitting = {}
+    fitting: dict[str, tuple[bool, Choice]] = {}
     for name, cost in _named(survey, draft, _OUTLET, {"temperature": 0}).items():
-        own = survey.tags[name].unit or inlet.unit
-        choice = Choice(tag=name, unit=own, scale=inlet.scale if own == inlet.unit else 1.0)
-        cooling = _kelvin(survey, inlet) - _kelvin(survey, choice)
-        if np.mean((_COOLING[0] < cooling) & (cooling < _COOLING[1])) > _RUNNING:
-            fitting[name] = cost, choice
+        for reading in Readings(survey, draft).of(survey.tags[name], "temperature"):
+            choice = Choice(tag=name, unit=reading.unit, scale=reading.scale)
+            cooling = _kelvin(survey, inlet) - _kelvin(survey, choice)
+            if np.mean((_COOLING[0] < cooling) & (cooling < _COOLING[1])) > _RUNNING:
+                fitting.setdefault(name, (cost == names.CLEAR and reading.is_known, choice))
     if not fitting:
         return None
-    (cost, choice), *rivals = fitting.values()
+    (is_clear, choice), *rivals = fitting.values()
     choice.others = list(fitting)[1:]
-    is_sure = cost == names.CLEAR and not rivals
+    is_sure = is_clear and not rivals
     choice.state, choice.doubt = (
         ("sure", "") if is_sure else ("guess", "by its name and its values")
     )
@@ -210,8 +209,7 @@ def _kelvin(survey: Survey, choice: Choice) -> Array:
     values = survey.tags[choice.tag or ""].values * choice.scale + choice.offset
     if kind_of(unit := choice.unit or "degC") != "temperature":
         return values * np.nan
-    factor, offset = units.to_si(unit, "K")
-    return values * factor + offset
+    return in_si(values, unit)
 
 
 def _compressor_kind(draft: Draft) -> str | None:
@@ -231,7 +229,7 @@ def _power(survey: Survey, draft: Draft) -> None:
     if not _has_power(draft):
         ranked = candidates(survey, draft, "compressor", {"power": 0})
         draft.signals["electrical_power"] = (
-            first_of(survey, ranked, "power", clear=names.CLEAR)
+            first_of(survey, draft, ranked, "power", clear=names.CLEAR)
             if ranked
             else Choice(state="open", doubt="no power of the compressor was found")
         )

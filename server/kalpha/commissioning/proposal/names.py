@@ -6,6 +6,8 @@ from functools import lru_cache
 
 # How well a name fits a role, as costs: roughly, minus the logarithm of a chance.
 CLEAR, VAGUE, SILENT = 0.0, 1.5, 3.0
+# On top, for a name like that of a parameter. It may yet be the only one for its role.
+_CONSTANT = 2.5
 
 # Whole words, but German ones may stand inside a compound: those begin with \w*.
 _CONCEPTS = {
@@ -17,6 +19,7 @@ _CONCEPTS = {
     "condenser": r"cond|conden\w*|con|cnd|c|kond\w*|\w*verfluessig\w*|gas ?cooler|gaskuehler\w*",
     "discharge": r"dis|disc|disch\w*|dsch|dscg|hot ?gas|heissgas\w*|druckgas\w*|hg",
     "compressor": r"comp|compr\w*|cmp|cpr|\w*verdichter\w*|\w*kompressor\w*|inverter|vfd",
+    "drive": r"fu|fc|vsd|inv|drive|\w*umrichter",
     "in": r"in|into|inl|inlet|enter\w*|ewt|before|upstream|su|(?<=air )on|\w*eintritt\w*|ein"
     r"|\w*einlass\w*|vor",
     "out": r"out|outl|outlet|leav\w*|lwt|exit|ex|after|(?<=air )off|\w*austritt\w*|aus"
@@ -43,25 +46,35 @@ _CONCEPTS = {
     r"|bearing|brg|economi[sz]er|wet ?bulb|wb|humid\w*|rh|atm\w*|baro\w*",
     "no reading": r"set|setpoint|setp|sp|[ch]?st?pt|soll\w*|\w*sollwert|target|limit|lim"
     r"|\w*grenz\w*|min|max|alarm\w*|warn\w*|fault|err|error|offset|hyst\w*|gain|kp|status"
-    r"|state|std|stdev|unc|uncertainty|switch|\w*schalter|der|nominal|start",
+    r"|state|std|stdev|unc|uncertainty|switch|\w*schalter|der|nominal|start"
+    r"|cmd|command|demand|request|vorgabe|reference|(?<=speed )ref|(?<=freq )ref|hh|ll"
+    r"|cut ?(in|out)|trip|thresh\w*|\w*schwelle|rated|nenn\w*",
+    "constant": r"const\w*|konst\w*|par|param\w*|cfg|config\w*|settings?|einstell\w*|recipe"
+    r"|rezept\w*|retain|persistent|calib\w*|kalib\w*|spare|reserve|factor|faktor|setpoints|limits"
+    r"|default|raw|roh|rohwert",
+    "timer": r"timers?|tmr|ton|tof|delay|\w*verzoeg\w*|time ?out|\w*zeit|duration|dauer|preset",
     "difference": r"d ?[tp]|delta|diff\w*|drop|approach|ratio|subcool(ing)?|unterkuehlung\w*|sc",
 }
 _KINDS = {
     "power": r"power|pow|pwr|(kilo)?watts?|\w*leistung\w*|p el|w dot",
-    "mass flow": r"m ?dot|mass ?flow\w*|mfr|mf|m ?flow|\w*massenstrom\w*|\w*massendurchfluss\w*|^m",
+    "mass flow": r"m ?dot|mass ?flow\w*|mfr|mf|m ?flow|\w*massenstrom\w*|\w*massendurchfluss\w*",
     "volume flow": r"v ?dot|v ?flow|vol\w* ?flow\w*|\w*volumenstrom\w*",
     "flow": r"flow(?! temp)\w*|\w*durchfluss\w*",
-    "speed": r"speed|spd|rpm|freq\w*|hz|\w*drehzahl\w*|\w*frequenz\w*|^n|^f",
+    "speed": r"speed|spd|rpm|freq\w*|hz|\w*drehzahl\w*|\w*frequenz\w*",
     "temperature": r"\w*temp\w*|t|tt|ewt|lwt|oat|sst|sct",
     "pressure": r"press\w*|pres|prs|\w*druck|p|pt",
-    "current": r"amps?|amperes?|current$|\w*stromaufnahme|^i \d$",
+    "current": r"amps?|amperes?|current$|\w*stromaufnahme|(motor|verdichter)?strom",
     "other": r"volts?|voltage|\w*spannung|cop|eer|energy|kwh|hours|run ?time|position|opening"
+    r"|pos|steps|\w*stellung|\w*oeffnung\w*|\w*stunden|torque|\w*moment|level|\w*fuellstand"
     r"|eta|eff|efficiency|wirkungsgrad|^pr$",
 }
+# A formula's letter at the start tells only if no word does: the n of nSuctionTemp is its type.
+_LETTERS = {"mass flow": r"^m(?! \d)", "speed": r"^n|^f", "current": r"^i \d$"}
+_NO_MEASUREMENT = {"no reading", "constant", "timer"}
 # For each role: the sets of concepts that name it clearly, those that hint at it, and the concepts
 # that rule it out.
 _SECONDARY = "water air source outdoors sink supply return"
-_ROLES = {
+ROLES = {
     "evaporator_pressure": (
         "evaporator, suction, low, compressor in",
         "in, valve out",
@@ -121,15 +134,35 @@ _ROLES = {
     "source_pressure": ("second_fluid", "", "water brine suction discharge liquid compressor"),
     "condenser_water_flow": ("condenser, sink", "water", "evaporator source air refrigerant"),
     "mass_flow": ("refrigerant, liquid, suction", "evaporator, compressor, valve", _SECONDARY),
-    "compressor": ("compressor", "electric", f"condenser evaporator valve {_SECONDARY}"),
+    "compressor": ("compressor", "electric, drive", f"condenser evaporator valve {_SECONDARY}"),
     "counter": ("counter", "", "compressor valve electric"),
 }
 # What may follow a T or a P without a break, as in "Tevap".
 _STEMS = "evap|cond|suc|dis|liq|src|source|sat|amb|comp|out|in$|air|water|ref|low|high|[eco]$"
 # PLC programmers begin a name with its type, as in rSuctionPressure.
-_TYPE_PREFIX = re.compile(r"(?<![^\W_])(l?r|f|[ud]{0,2}i|d?w|x|b|a|st|fb)(?=[A-Z][A-Za-z])")
-# An instrument's number, as in TC1_T_evap_out. Its letters tell no place: a TC is a thermocouple.
-_INSTRUMENT = re.compile(r"^([TP])[CE][-_ ]?\d+(?=[-_ :]+\S)")
+_TYPE_PREFIX = re.compile(
+    r"(?:^|(?<=[./ ]))(?:[gm]_|g(?=l?r|i))?"
+    r"(?:(?:l?r|[uds]{0,2}i|d?w|ai)(?:_(?!dot)|(?=[A-Z]))|[nf]_?(?=[TP][_A-Z]))"
+    r"|(?<![^\W_])(?:l?r|f|[ud]{0,2}i|d?w|x|b|a|st|fb)(?=[A-Z][A-Za-z])"
+)
+# An instrument's code and number, as in TT_204, by ISA 5.1 and IEC 81346. A Pt100 is a thermometer.
+_CODES = {
+    "temperature": r"T(?:I?T|E|I|IR)|BT|Pt(?=1000?(?!\d))",
+    "pressure": r"P(?:I?T|E|I|IR)|BP",
+    "flow": r"F(?:I?T|E|I|IR|M)|BF",
+    "speed": r"S(?:I?T|E|I)",
+    "power": r"J(?:I?T|I)",
+    "amps": r"I(?:I?T|I)",
+    "level": r"L(?:I?T|I)",
+    "difference": r"(?:PD|DP)(?:I?T|I)",
+    "switch": r"[TPFL]S[HL]{0,2}",
+    "valve position": r"[TPFL]C?V|[XSY]V",
+}
+_CODE = re.compile(
+    rf"(?<![A-Za-z])(?:{'|'.join(f'({code})' for code in _CODES.values())})[-_ ]?\d+"
+)
+# A thermocouple's number, as in TC1_T_evap_out, where the C is no condenser.
+_INSTRUMENT = re.compile(r"(?:^|(?<=[./]))([TP])C[-_ ]?\d+(?=[-_ :]+\S)")
 _DEFROST = r"\b(defrost\w*|defr|\w*abtau\w*|de ?ic(e|ing))\b"
 _NO_FLAG = r"\b(enabled?|allow\w*|req\w*|demand|freigabe|anforderung|end|done|alarm|fault|manual)\b"
 # Such as TWEI, the temperature of the water at the evaporator's inlet.
@@ -156,6 +189,10 @@ def _spelt_out(initials: re.Match[str]) -> str:
     return " ".join({"I": "in", "O": "out"}.get(letter, letter) for letter in initials[0])
 
 
+def _measured(code: re.Match[str]) -> str:
+    return f" {list(_CODES)[(code.lastindex or 1) - 1]} "
+
+
 @lru_cache(2**14)
 def _plain(word: str) -> str:
     if word.removesuffix("t") in _WATERS:
@@ -167,7 +204,7 @@ def _plain(word: str) -> str:
 @lru_cache(2**14)
 def _words(name: str) -> str:
     """Such as "t evap out 1" for "TevapOut1"."""
-    name = _INITIALS.sub(_spelt_out, _TYPE_PREFIX.sub("", name))
+    name = _INITIALS.sub(_spelt_out, _CODE.sub(_measured, _TYPE_PREFIX.sub("", name)))
     parted = re.sub(r"(?<=[a-zäöü])(?=[A-ZÄÖÜ])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
     words = re.findall(r"[^\W\d_]+|\d+", parted.casefold().translate(_UMLAUTS))
     words = " ".join(re.sub(rf"^([tp])(?={_STEMS})", r"\1 ", word) for word in words).split()
@@ -196,10 +233,17 @@ def is_defrost(name: str) -> bool:
     return bool(re.search(_DEFROST, _words(name)) and not re.search(_NO_FLAG, own))
 
 
+def is_measurement(name: str) -> bool:
+    """False for a set point, a constant, a timer and a valve."""
+    found = concepts(name)
+    is_valve = "valve" in found and kind_in(name) in (None, "other")
+    return not (found & _NO_MEASUREMENT or is_valve)
+
+
 def kind_in(name: str) -> str | None:
     """What it seems to measure. The last part of a path goes first."""
     for words in map(_words, (_FOLDERS.sub("", name), name)):
-        for kind, pattern in _KINDS.items():
+        for kind, pattern in (*_KINDS.items(), *_LETTERS.items()):
             if re.search(rf"\b({pattern})\b", words):
                 return kind
     return None
@@ -209,19 +253,22 @@ def kind_in(name: str) -> str | None:
 def cost(role: str, name: str) -> float | None:
     """None where the name rules the role out. A folder's name may add to a tag's, but not rule."""
     own, whole = concepts(_FOLDERS.sub("", name)), concepts(name)
-    clear, vague, against = _ROLES[role]
-    if own & {"no reading", "difference", "superheat", "other part", *against.split()}:
+    clear, vague, against = ROLES[role]
+    if own & {"no reading", "timer", "difference", "superheat", "other part", *against.split()}:
         return None
     if role in ("outlet_temperature", "evaporator_pressure") and {"compressor", "out"} <= own:
         return None
     if role == "outlet_temperature" and {"evaporator", "in"} <= own:
         return None
     # Folders such as "Setpoints" and "Pump 2" count against all that is in them.
-    folder = VAGUE if (whole - own) & {"no reading", "other part", *against.split()} else 0.0
+    extra = (
+        VAGUE if (whole - own) & {"no reading", "timer", "other part", *against.split()} else 0.0
+    )
+    extra += _CONSTANT * ("constant" in whole)
     for sets, value in (clear, CLEAR), (vague, VAGUE):
         if any(words and set(words.split()) <= whole for words in sets.split(", ")):
-            return value + folder
-    return SILENT + folder
+            return value + extra
+    return SILENT + extra
 
 
 def refrigerant_in(text: str) -> str | None:

@@ -22,7 +22,8 @@ from kalpha.devices.opcua.session import Session, resolve
 from kalpha.devices.opcua.tags import Read
 
 MAX_TAGS = 5000
-_NUMBERS = re.compile(r"U?Int(16|32|64)|S?Byte|Float|Double|Boolean|Number")
+_INTEGERS = re.compile(r"U?Int(16|32|64)|S?Byte")
+_NUMBERS = re.compile(rf"{_INTEGERS.pattern}|Float|Double|Boolean|Number")
 _PROPERTIES = re.compile(r"/(EngineeringUnits|EURange|InstrumentRange|ValuePrecision)\b")
 # For a server that gives a unit's code, of UN/CEFACT's Recommendation 20, and no symbol.
 _CODES = {
@@ -84,7 +85,7 @@ class LivePlc:
         await self.refresh(tags)
         await self._wake()
         await self._prefer_lasting_ids()
-        await self._time_counters()
+        await self._watch()
         ids = [source.variable.node for source in self._sources.values()]
         self.survey.notes += index_warnings(ids)
         if any(source.node.NodeIdType in _NUMBERED for source in self._sources.values()):
@@ -149,7 +150,11 @@ class LivePlc:
         self._sources[name] = _Source(node, variable, layout)
         place = {key: value for key, value in keys.items() if value is not None}
         self.survey.tags[name] = Tag(
-            name, place, np.array([math.nan]), aliases=[place | {"node": node.to_string()}]
+            name,
+            place,
+            np.array([math.nan]),
+            aliases=[place | {"node": node.to_string()}],
+            is_integer=bool(_INTEGERS.fullmatch(variable.type)),
         )
 
     async def _describe(self, names: list[str], namespaces: list[str]) -> None:
@@ -168,9 +173,10 @@ class LivePlc:
         for name, data in zip(units, await session.read(list(units.values())), strict=True):
             tags[name].stated_unit = _symbol(values.content(data))
 
-    async def _time_counters(self) -> None:
-        names = [name for name, source in self._sources.items() if "Int" in source.variable.type]
+    async def _watch(self) -> None:
+        """To see which values move, and how fast the counters rise."""
         tags, times, counts = self.survey.tags, [], []
+        names = list(tags)
         for pause in (0, _PAUSE, _PAUSE) if names else ():
             await asyncio.sleep(pause)
             began = time.monotonic()
@@ -178,7 +184,8 @@ class LivePlc:
             times.append((began + time.monotonic()) / 2)
             counts.append([tags[name].values[0] for name in names])
         for name, column in zip(names, np.transpose(counts), strict=True):
-            if (np.diff(column) > 0).all():
+            tags[name].has_moved = bool(np.ptp(column) > 0)
+            if tags[name].is_integer and (np.diff(column) > 0).all():
                 tags[name].rate = float(column[-1] - column[0]) / (times[-1] - times[0])
 
 

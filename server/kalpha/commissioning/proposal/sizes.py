@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from kalpha.commissioning.proposal.compressor import answered_axis
 from kalpha.commissioning.proposal.draft import RESTS_ON, Choice, Draft, Input, Setting
 from kalpha.commissioning.proposal.file_text import columns_of, rig_of
 from kalpha.commissioning.proposal.inputs import choose_inputs
@@ -31,6 +32,8 @@ _TAILS = 0.01
 _LEAST_SPREAD = 0.12
 # The superheat's range is at least this wide, since a valve overshoots.
 _LEAST_KELVIN = 3.0
+# A live rig shows one point, and learning pauses outside the grid. So that reaches these at least.
+_USUAL_TOP_SPEED, _USUAL_TOP_SUPERHEAT = {"Hz": 90, "rpm": 5400, "%": 100}, 12.0
 # At one speed, the greatest flow is seldom this many times the least.
 _FIXED_SPEED_SPREAD = 2.0
 
@@ -43,12 +46,14 @@ def size(survey: Survey, draft: Draft) -> None:
             states += _running(rig, columns_of(survey, trial))
     unchosen: list[Setting] = [each for each in _SETTINGS if each not in draft.chosen]
     if not states:
+        if "inputs" not in draft.chosen:
+            draft.inputs = [*filter(None, [answered_axis(draft)]), *Draft().inputs]
         draft.doubts |= dict.fromkeys(unchosen, "the values show no running rig to choose these by")
         return
     if "sizes" not in draft.chosen:
         _sizes(draft, rig, states)
     if "inputs" not in draft.chosen:
-        _inputs(draft, rig, states, is_live=survey.link is not None)
+        _inputs(draft, rig, states, is_live=survey.link is not None or draft.follow)
         if survey.link is None and not draft.open:
             choose_inputs(survey, draft)
     if draft.open:
@@ -66,6 +71,7 @@ def _trials(survey: Survey, draft: Draft) -> Iterator[Draft]:
     for role in draft.open:
         for name in draft.signals[role].others if draft.signals[role].tag else ():
             other = Choice(tag=name, unit=survey.tags[name].unit or draft.signals[role].unit)
+            other.scale = draft.signals[role].scale if survey.tags[name].is_whole else 1.0
             yield likeliest.model_copy(update={"signals": likeliest.signals | {role: other}})
 
 
@@ -101,17 +107,23 @@ def _inputs(draft: Draft, rig: RigConfig, states: list[Conditions], is_live: boo
 
     draft.inputs, draft.gains = [], []
     ends = (0, 1) if rig.steady_rows else (_TAILS, 1 - _TAILS)
-    if compressor := rig.signals.get("compressor"):
+    compressor = rig.signals.get("compressor")
+    if axis := answered_axis(draft):
+        draft.inputs.append(axis)
+    elif compressor:
         low, high = np.nanquantile(values("compressor", compressor.unit), ends)
         if is_live:
-            low, high = 0.5 * low, 1.5 * high
+            low, high = 0.5 * low, max(1.5 * high, _USUAL_TOP_SPEED.get(compressor.unit, 0))
         if high - low > _LEAST_SPREAD * abs(high):
             speed = Input(signal="compressor", unit=compressor.unit, range=outwards(low, high))
             draft.inputs.append(speed)
     low, high = np.quantile(values("superheat", "K"), ends)
     if is_live:
-        low, high = 0.3 * low, max(1.7 * high, 8.0)
-        draft.doubts["inputs"] = "around the present point. Cover all that the rig will run through"
+        low, high = 0.3 * low, max(1.7 * high, _USUAL_TOP_SUPERHEAT)
+        guessed = "that of the superheat lies" if axis else "they lie"
+        draft.doubts["inputs"] = (
+            f"{guessed} around the values so far. Cover all that the rig will do"
+        )
     spare = max(_LEAST_KELVIN - (high - low), 0) / 2
     superheats = outwards(max(low - spare, 0), high + spare)
     draft.inputs.append(Input(signal="superheat", unit="K", range=superheats))

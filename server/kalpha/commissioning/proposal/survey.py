@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kalpha.commissioning.proposal import names
-from kalpha.config.spellings import kind_of, known_unit, split_unit
+from kalpha.config.spellings import kind_of, known_unit, split_unit, unit_ending, unit_in_words
 from kalpha.logs import campaign
 from kalpha.logs.channels import Channel, Request, may_be_clock, without_remark
 from kalpha.logs.sampling import usual_step
@@ -44,6 +44,10 @@ class Tag:
     """Other keys that lead to it."""
     series: Array = field(default_factory=lambda: np.zeros(0))
     """Of a log: at the survey's `series_rows`."""
+    is_integer: bool | None = None
+    """Of a PLC's variable: by its type."""
+    has_moved: bool = False
+    """Whether its value was seen to change."""
 
     @property
     def places(self) -> list[dict[str, str | int]]:
@@ -62,9 +66,27 @@ class Tag:
         return len(steps) > 10 and bool(((steps > 0) & (steps % 1 == 0)).all())
 
     @cached_property
+    def is_whole(self) -> bool:
+        """Then it may be in tenths or hundredths."""
+        if self.is_integer is not None:
+            return self.is_integer
+        return bool((self.values[np.isfinite(self.values)] % 1 == 0).all())
+
+    @property
+    def size(self) -> float:
+        """A value that it has while the rig runs, without its sign."""
+        known = np.abs(self.values[np.isfinite(self.values)])
+        return float(np.quantile(known, 0.9)) if len(known) else 0.0
+
+    @cached_property
     def unit(self) -> str:
-        """As a configuration spells it, whether it is stated or ends the name."""
-        return known_unit(self.stated_unit) or split_unit(self.name)[1]
+        """As a configuration spells it, whether it is stated, ends the name or is described."""
+        stated = known_unit(self.stated_unit) or unit_ending(self.name)
+        return stated or unit_in_words(self.description)[0]
+
+    @cached_property
+    def stated_scale(self) -> float | None:
+        return unit_in_words(self.description)[1]
 
     @cached_property
     def label(self) -> str:
@@ -77,6 +99,8 @@ class Tag:
     @cached_property
     def kind(self) -> str | None:
         """None where nothing tells."""
+        if self.unit == "%" and names.kind_in(self.label) == "speed":
+            return "speed"
         if self.unit:
             return kind_of(self.unit) or "other"
         return names.kind_in(self.label) or (
@@ -90,6 +114,8 @@ class Survey:
     tags: dict[str, Tag]
     link: dict[str, str | bool] | None = None
     """For a PLC: its `opcua` table."""
+    logger: dict[str, str | int] | None = None
+    """For a log that can be followed as it grows: its table among the `devices`."""
     step: float | None = None
     """From one row of a log to the next, in seconds, where the log says."""
     times: Array | None = None
@@ -134,6 +160,7 @@ def of_log(request: Request) -> Survey:
             description=channel.description if column == channel.name else channel.heading,
             aliases=[{"column": name} for name in (channel.heading, channel.place, bare) if name],
             series=_at(channel, longest, series),
+            has_moved=bool(np.nanmin(channel.values) < np.nanmax(channel.values)),
         )
     if longest.times is not None:
         survey.step, survey.times = usual_step(longest.times), longest.times[rows]
