@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
@@ -101,6 +102,7 @@ class Request:
     """Either "day" or "month", if dates like 13/02/2026 have shown which stands first."""
     to_month_first: float = 0.0
     """If its one date may have either first: by how many seconds the month first would move it."""
+    shown_separator: str | None = None
     shown_order: str | None = None
     """A `date_order` that its dates have left no doubt of."""
     shown_decimal: str | None = None
@@ -108,6 +110,7 @@ class Request:
     guessed_decimal: str | None = None
     """The mark that was taken for numbers like 1,234 where none has."""
     refused_lines: list[tuple[int, str]] = field(default_factory=list)
+    """Each one's number, or 0 if that is not known, and what is wrong with it."""
 
     @property
     def title(self) -> str:
@@ -135,6 +138,7 @@ class Request:
         self.refused_lines.append((line, message))
 
 
+@lru_cache(4096)
 def fold(name: str) -> str:
     """Names match whatever their case and spacing."""
     return re.sub(r"[\s_#\ufeff-]", "", unicodedata.normalize("NFKC", name).casefold())

@@ -247,6 +247,14 @@ def test_with_start_at_the_end_only_new_rows_count_also_after_a_restart(log):
     assert followed.read() == [1501, 1502]
 
 
+def test_another_path_to_the_same_file_repeats_nothing(log):
+    followed = started(log)
+    append(log, rows(50, 60))
+    followed.config = followed.config.replace(path=log.parent)
+    followed.restart()
+    assert followed.read() == upto(60)
+
+
 def test_a_stored_bookmark_of_version_1_goes_on_where_it_was(log):
     stored = (Path(__file__).parents[2] / "stored" / "bookmark-1.json").read_text("utf-8")
     followed = Followed(write(log, 0, 90, DATED))

@@ -105,8 +105,9 @@ def followed_in_pieces(path, data, **keys):
     """With a restart after every other piece."""
     followed, chance = Followed(path, **keys), random.Random(0)
     data = data.encode() if isinstance(data, str) else data
+    size = len(data)
     while data:
-        count = chance.choice([1, 2, 7, 30, 61, 333])
+        count = chance.choice([1, 7, 30, 61, size // 8])
         append(path, data[:count])
         data = data[count:]
         followed.read()
@@ -209,6 +210,11 @@ def test_new_headings_in_the_same_file_are_followed_and_a_replay_refuses_them(
     assert [k for k, frame in enumerate(followed.frames) if frame.restart] == [400]
     with pytest.raises(KalphaError, match="line 402 has other headings than line 1"):
         replayed(path)
+
+
+def test_it_says_why_it_waits_if_no_new_row_has_a_time(tmp_path):
+    followed = followed_in_pieces(tmp_path / "log", PLAIN + "2026-03-05 24h,4.0,20.0\n")
+    assert len(followed.read()) == ROWS and "line 102, column 'time'" in followed.problems
 
 
 def test_rows_that_are_written_again_count_once_but_a_clock_may_be_set_back(tmp_path):

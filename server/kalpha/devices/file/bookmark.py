@@ -57,6 +57,7 @@ class Cursor(_Stored):
     """The lines up to the headings, and the first rows."""
     latest: list[str] = []
     """The last lines. Empty while `opening` still grows."""
+    separator: str | None = None
     decimal: str | None = None
     guessed_decimal: str | None = None
     date_order: str | None = None
@@ -102,6 +103,10 @@ class Bookmark(_Stored):
     @classmethod
     def of(cls, stored: JsonValue) -> Self:
         return cls.model_validate_json(json.dumps(stored))
+
+    @property
+    def known_files(self) -> tuple[Left, ...]:
+        return (*self.left, self.cursor.left()) if self.cursor else self.left
 
     def replace(self, **changes: object) -> Self:
         return self.model_copy(update=changes)

@@ -35,8 +35,8 @@ class FileDevice(Device):
             self._note("Its place was stored by a later release, so only new rows are read.")
         self._follower = Follower(config, setup.rig, bookmark)
         self._delivered = -math.inf
-        self._read_to_end: str | None = None
-        """The file of the last delivery, if nothing was left in it."""
+        self._path: str | None = None
+        self._was_read_to_end = False
 
     async def run(self) -> None:
         while True:
@@ -58,13 +58,15 @@ class FileDevice(Device):
         path = cursor.path if cursor else None
         if step.has_more:
             age = math.inf
-        elif path == self._read_to_end and now - self._delivered < self._max_age:
+        elif path == self._path and self._was_read_to_end and now - self._delivered < self._max_age:
             age = 0.0  # it was seen to grow, and its own time may be by another computer's clock
         else:
             age = max(time.time() - step.modified, 0.0)
+        if self._path not in (None, path):
+            self._notes.clear()
         for warning in step.warnings:
             self._note(warning)
-        self._delivered, self._read_to_end = now, None if step.has_more else path
+        self._delivered, self._path, self._was_read_to_end = now, path, not step.has_more
         await self.deliver(Delivery(step.frames, step.bookmark.stored(), age))
 
     def _note(self, warning: str) -> None:

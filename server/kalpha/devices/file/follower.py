@@ -30,10 +30,11 @@ class Follower:
         """Another file is begun `grace` seconds after it was first seen. By then the writer has
         closed the last one, or has finished writing the same one again."""
         self._config, self._grace, self._rows = config, grace, Rows(config, rig)
-        self._skips_present_rows = bookmark is None and config.start == "end"
-        self._bookmark = bookmark or Bookmark(pattern=config.address)
-        if self._bookmark.pattern != config.address:
-            self._bookmark = Bookmark(pattern=config.address, left=self._known_files())
+        if is_new := not bookmark or bookmark.pattern != config.address:
+            known = bookmark.known_files if bookmark else ()
+            bookmark = Bookmark(pattern=config.address, left=known)
+        assert bookmark
+        self._bookmark, self._skips_present_rows = bookmark, is_new and config.start == "end"
         self._next_look = 0.0
         self._first_seen: dict[Path, float] = {}
         self._passed_over: dict[Path, disk.Stamp] = {}
@@ -110,7 +111,7 @@ class Follower:
         require_text(Request(path), start)
         # Ours may have been cut and then continued, so its times must tell what is new.
         is_ours = before is not None and Path(before.path) == path
-        files = self._bookmark.left if is_ours else self._known_files()
+        files = self._bookmark.left if is_ours else self._bookmark.known_files
         known = max((left for left in files if left.is_of(start)), default=None)
         if known and stamp.size <= known.size:
             self._passed_over[path] = stamp
@@ -153,10 +154,6 @@ class Follower:
         self._skips_present_rows = False
         return Step([], self._bookmark.replace(left=tuple(left)), [])
 
-    def _known_files(self) -> tuple[Left, ...]:
-        cursor = self._bookmark.cursor
-        return (*self._bookmark.left, *([cursor.left()] if cursor else []))
-
     def _without_repeats(self, frames: list[Frame]) -> list[Frame]:
         new = []
         for frame in frames:
@@ -171,7 +168,7 @@ class Follower:
 def _explained(path: Path, error: OSError | KalphaError) -> str:
     if isinstance(error, KalphaError):
         return str(error)
-    cause = f"{path}: cannot be read: {error.strerror}."
+    cause = f"{path}: cannot be read: {str(error.strerror).rstrip('.')}."
     if isinstance(error, PermissionError):
         return f"{cause} If its writer has locked it, its rows are read once the lock is gone."
     return cause

@@ -29,7 +29,7 @@ _CLEARLY_MORE = 1.5
 
 
 class Doubt(KalphaError):
-    """The rows wait until further ones have settled it."""
+    """Why the rows wait for further ones."""
 
 
 class Offer(NamedTuple):
@@ -76,8 +76,10 @@ class Rows:
         self._settle_decimal(samples, cursor, offer)
         last, frames = _last_line(samples, offer.is_all), []
         if not (taken := len(lines) if offer.is_all else last):
+            if refusals := _refusals(samples, cursor, len(lines)):
+                raise samples.request.error(refusals[0], Doubt)
             return None
-        warnings = _warnings(samples, cursor, taken)
+        warnings = [*_refusals(samples, cursor, taken), *_warnings(samples)]
         if last:
             rows = self._table(samples, cursor, last)
             if cursor.first_time is None and len(rows.times):
@@ -202,17 +204,16 @@ def _remember_lines(samples: Samples, cursor: Cursor, lines: Sequence[str]) -> N
     cursor.latest = [*cursor.latest, *lines][-_LATEST_LINES:]
 
 
-def _warnings(samples: Samples, cursor: Cursor, taken: int) -> list[str]:
-    """With the lines counted as in the file."""
-    request, old = samples.request, len(cursor.opening) + len(cursor.latest)
-    found = [
+def _refusals(samples: Samples, cursor: Cursor, count: int) -> list[str]:
+    """Of the first `count` new lines, which are numbered as in the file."""
+    old = len(cursor.opening) + len(cursor.latest)
+    return [
         re.sub(r"^line \d+", f"line {cursor.line + line - old}", text) + " Such a row is not used."
-        for line, text in request.refused_lines
-        if not line or 0 < line - old <= taken
+        for line, text in samples.request.refused_lines
+        if not line or 0 < line - old <= count
     ]
-    found += [
-        note.removeprefix("Warning: ")
-        for note in request.notes
-        if note.startswith(("Warning", NO_TIME))
-    ]
-    return found
+
+
+def _warnings(samples: Samples) -> list[str]:
+    notes = (note for note in samples.request.notes if note.startswith(("Warning", NO_TIME)))
+    return [note.removeprefix("Warning: ") for note in notes]

@@ -77,6 +77,7 @@ def samples_in(
             "Warning: its date may have the day or the month first. Say which with --date-order."
         )
     cursor.date_order = cursor.date_order or request.shown_order
+    cursor.separator = request.shown_separator
     is_table = any(channel.place for channel in log.channels)
     channels = _signals(request, log, rig, bookmark, is_table)
     old = len(cursor.opening) + len(cursor.latest)
@@ -100,7 +101,7 @@ def _read(
     request = Request(
         Path(cursor.path),
         wanted=[name for pair in alignment.column_names(rig).values() for name in pair],
-        separator=config.separator,
+        separator=config.separator or (cursor.separator if cursor.latest else None),
         decimal=config.decimal,
         date_order=config.date_order or cursor.date_order,  # type: ignore[arg-type]
         heading_row=config.heading_row,

@@ -42,6 +42,7 @@ def read(text: Text) -> list[Channel]:
     layout = layouts.of_text(text)
     name = {" ": "blanks", "\t": "tabs"}.get(layout.separator, repr(layout.separator))
     request, separator = text.request, layout.separator
+    request.shown_separator = separator
     may_be_turned = separator != " " and not request.is_growing
     if may_be_turned and is_transposed(request, list(split(request, text.head, separator))):
         request.notes.append(f"Cells are separated by {name}.")
