@@ -115,7 +115,7 @@ def test_flat_views_slices_and_the_truth(page, demo):
     plotted(page, "#flat", "named('Picked').x[0] === 70")
     press(page, "Follow the rig")
     plotted(page, "#flat", "named('Picked').x.length === 0")
-    expect(page.locator("#next")).to_contain_text("Hz")
+    expect(page.locator("#next")).to_contain_text(re.compile(r"Hz, [\d.]+ K"))
 
 
 def test_trends_keep_their_history_and_can_be_paused_zoomed_and_downloaded(page, demo):

@@ -42,7 +42,7 @@ section { margin: var(--s3) 0; padding: var(--s3) var(--s4); border: 1px solid v
 .small { --least: 16rem; --across: 3; grid-template-columns: repeat(auto-fill, minmax(16rem, 1fr)) }
 .lead { font-size: var(--large); font-weight: 600 }
 dl { margin: 0 } dl div { display: flex; justify-content: space-between; gap: var(--s4) }
-dd { flex: none; max-width: 60%; margin: 0; text-align: right }
+dd { flex: none; max-width: 75%; margin: 0; text-align: right }
 .contourlabels text { stroke: var(--card); stroke-width: 3px; stroke-linejoin: round;
   paint-order: stroke }
 .wide { overflow-x: auto } table { width: 100%; margin: var(--s2) 0; border-collapse: collapse }
@@ -56,11 +56,12 @@ th { vertical-align: bottom } td { white-space: nowrap; font-size: var(--small) 
   body { margin: 0 auto; padding: 0; background: none }
   section { padding: var(--s2) 0; border-width: 1px 0 0; border-radius: 0 }
   section.verdict { padding-left: var(--s3); border-top: 0 }
-  section:has(table) { break-inside: auto } tr { break-inside: avoid } h2 { break-after: avoid }
+  section:has(table) { break-inside: auto } tr { break-inside: avoid }
+  h2, h2 + .caption { break-after: avoid }
   .columns, dl { grid-template-columns: repeat(var(--across, 2), minmax(0, 1fr)) }
   .svg-container { width: 100% !important; height: auto !important; aspect-ratio: var(--shape) }
   .main-svg { width: 100%; height: 100% }
-  .wide { overflow: visible } th, td { padding: 2px var(--s1) 2px 0; font-size: 9px }
+  .wide { overflow: visible } th, td { padding: 2px 6px 2px 0; font-size: 8px }
   a[download], section:has(#explorer) { display: none }
 }
 """

@@ -20,6 +20,9 @@ from kalpha.observations.table import QUANTITIES, TEST_POINT, Table, merged
 
 # A signal has moved if its means differ by this many times its noise. Others would plot only that.
 _MOVED = 8.0
+_OTHER_COUNT = (
+    "The verdict's count can differ: it takes each visit once, and only where the band was narrow."
+)
 
 
 class Point(BaseModel):
@@ -57,16 +60,16 @@ def of(learned: Learned, gp: GPConfig) -> HeldOut:
     is_off = np.abs(misses) > HIT
     summary = ["No point has been measured well enough yet. Hold the rig still for a few minutes."]
     if len(stays):
-        was_unsure = stays["predicted_std"] > assessment.standing.most_std
         of_the_map = miss_of(measured, stays["mapped"])
         summary = [
             _score(misses),
-            *_of_wide_bands(int(is_off.sum()), int((is_off & was_unsure).sum())),
             *_of_the_map(of_the_map, is_off),
             _method(is_steady),
         ]
         if table.run_time_axis(gp) is not None:
             summary.append(_of_frost(of_the_map))
+        if assessment.verdict.status == "verified":
+            summary.append(_OTHER_COUNT)
     return HeldOut(
         points=[
             Point(
@@ -108,6 +111,8 @@ def _series(rows: Records, table: Table, gp: GPConfig) -> list[Series]:
     found.setdefault("superheat", ("K", rows["superheat"]))
     evaporating = rows["evaporation_temperature"] - ZERO_CELSIUS
     found.setdefault("evaporation_temperature", ("degC", evaporating))
+    if len(np.unique(rows["run"])) > 1:
+        found.setdefault("run_time", ("min", rows["run_time"] / 60))
     signals = zip(
         table.signals.items(), rows["signals"].T, table.noise[len(QUANTITIES) :], strict=True
     )
@@ -128,17 +133,6 @@ def _score(misses: Array) -> str:
         f"±{wording.percent(HIT)}. The typical miss is {100 * np.median(sizes):.1f} %, and the "
         f"largest {100 * sizes.max():.1f} %."
     )
-
-
-def _of_wide_bands(off: int, unsure: int) -> list[str]:
-    """Why the verdict may count fewer misses."""
-    if not unsure:
-        return []
-    which = "the miss" if off == 1 else f"{unsure} of the {off} misses"
-    return [
-        f"At {which} beyond that, the prediction came with a wide band. The verdict judges the map "
-        "only where it claims to know."
-    ]
 
 
 def _of_the_map(misses: Array, is_off: Mask) -> list[str]:

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from kalpha.config.estimator import GPConfig, InputConfig
+from kalpha.config.estimator import InputConfig
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import is_derived
 from kalpha.fluids.refrigerant import ZERO_CELSIUS, Refrigerant
@@ -25,24 +25,26 @@ def kelvin_per_unit(axis: InputConfig, table: Table) -> float | None:
 
 
 def at(point: list[float], rig: RigConfig, table: Table) -> float | None:
-    """In K, at a point of the map. None if superheat is no input."""
-    index = _place_in(rig.gp)
+    """In K, at a point of the map. None if superheat is no input, or cannot be told yet."""
+    index = next((k for k, axis in enumerate(rig.gp.inputs) if axis.signal in NAMES), None)
     if index is None or not is_derived(rig.signals, rig.gp.inputs[index].signal):
         return None
     axis, value = rig.gp.inputs[index], point[index]
     in_si = float(rig.to_axis(axis).inverse()(value))
     if axis.signal == "superheat":
         return in_si
-    factor = kelvin_per_unit(axis, table)
-    return factor * value if factor else in_si / _heat_capacity(rig.evaporator.refrigerant)
-
-
-def _place_in(gp: GPConfig) -> int | None:
-    return next((k for k, axis in enumerate(gp.inputs) if axis.signal in NAMES), None)
+    if factor := kelvin_per_unit(axis, table):
+        return factor * value
+    heat_capacity = _heat_capacity(rig.evaporator.refrigerant)
+    return in_si / heat_capacity if heat_capacity else None
 
 
 @cache
-def _heat_capacity(refrigerant: str) -> float:
-    """Of the vapour, in J/(kg K)."""
+def _heat_capacity(refrigerant: str) -> float | None:
+    """Of the vapour, in J/(kg K). None for a fluid that cannot evaporate at 0 °C, such as water."""
     fluid = Refrigerant(refrigerant)
-    return fluid.vapour(ZERO_CELSIUS + _USUAL / 2, fluid.dew_pressure(ZERO_CELSIUS)).heat_capacity
+    try:
+        pressure = fluid.dew_pressure(ZERO_CELSIUS)
+        return fluid.vapour(ZERO_CELSIUS + _USUAL / 2, pressure).heat_capacity
+    except ValueError:
+        return None

@@ -129,6 +129,8 @@ def test_superheat_is_told_in_kelvin_on_a_map_over_its_enthalpy():
         point = [50.0, row["superheat_enthalpy"] / 1000]
         for known in (table, Table()):
             assert superheat.at(point, rig, known) == pytest.approx(row["superheat"], rel=0.05)
+    on_water = rig.replace(evaporator=rig.evaporator.replace(refrigerant="Water"))
+    assert superheat.at([50.0, 7.0], on_water, Table()) is None
     said = wording.place(rig.gp.inputs, np.array([50.0, 7.0]), table)
     assert re.fullmatch(r"compressor 50 Hz and superheat 7\.[789] K \(7 kJ/kg\)", said)
 
