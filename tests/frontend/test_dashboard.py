@@ -57,7 +57,7 @@ def test_an_engineer_watches_freezes_and_downloads_a_map(page, demo):
     chroma = f"{colours}.map((rgb) => Math.max(...rgb) - Math.min(...rgb))"
     plotted(page, "#surface", f"Math.min(...{chroma}) < 25 && Math.max(...{chroma}) > 70")
     page.get_by_role("link", name="Models").click()
-    expect(page.locator("#snapshots")).to_contain_text("None yet")
+    expect(page.locator("#snapshots")).to_contain_text("Earlier run")
     page.get_by_role("switch", name="Learning").press("Space")
     confirm(page, "Cancel", "stays exactly as it is")
     assert demo.status()["learning"]
@@ -71,7 +71,7 @@ def test_an_engineer_watches_freezes_and_downloads_a_map(page, demo):
     live = demo.api.post("/rigs/demo/predict", json={"points": [[50, 7]]}).json()
     assert predict(model.map, [50, 7]).mean.tolist() == live["mean"]
     with closing(sqlite3.connect(demo.data_dir / "kalpha.db")) as database:
-        assert database.execute("SELECT name FROM snapshots").fetchall() == [(NAME,)]
+        assert database.execute("SELECT name FROM snapshots WHERE id = 2").fetchall() == [(NAME,)]
     demo.learn(True)
     expect(page.locator("#learning")).to_have_text("Learning")
 
@@ -81,10 +81,10 @@ def test_a_drag_of_the_3d_view_holds_through_updates_and_a_change_of_size(page, 
     eye = "layout.scene._scene.getCamera().eye"
     before = plotted(page, "#surface", f"layout.scene?._scene && {eye}")
     width = plotted(page, "#surface", "layout.width")
-    page.mouse.move(500, 400)
+    page.mouse.move(500, 520)
     page.mouse.down()
     heights = plotted(page, "#surface", "named('Kα').z.flat().join()")
-    page.mouse.move(620, 400, steps=6)
+    page.mouse.move(620, 520, steps=6)
     page.set_viewport_size({"width": 1400, "height": 900})
     demo.after_frames(100)
     end = plotted(page, "#glance", "layout.xaxis.range[1]")
@@ -180,7 +180,7 @@ def test_the_cycle_is_drawn_with_what_is_measured_and_what_is_assumed(page, demo
     page.goto(f"{demo.url}/#/cycle")
     expect(page.locator("#at-suction")).to_have_text(re.compile(r"\d\.\d\d bar[\d.]+ °C"))
     expect(page.locator("#cycle-figures")).to_contain_text(re.compile(r"capacity\d\.\d\d kW"))
-    expect(page.locator("#cycle-figures")).to_contain_text("Needs electrical_power")
+    expect(page.locator("#cycle-figures")).to_contain_text(re.compile(r"COP, cooling\d\.\d"))
     expect(page.locator("#cycle-notes")).to_contain_text("isentropic")
     enthalpy, bar = plotted(
         page, "#diagram", "named('suction') && [named('suction').x[0], named('suction').y[0]]"
@@ -204,7 +204,7 @@ def test_a_snapshot_is_imported_compared_exported_deployed_and_restored(page, de
     page.get_by_label("Search snapshots").fill("WEEK")
     expect(page.locator("#snapshots a")).to_have_text([re.compile("^Last week")])
     page.get_by_label("Search snapshots").clear()
-    for other in ("live", "1"):
+    for other in ("live", "2"):
         page.get_by_label("Compare with").select_option(other)
         expect(page.locator("#model-caption")).to_contain_text("more than their bands explain")
         plotted(page, "#model-plot", "data[0].zmin === -data[0].zmax")
@@ -218,21 +218,21 @@ def test_a_snapshot_is_imported_compared_exported_deployed_and_restored(page, de
     press(page, "Use as drift reference")
     expect(page.locator("#snapshots .tag")).to_have_text("Reference")
     press(page, "Archive")
-    expect(page.locator("#snapshots a")).to_have_count(1)
+    expect(page.locator("#snapshots a")).to_have_count(2)
 
-    page.locator("#snapshots a").click()
+    page.locator("#snapshots a").first.click()
     expect(page.locator("#model-name")).to_have_text(NAME)
     for button, verb, consequence, result in (
-        ("Deploy…", "Deploy", "widest band", "Snapshot 1"),
+        ("Deploy…", "Deploy", "widest band", "Snapshot 2"),
         ("Withdraw…", "Withdraw", "no map", "No map"),
-        ("Roll back…", "Roll back", "had before", "Snapshot 1"),
+        ("Roll back…", "Roll back", "had before", "Snapshot 2"),
     ):
         press(page, button)
         confirm(page, verb, consequence)
         expect(page.locator("#deployed")).to_contain_text(result)
     press(page, "Restore…")
     confirm(page, "Restore", "replaces the live map")
-    demo.when(lambda status: status["continued_from"] == 1)
+    demo.when(lambda status: status["continued_from"] == 2)
     press(page, "Reset…")
     confirm(page, "Reset", "forgets")
     expect(page.locator("#model-name")).to_have_text("Before a reset")
