@@ -61,7 +61,7 @@ def usual_point(model: ModelFile) -> Array:
         round(x, wording.decimals(axis))
         for x, axis in zip(points[best], model.gp.inputs, strict=True)
     ]
-    return np.clip(rounded, *grid.bounds(model.gp.inputs))
+    return np.array(rounded).clip(*grid.bounds(model.gp.inputs))
 
 
 def slices(model: ModelFile, through: Array) -> list[Figure]:
