@@ -11,7 +11,6 @@ import tempfile
 import threading
 import time
 from array import array
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,8 +20,7 @@ from asyncua import Client
 from kalpha.config.opcua import OpcUaConfig
 from kalpha.config.schema import RigConfig
 from kalpha.config.signals import SignalConfig
-from kalpha.devices.group import Bookmarks
-from kalpha.frames import Frame
+from kalpha.devices.group import Arrival
 from kalpha.worker.messages import Progress, Stop
 from kalpha.worker.process import Worker
 from tests.support.plc import Plc, node
@@ -76,10 +74,10 @@ async def with_kalpha(rig: RigConfig, seconds: float) -> Record:
     record, (ours, theirs) = Record(), multiprocessing.Pipe()
 
     class Timed(Worker):
-        def _on_frames(self, frames: Sequence[Frame], bookmarks: Bookmarks) -> None:
+        def _on_frames(self, arrival: Arrival) -> None:
             began = time.perf_counter()
-            super()._on_frames(frames, bookmarks)
-            (frame,) = frames
+            super()._on_frames(arrival)
+            (frame,) = arrival.frames
             record.steps.append(time.perf_counter() - began)
             record.note(frame.values["stamp"])
 

@@ -1,11 +1,13 @@
 """All of a rig's devices, run as one."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import NamedTuple
 
 from pydantic import JsonValue
 
@@ -20,11 +22,10 @@ from kalpha.devices.timeline import Timeline
 from kalpha.evaporator.conditions import needed_signals
 from kalpha.frames import Frame
 
-Bookmarks = Mapping[str, JsonValue]
-"""By device."""
-
 # How often a device that delivers only changes is asked whether its values still hold.
 _STANDING_INTERVAL = 0.25
+# A later time, in seconds, is a date.
+_DATED = 1e9
 _WORST_FIRST = ("disconnected", "stale", "connecting", "connected")
 
 
@@ -35,6 +36,23 @@ def device_of(setup: Setup) -> Device:
     return device
 
 
+class Arrival(NamedTuple):
+    """The rig's frames out of one delivery."""
+
+    frames: Sequence[Frame]
+    bookmarks: Mapping[str, JsonValue] = {}
+    """Those that have moved with them, by device."""
+    age: float = 0.0
+    """As in `Delivery`."""
+
+    def time_of_day(self, now: float) -> float:
+        """When the last frame was measured, in seconds since 1970, as far as that is known."""
+        if math.isfinite(self.age):
+            return now - self.age
+        written = self.frames[-1].time  # a logger's dates are by the clock on the wall
+        return written - time.localtime(now).tm_gmtoff if _DATED < written < 2 * now else now
+
+
 class Group:
     def __init__(
         self,
@@ -43,10 +61,9 @@ class Group:
         data_dir: Path,
         *,
         timelines: Mapping[str, Timeline],
-        bookmarks: Bookmarks,
-        on_frames: Callable[[Sequence[Frame], Bookmarks], None],
+        bookmarks: Mapping[str, JsonValue],
+        on_frames: Callable[[Arrival], None],
     ) -> None:
-        """`on_frames` gets the rig's frames, and the bookmarks that have moved with them."""
         self._rig, self._on_frames = rig, on_frames
         self.devices: dict[str, Device] = {}
         members, needed = {}, needed_signals(rig)
@@ -103,7 +120,7 @@ class Group:
         frames = self._merge.add(device, delivery.frames, time.monotonic(), delivery.age)
         moved = {} if delivery.bookmark is None else {device: delivery.bookmark}
         if frames or moved:
-            self._on_frames(frames, moved)
+            self._on_frames(Arrival(frames, moved, delivery.age))
 
     async def _hold_standing_values(self) -> None:
         while True:

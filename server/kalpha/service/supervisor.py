@@ -25,7 +25,8 @@ from kalpha.worker.status import Quality, WorkerStatus
 log = logging.getLogger(__name__)
 
 _HISTORY = 6000  # ten minutes of regular reports
-_START_TIMEOUT = 120.0  # the first start compiles the filter
+_START_TIMEOUT = 120.0
+_COMPILE_TIMEOUT = 900.0  # a slow or busy PC takes minutes, and a new worker would begin anew
 _COMMAND_TIMEOUT = 30.0
 _STOP_TIMEOUT = 3.0
 _HUNG_AFTER = 15.0
@@ -169,13 +170,19 @@ class Supervisor:
         not taken for hung after the whole machine has been suspended.
         """
         silent_seconds = 0
-        while silent_seconds < (_HUNG_AFTER if self._ready.is_set() else _START_TIMEOUT):
+        while silent_seconds < self._longest_silence:
             heard = self._heard
             with suppress(TimeoutError):
                 async with asyncio.timeout(1):
                     return await ended.wait()
             silent_seconds = silent_seconds + 1 if self._heard == heard else 0
         return False
+
+    @property
+    def _longest_silence(self) -> float:
+        if self._ready.is_set():
+            return _HUNG_AFTER
+        return _START_TIMEOUT if self._doing == "starting" else _COMPILE_TIMEOUT
 
     def _talk(
         self,

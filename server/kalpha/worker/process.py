@@ -15,7 +15,6 @@ import threading
 import time
 import tomllib
 from collections import deque
-from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -24,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpha.config.schema import RigConfig
-from kalpha.devices.group import Bookmarks, Group, as_one
+from kalpha.devices.group import Arrival, Group, as_one
 from kalpha.devices.http import HttpDevice
 from kalpha.devices.opcua.deployer import Deployer
 from kalpha.devices.status import DeviceStatus
@@ -112,7 +111,7 @@ class Worker:
         self._pipeline = Pipeline(
             rig, progress.learned, learning=progress.learning, executor=self._threads
         )
-        self._waiting: deque[tuple[Sequence[Frame], Bookmarks]] = deque()
+        self._waiting: deque[Arrival] = deque()
         self._bookmarks = dict(progress.bookmarks)
         self._judging: Future[_Judged] | None = None
         self._pipeline.frames, self._pipeline.paused = progress.frames, progress.paused
@@ -209,19 +208,19 @@ class Worker:
             self._judging = None
         return refusal
 
-    def _on_frames(self, frames: Sequence[Frame], bookmarks: Bookmarks) -> None:
-        self._waiting.append((frames, bookmarks))
+    def _on_frames(self, arrival: Arrival) -> None:
+        self._waiting.append(arrival)
         self._take_frames()
 
     def _take_frames(self, wait: bool = False) -> None:
         """Unless told to `wait`, those behind a refit that is late are left for later."""
         while self._waiting and (wait or not self._pipeline.awaited):
-            frames, bookmarks = self._waiting.popleft()  # whole, or a bookmark would be amid them
-            if frames:
+            arrival = self._waiting.popleft()  # whole, or a bookmark would be amid them
+            if frames := arrival.frames:
                 moments = [self._clock.now() for _ in frames]
-                self._pipeline.set_clock(frames[-1].time, moments[-1] / 1e6)
+                self._pipeline.set_clock(frames[-1].time, arrival.time_of_day(moments[-1] / 1e6))
                 self._fresh += zip(moments, frames, self._pipeline.process(frames), strict=True)
-            self._bookmarks.update(bookmarks)
+            self._bookmarks.update(arrival.bookmarks)
 
     def _gather(self) -> None:
         """Pass on the frames since the last call. As a batch they take far less time each."""

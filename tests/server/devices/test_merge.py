@@ -1,9 +1,11 @@
 """Several devices' frames become one rig's."""
 
 import math
+from time import gmtime, localtime
 
 import pytest
 
+from kalpha.devices.group import Arrival
 from kalpha.devices.lag import Lag
 from kalpha.devices.merge import Member, Merge
 from kalpha.frames import Frame
@@ -94,3 +96,11 @@ def test_a_clock_that_is_off_or_slow_is_no_lag_and_an_outage_is():
     lag = Lag()
     assert max(lag.of(0.99 * second - 7200, second) for second in range(1000)) < 1e-6
     assert lag.of(0.99 * 1000 - 7200, 1600) == pytest.approx(600, abs=0.5)
+
+
+def test_a_backlog_is_dated_by_its_own_rows():
+    now, written = 1.8e9, 1.8e9 - 3600
+    dated = Arrival([Frame(written, {})], age=math.inf).time_of_day(now)
+    assert localtime(dated)[:6] == gmtime(written)[:6]
+    assert Arrival([Frame(12.0, {})], age=math.inf).time_of_day(now) == now
+    assert Arrival([Frame(12.0, {})], age=60).time_of_day(now) == now - 60

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from kalpha.devices.group import Arrival
 from kalpha.devices.opcua.link import Link
 from kalpha.learning import learner
 from kalpha.learning.pipeline import Pipeline
@@ -43,7 +44,7 @@ class Bench:
 
     async def deliver(self):
         for frame in profile()[0]:
-            self.worker._on_frames([frame], {})
+            self.worker._on_frames(Arrival([frame]))
             self.frames += 1
             await asyncio.sleep(0.002)
 
@@ -126,7 +127,7 @@ def test_a_late_refit_holds_up_neither_the_link_nor_the_status_and_changes_no_bi
     monkeypatch.setattr(learner, "refit", lambda *given: go_on.wait(60) and refit(*given))
     worker = process.Worker("demo", rig, tmp_path, Progress.at_start(rig))
     for frame in frames:
-        worker._on_frames([frame], {})
+        worker._on_frames(Arrival([frame]))
     assert 500 < worker._status().frames.processed < 600  # the first refit begins after 5 s
     go_on.set()
     worker._take_frames(wait=True)

@@ -15,7 +15,7 @@ class OpcUaDevice(Device):
         super().__init__(setup)
         identities = Identities.of_rig(setup.data_dir, setup.rig_name)
         self.link = Link(setup.rig, setup.data_dir, setup.timeline, self._on_frame, identities)
-        self._lag = Lag()
+        self._by_stamp, self._by_count = Lag(), Lag()
 
     async def run(self) -> None:
         await self.link.run()
@@ -29,6 +29,8 @@ class OpcUaDevice(Device):
 
     def _on_frame(self, frame: Frame) -> None:
         if frame.restart:
-            self._lag = Lag()
-        age = self._lag.of(frame.stamp, time.monotonic()) if frame.stamp else 0.0
+            self._by_stamp, self._by_count = Lag(), Lag()
+        now = time.monotonic()
+        # A queued frame is late by both. A clock set back, or a slow counter, shows in only one.
+        age = min(self._by_stamp.of(frame.stamp or now, now), self._by_count.of(frame.time, now))
         self.setup.on_delivery(Delivery([frame], age=age))
