@@ -295,5 +295,5 @@ def test_the_device_says_what_is_wrong_by_its_own_keys(log):
 
 
 def test_a_bookmark_of_a_later_release_repeats_nothing(log):
-    device, (delivery,) = run_until(lambda _, got: got, write(log, 0, 9), {"version": 2})
+    device, (delivery,) = run_until(lambda d, _: d.warnings, write(log, 0, 9), {"version": 2})
     assert not delivery.frames and "only new rows are read" in device.warnings[0]

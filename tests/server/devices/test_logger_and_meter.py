@@ -14,6 +14,7 @@ from tests.support.rigs import PLAIN, at, edit, rig_of, write
 from tests.support.running import Service
 
 POWER = 'electrical_power = { register = 10, type = "float32", unit = "W" }\n'
+METER = 'kind = "modbus", host = "127.0.0.1", max_age = "1 hour"'
 SIGNALS = rig_of(PLAIN).signals
 # The logger cuts its file to nothing and writes it again after so many rows.
 REWRITTEN_EVERY = 170
@@ -53,7 +54,7 @@ def test_the_map_is_the_replays_after_cuts_and_a_crash_of_the_service(tmp_path, 
         rig = wired(
             edit(PLAIN, ("signals]\n", f"signals]\n{POWER}")),
             logger=('kind = "file", path = "log.csv", max_age = "1 hour"', *SIGNALS),
-            meter=(f'kind = "modbus", host = "127.0.0.1", port = {cable.port}', "electrical_power"),
+            meter=(f"{METER}, port = {cable.port}", "electrical_power"),
         )
         write(tmp_path / "rig.toml", rig)
         with Service(*serve) as service:

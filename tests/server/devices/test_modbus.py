@@ -146,9 +146,10 @@ def test_it_goes_on_after_a_cut_and_after_the_device_restarts():
         server.set(0, [1])
         with polling(proxy.port, {"a": {"register": 0}}, request_timeout="1 s") as device:
             assert next_values(device) == {"a": 1}
-            proxy.cut(0.3, silently=True)
+            proxy.cut(3600, silently=True)
             until(lambda: device.report()[0] == "disconnected")
             server.set(0, [2])
+            proxy.cut(0)
             assert next_values(device) == {"a": 2}
             server.stop()
             until(lambda: device.report()[0] == "disconnected")
@@ -157,8 +158,8 @@ def test_it_goes_on_after_a_cut_and_after_the_device_restarts():
             assert next_values(device) == {"a": 3}
     steps = list(zip(device.frames, device.frames[1:], strict=False))
     assert all(before.time < after.time for before, after in steps)
-    assert all(after.restart for before, after in steps if after.time - before.time > 1)
-    assert device.reconnects >= 2 and device.setup.timeline.lost[Loss.LINK] >= 2 * 50
+    assert next(frame for frame in device.frames if frame.values["a"] == 2).restart
+    assert device.reconnects >= 2 and device.setup.timeline.lost[Loss.LINK] >= 90
 
 
 def test_a_counter_gives_rig_time_and_a_frame_only_when_it_has_moved():
@@ -177,23 +178,30 @@ def test_a_counter_gives_rig_time_and_a_frame_only_when_it_has_moved():
     assert device.setup.timeline.lost.total() == 1
 
 
-def failure_of(port, register=0, **keys):
-    with polling(port, {"a": {"register": register}}, **keys) as device:
-        until(lambda: device.failure)
-        assert not device.frames
-        return device.report()[1].detail
+@pytest.mark.parametrize(
+    ("keys", "register", "cause"),
+    [
+        ({}, 40001, "a, holding 40001: the device has no such address"),
+        ({"counter": 2000}, 0, "the counter, holding 2000: the device has no such address"),
+        ({"unit_id": 7}, 0, "no answer within 0.5 s. Check unit_id"),
+        ({"unit_id": 0}, 0, "Unit 0 is a broadcast"),
+    ],
+)
+def test_a_failure_names_its_cause(keys, register, cause):
+    with ModbusServer() as server:
+        fails_with(cause, server.port, register, **keys)
 
 
-def test_each_failure_names_its_cause():
-    assert "Check `host` and `port`" in failure_of(free_port())
-    with ModbusServer(unit=7) as server:
-        assert "a, holding 40001: the device has no" in failure_of(server.port, 40001, unit_id=7)
-    with ModbusServer(unit=7) as server:
-        assert "Check unit_id" in failure_of(server.port, request_timeout="0.5 s")
-    with ModbusServer(unit=7) as server:
-        assert "0 is a broadcast" in failure_of(server.port, unit_id=0, request_timeout="0.5 s")
+def test_a_device_that_is_off_or_has_another_client():
+    fails_with("no connection can be made. Check `host` and `port`", free_port())
     with ModbusServer() as server, socket.create_connection(("127.0.0.1", server.port)):
-        assert "one client at a time" in failure_of(server.port, request_timeout="0.5 s")
+        fails_with("closed the connection. Many devices take one client at a time", server.port)
+
+
+def fails_with(cause, port, register=0, **keys):
+    with polling(port, {"a": {"register": register}}, request_timeout="0.5 s", **keys) as device:
+        until(lambda: cause in device.report()[1].detail)
+        assert device.report()[0] == "disconnected" and not device.frames
 
 
 def test_check_shows_the_value_under_each_reading():

@@ -41,13 +41,14 @@ class Refusal(KalphaError):
 class Client:
     def __init__(self, config: ModbusConfig) -> None:
         """Within the event loop."""
-        self._config = config
+        self._config, self._was_dropped = config, False
         self._client = client = AsyncModbusTcpClient(
             config.host,
             port=config.port,
             timeout=config.request_timeout,
             retries=0,
             reconnect_delay=0,
+            trace_connect=self._note_connection,
         )
         self._readers = {
             "holding": client.read_holding_registers,
@@ -80,6 +81,10 @@ class Client:
             raise LinkFailure(f"it gave {len(words)} values where {count} were asked for.")
         return list(words)
 
+    def _note_connection(self, is_up: bool) -> None:
+        """pymodbus stays `connected` if the device hangs up at once."""
+        self._was_dropped = not is_up
+
     async def _connect(self) -> None:
         try:
             is_connected = self._client.connected or await self._client.connect()
@@ -92,7 +97,7 @@ class Client:
             )
 
     def _silence(self) -> str:
-        if not self._client.connected:
+        if self._was_dropped:
             return f"it closed the connection. {_ONE_CLIENT}"
         silence = f"no answer within {self._config.request_timeout:g} s."
         if self._config.unit_id == 0:

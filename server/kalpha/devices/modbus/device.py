@@ -70,20 +70,21 @@ class ModbusDevice(Device):
         """A frame, unless the counter says that it is the last one again."""
         stamp, arrival = self._epoch + time.perf_counter(), time.monotonic()
         words, refusals = await self._read(client)
-        values, self.warnings = {}, []
+        values, warnings = {}, []
         for name, signal in self._signals.items():
             place = self._places[name]
             if place in refusals:
                 values[name] = math.nan
-                self.warnings.append(f"{name}, {place}: {refusals[place]}")
+                warnings.append(f"{name}, {place}: {refusals[place]}")
                 continue
             number = place.number(words[place], signal.bit)
             (values[name],) = self._faults.marked(name, signal, np.array([number])).tolist()
             if math.isinf(values[name]):
-                self.warnings.append(f"{name} reads as a code for a fault. Check its sensor.")
+                warnings.append(f"{name} reads as a code for a fault. Check its sensor.")
+        self.warnings = warnings if words else warnings[1:]
         if not words:
             self._blocks = self._whole_blocks  # it may only be starting
-            raise LinkFailure(self.warnings.pop(0))
+            raise LinkFailure(warnings[0])
         counter, timeline = None, self.setup.timeline
         if self._counter:
             if self._counter in refusals:
