@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from rgpdkf import mapfile
 from rgpdkf.arrays import Array, finite, frozen, is_semidefinite, rows, shaped
-from rgpdkf.prior import Axis, GridGP, MeanFunction, check_size
+from rgpdkf.prior import Axis, GridGP, MeanFunction
 
-__all__ = ["Axis", "GPMap", "GridGP", "check_size"]  # users' pickles look for the classes here
+__all__ = ["Axis", "GPMap", "GridGP"]  # users' pickles look for the classes here
 
 # Feature values that `GPMap.evaluate` holds at one time.
 _BLOCK = 2**20

@@ -17,12 +17,13 @@ import numpy as np
 from rgpdkf import workspace
 from rgpdkf.arrays import Array
 from rgpdkf.compiling import compiled, entry_point, inlined
-from rgpdkf.gp import GPMap, GridGP
+from rgpdkf.gp import GPMap
 from rgpdkf.kernel.covariance import sweep
 from rgpdkf.kernel.inference import infer as infer_hidden
 from rgpdkf.kernel.prediction import join
 from rgpdkf.kernel.step import FROZEN, LEARN, OK, Workspace, untie
 from rgpdkf.kernel.step import advance as advance_estimate
+from rgpdkf.prior import GridGP
 from rgpdkf.watch import Watch
 
 __all__ = [

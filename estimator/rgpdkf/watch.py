@@ -25,10 +25,10 @@ import numpy as np
 
 from rgpdkf.arrays import Array, Records
 from rgpdkf.compiling import inlined, short_loop
-from rgpdkf.gp import GridGP
 from rgpdkf.kernel.covariance import Weights, row_start
 from rgpdkf.kernel.inference import Hidden, Priors
 from rgpdkf.kernel.vectors import assign, dot, short_assign, short_dot
+from rgpdkf.prior import GridGP
 
 # Entries of `Watching.recent` and `.misses`, and columns of `.residuals`. Users store these.
 INFORMATION, SCORE, NOISE, AGE = range(4)
@@ -47,7 +47,7 @@ _FLOOR = 0.005
 
 @dataclass(frozen=True)
 class Watch:
-    """Judge the map against a short-memory estimate of z, which is in `Trace.recent_mean`.
+    """Check the map against a short-memory estimate of z, which is in `Trace.recent_mean`.
 
     Args:
         memory: The estimate's time constant, in the unit of `dt`. Choose it about as long as

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rgpdkf.gp import GPMap, GridGP, check_size
+from rgpdkf.gp import GPMap
 from rgpdkf.kernel.correction import new_correction
 from rgpdkf.kernel.covariance import block, new_weights, sweep
 from rgpdkf.kernel.inference import new_hidden, new_priors
 from rgpdkf.kernel.prediction import new_prediction, new_state, new_terms
 from rgpdkf.kernel.step import Workspace
+from rgpdkf.prior import GridGP, check_size
 from rgpdkf.watch import Watch, new_watching
 
 

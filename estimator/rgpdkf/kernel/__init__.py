@@ -9,6 +9,6 @@
     loops         what Python calls: a step for each row, and a free run
     hooks         calls from those loops to a user's functions
 
-There are n states, m outputs, and g hidden functions with N weights w in all (see `rgpdkf.gp`).
+There are n states, m outputs, and g hidden functions with N weights w in all (see `rgpdkf.prior`).
 Import compiled functions by name: that is how a kernel's cache notices a change to them.
 """

@@ -13,8 +13,9 @@ from numba import uint64
 
 from rgpdkf.arrays import Array, Ints, Records
 from rgpdkf.compiling import compiled, inlined, short_loop
-from rgpdkf.gp import GPMap, GridGP
+from rgpdkf.gp import GPMap
 from rgpdkf.kernel.vectors import add, dot, rescale
+from rgpdkf.prior import GridGP
 
 # Rows of the triangle up to this length are quicker without SIMD.
 _SHORT_ROW = 32

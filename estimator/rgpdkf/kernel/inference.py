@@ -9,8 +9,8 @@ from numba import uint64
 
 from rgpdkf.arrays import Array, Records, records
 from rgpdkf.compiling import inlined, short_loop
-from rgpdkf.gp import GridGP
 from rgpdkf.kernel.vectors import NEGLIGIBLE, dot, short_assign, short_dot
+from rgpdkf.prior import GridGP
 
 
 class Priors(NamedTuple):

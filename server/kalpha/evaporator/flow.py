@@ -65,6 +65,8 @@ class Loop(NamedTuple):
 
 
 class Polynomial(NamedTuple):
+    """A compressor maker's mass flow, in the form of EN 12900 or AHRI 540."""
+
     speeds: Array = np.zeros(1)
     """Rising. A single 0 stands for a compressor that has only one."""
     coefficients: Array = np.zeros((1, 10))
@@ -98,12 +100,15 @@ class Flow(NamedTuple):
 
 
 class Suction(NamedTuple):
+    """The gas at the compressor's inlet, in Pa, K and kg/m³."""
+
     pressure: float
     dew_temperature: float
     density: float
 
 
 def flow_of(rig: RigConfig) -> Flow:
+    """The rig's way to the mass flow, in the form that compiled code reads."""
     place = {name: index for index, name in enumerate(rig.measured)}
     if not (derived := rig.derived_flow):
         meters = [place[name] for name in FLOWS if name in place]
@@ -182,7 +187,10 @@ def _polynomial(derived: DerivedFlow) -> Polynomial:
 def mass_flow(
     flow: Flow, tables: Tables, si: Array, now: Record, suction: Suction, liquid_density: float
 ) -> tuple[float, int]:
-    """Also the place of the signal to blame, if it is NaN. `now` has the two enthalpies."""
+    """ṁ in kg/s by the equations above, and the place of the signal to blame if it is NaN.
+
+    `si` has the frame's signals in SI, and `now` its inlet and outlet enthalpies.
+    """
     if flow.method == MASS_METER:
         return (si[flow.first_meter] + si[flow.last_meter]) / 2, flow.first_meter  # of one, or two
     if flow.method == VOLUME_METER:
@@ -204,6 +212,7 @@ def mass_flow(
 
 @inlined
 def _heat(loop: Loop, si: Array) -> float:
+    """What the loop's liquid gives or takes, in W: ṁ c (T_warm - T_cold)."""
     warm, cold = si[loop.warm], si[loop.cold]
     mean = (warm + cold) / 2
     if loop.mass_flow != ABSENT:

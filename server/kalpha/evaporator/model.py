@@ -12,13 +12,14 @@ from typing import NamedTuple
 from kalpha.evaporator.records import Record
 from rgpdkf.jit import Core, inlined, restart
 
+# The outlet's weight in the mean enthalpy.
 W = 0.5
 # How far, in J/kg, the true outlet may be from a lagging sensor when the state starts.
 _START_SPREAD = 5000.0
 
 
 class Inputs(NamedTuple):
-    """What holds during one step."""
+    """What holds during one step: in s, kg, kg/s, J/kg, and for `nominal_heat` W at Kα = 1."""
 
     dt: float
     mass: float
@@ -30,12 +31,13 @@ class Inputs(NamedTuple):
 
 @inlined
 def outlet_enthalpy(mean: float, inlet: float) -> float:
+    """h_out = (x - (1 - w) h_in) / w, in J/kg."""
     return (mean - (1 - W) * inlet) / W
 
 
 @inlined
 def density(conditions: Record, enthalpy: float) -> float:
-    """Of a homogeneous mixture of the two phases."""
+    """Of the mixture at the quality q, in kg/m³: 1 / ρ = q / ρ_dew + (1 - q) / ρ_bubble."""
     latent = conditions.dew_enthalpy - conditions.bubble_enthalpy
     quality = min(max((enthalpy - conditions.bubble_enthalpy) / latent, 0.0), 1.0)
     return 1 / float(quality / conditions.dew_density + (1 - quality) / conditions.bubble_density)
@@ -43,7 +45,7 @@ def density(conditions: Record, enthalpy: float) -> float:
 
 @inlined
 def start(core: Core, inlet: float, outlet: float, noise: float) -> None:
-    """Set the state and its covariance to what one measurement with this variance gives."""
+    """Set the state from one frame's enthalpies in J/kg. `noise` is the outlet's variance."""
     restart(core)
     core.state[0], core.state_cov[0, 0] = W * outlet + (1 - W) * inlet, W**2 * noise
     if len(core.state) == 2:
@@ -54,6 +56,7 @@ def start(core: Core, inlet: float, outlet: float, noise: float) -> None:
 
 @inlined
 def euler_is_stable(u: Inputs, lag: float) -> bool:
+    """Whether the step is under twice the shortest time constant: w M / ṁ, or the sensor's lag."""
     return u.dt * max(u.mass_flow / (W * u.mass), 1 / lag if lag else 0.0) < 2
 
 
@@ -61,9 +64,14 @@ def euler_is_stable(u: Inputs, lag: float) -> bool:
 def linearize(
     core: Core, u: Inputs, kalpha: float, lag: float, process_std: float, euler: bool
 ) -> float:
-    """Set the step's terms for this Kα, and return the predicted measurement.
+    """Write the step's A, e, H and Q into `core`, and return the predicted measurement in J/kg.
 
-    For held inputs the model is linear, and decays towards its steady state.
+    For held inputs the model is linear, and decays towards its steady state:
+
+        h_steady = h_in + Kα α A (T_source - T_evap) / ṁ
+        x⁺ = x_steady + exp(-ṁ dt / (w M)) (x - x_steady)
+
+    `lag` is the sensor's in s, or 0. `process_std` is the noise on x in J/kg over one second.
     """
     dt, rate, inlet = u.dt, u.mass_flow / (W * u.mass), u.inlet_enthalpy
     rise = u.nominal_heat / u.mass_flow  # ∂h_out/∂Kα in the steady state

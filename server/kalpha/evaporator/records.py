@@ -15,6 +15,8 @@ Record = Any
 # A pause's code is its place here.
 REASONS = (None, *Reason)
 NO_PAUSE = 0
+# In seconds: a sum of steps has reached a time if rounding leaves it this much short.
+TIME_SLACK = 1e-4
 
 # One frame's conditions in SI. After a pause's code, only what stands before it has a meaning.
 CONDITIONS = record(

@@ -16,6 +16,8 @@ RUN = record("number", "seconds", "stopped_for", "last_time", "has_begun")
 
 
 class Counting(NamedTuple):
+    """How one rig's runs are told apart, and where their time goes."""
+
     has_flag: bool
     """Without one, a reversal of the cycle is taken for a defrost."""
     axis: int
@@ -36,14 +38,17 @@ def count(counting: Counting, runs: Records, frames: Records) -> None:
         now = frames[index]
         step, run.last_time = now.time - run.last_time, now.time
         is_broken = now.restart or not 0 < step <= _LONGEST_GAP
-        is_over, step = is_broken and run.has_begun > 0, 0.0 if is_broken else step
+        is_over = is_broken and run.has_begun > 0
+        if is_broken:
+            step = 0.0
         run.has_begun = 1.0
         if now.pause == _STOPPED or (now.reversed and not counting.has_flag):
             run.stopped_for += step
         elif not now.pause:
             run.stopped_for = 0.0
         if is_over or now.pause == _DEFROST or (now.pause and run.stopped_for >= _LEAST_STOP):
-            run.number += run.seconds > 0
+            if run.seconds > 0:
+                run.number += 1
             run.seconds = 0.0
         else:
             run.seconds += step

@@ -30,6 +30,8 @@ from rgpdkf.jit import compiled, inlined
 # Sensor error that is put up with before a state counts as impossible, in K.
 _LIQUID_SLACK = 1.0
 _OUTLET_SLACK = 10.0
+# No rig has an inlet so many J/kg below the bubble point, or a source so many K above T_evap.
+_MOST_SUBCOOLING, _MOST_DIFFERENCE = 1e6, 500.0
 
 # What can be wrong with a frame. A text may name the `signal`, show its `reading`, and a `number`.
 FAULTS: list[tuple[Reason | None, str]] = [(None, "")]
@@ -94,6 +96,7 @@ WORKED_OUT = (
     "bubble_temperature",
     "dew_temperature",
 )
+_SUPERHEAT_ENTHALPY, _SUPERHEAT = map(WORKED_OUT.index, ("superheat_enthalpy", "superheat"))
 
 
 class Places(NamedTuple):
@@ -113,6 +116,8 @@ class Places(NamedTuple):
 
 
 class Setup(NamedTuple):
+    """What the loop needs of a rig's configuration, in SI. `conductance` is α A, in W/K."""
+
     signals: Records
     places: Places
     flow: Flow
@@ -151,8 +156,14 @@ def mark_stuck(signals: Records, changed: Array, raw: Array, out: Records, notes
 def work_out(
     setup: Setup, tables: Tables, raw: Array, si: Array, out: Records, notes: Records, first: int
 ) -> int:
-    """Fill in the frames from `first` on, unless they are paused already. Returns the first that
-    waits for the tables, or else their number. `si` is left with the last one's values."""
+    """Fill in the `STATES` of the frames from `first` on, unless they are paused already.
+
+        h_out = h(p_evap, T_outlet)      h_in = h(p_condenser, T_liquid)
+        superheat = T_outlet - T_dew     nominal heat = α A (T_source - T_evap)
+
+    `raw` has the shape (frames, signals). Returns the first frame that waits for the tables, or
+    else the number of frames. `si` is left with the last one's values.
+    """
     for frame in range(first, len(out)):
         if out[frame].pause:
             continue
@@ -243,7 +254,8 @@ def _states(setup: Setup, tables: Tables, si: Array, now: Record) -> Fault:
     balance = now.mass_flow * (now.outlet_enthalpy - now.inlet_enthalpy) / now.nominal_heat
     if not balance < setup.highest_balance:
         return _BEYOND_THE_PRIOR, 0, balance
-    if not (now.inlet_enthalpy > now.bubble_enthalpy - 1e6 and difference < 500):
+    lowest_inlet = now.bubble_enthalpy - _MOST_SUBCOOLING
+    if not (now.inlet_enthalpy > lowest_inlet and difference < _MOST_DIFFERENCE):
         return _OUT_OF_RANGE, 0, 0.0
     worked_out = (
         now.outlet_enthalpy - now.dew_enthalpy,
@@ -325,7 +337,7 @@ def _inputs(setup: Setup, si: Array, now: Record) -> None:
         if place == ABSENT:  # the run time, which `runs` counts
             continue
         now.point[axis] = min(max(si[place] * factor + offset, -1e100), 1e100)
-        if place == len(setup.signals):
+        if place == len(setup.signals) + _SUPERHEAT_ENTHALPY:
             now.point_slope[axis] = factor
-        elif place == len(setup.signals) + 1:
+        elif place == len(setup.signals) + _SUPERHEAT:
             now.point_slope[axis] = factor / now.heat_capacity

@@ -24,7 +24,13 @@ from rgpdkf.jit import inlined
 Array = NDArray[np.float64]
 Three = tuple[float, float, float]
 
-# The tables. Each gives three values; see `_sources`.
+# The tables, each with three values in SI. What a table lacks is 0 or NaN.
+#   BUBBLE, DEW, CONDENSER_DEW           T, h, ρ      by the pressure
+#   BOILING                              T            by the pressure
+#   SUCTION, DISCHARGE, RATED_SUCTION    h, c_p, ρ    by both
+#   LIQUID                               h, ρ         by both
+#   SATURATED_LIQUID                     h, ρ         by the temperature
+#   DEW_PRESSURE                         p            by the temperature
 BUBBLE, DEW, BOILING, SUCTION, DISCHARGE, LIQUID, SATURATED_LIQUID, DEW_PRESSURE = range(8)
 CONDENSER_DEW, RATED_SUCTION = range(8, 10)
 _TABLES = 10
@@ -44,6 +50,8 @@ _NONE = -1.0
 
 
 class Tables(NamedTuple):
+    """One fluid's tables, in the form that compiled code reads."""
+
     cells: NDArray[np.int32]
     """By table, pressure and temperature: the cell's place in `polynomials`, if it has one."""
     polynomials: Array
@@ -56,17 +64,22 @@ class Tables(NamedTuple):
 
 @inlined
 def by_pressure(tables: Tables, table: int, pressure: float) -> Three:
-    """All NaN where there is no such state, or while it is `wanted`. The same holds below."""
+    """A table's three values at a pressure in Pa.
+
+    All are NaN where there is no such state, or while it is `wanted`.
+    """
     return _look_up(tables, table, pressure, 0.0, _TERMS, 1)
 
 
 @inlined
 def by_temperature(tables: Tables, table: int, temperature: float) -> Three:
+    """As `by_pressure`, at a temperature in K."""
     return _look_up(tables, table, 1.0, temperature, 1, _TERMS)
 
 
 @inlined
 def by_both(tables: Tables, table: int, pressure: float, temperature: float) -> Three:
+    """As `by_pressure`, at a pressure in Pa and a temperature in K."""
     return _look_up(tables, table, pressure, temperature, _TERMS, _TERMS)
 
 
@@ -192,11 +205,13 @@ class Properties:
 
 @cache
 def properties_of(name: str) -> Properties:
+    """One for each fluid in a process, so that no cell is fitted twice."""
     return Properties(name)
 
 
 @inlined
 def is_waiting(tables: Tables) -> bool:
+    """Whether a look-up needs CoolProp. Results since then mean nothing."""
     return bool(tables.wanted[0] != _NONE)
 
 

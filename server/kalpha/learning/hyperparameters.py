@@ -55,16 +55,18 @@ Steps = tuple[int, ...]
 
 
 def search(data: Data, lines: Callable[[float], Array]) -> tuple[ErrorSizes, float]:
-    """The sizes and the smoothness. `lines` gives the regression's lines for a smoothness.
+    """The error sizes and the smoothness that minimise -log p(table | them) - log p(them).
 
-    It goes downhill on a lattice, so that rounding cannot move the result by a little.
+    `lines` gives the regression's lines for a smoothness. The search goes downhill on a lattice, so
+    that a change in rounding cannot move the result.
     """
 
     searched = [k for k, name in enumerate(PRIORS) if name != "frost_pace" or data.paces.size]
 
     def values(steps: Steps) -> tuple[ErrorSizes, float]:
-        *sizes, smoothness = map(_value, PRIORS.values(), steps)
-        return ErrorSizes(*sizes).at(data.usual), smoothness
+        found = dict(zip(PRIORS, map(_value, PRIORS.values(), steps), strict=True))
+        smoothness = found.pop("smoothness")
+        return ErrorSizes(**found).at(data.usual), smoothness
 
     @cache
     def cost(steps: Steps) -> float:
@@ -131,7 +133,10 @@ def _misfit(data: Data, sizes: ErrorSizes, lines: Array) -> float:
 
 
 def whiten(errors: RowErrors, lasting: float, lines: Array) -> float:
-    """Replace the rows' lines by their innovations over σ. Returns the errors' log determinant."""
+    """Multiply `lines`, of shape (rows, columns), by E^(-1/2) in place, and return log det E.
+
+    E is the covariance of the rows' errors, and `lasting` the lasting error's size in Kα.
+    """
     return _whiten(*errors, float(lasting), np.zeros((2, lines.shape[1])), lines)
 
 

@@ -23,7 +23,11 @@ ICING = record(
 def follow_icing(
     icing: Record, estimate: Record, clean: float, clean_std: float, dt: float
 ) -> None:
-    """A transient counts for as little as its short-memory Kα can be trusted."""
+    """Update the estimate's icing factor: the mean of short-memory Kα / `clean` over a minute.
+
+    `clean` is the map's Kα at no run time, and `dt` is in s. Each frame is weighted by its
+    precision, so a transient counts for little.
+    """
     if not icing.weight:
         icing.weighted = icing.share = 0.0
     share, weight = -math.expm1(-dt / _MEMORY), (clean / estimate.recent_kalpha_std) ** 2

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from kalpha.arrays import Array, record
 from kalpha.config.estimator import MAX_INPUTS
 from kalpha.evaporator.pauses import Reason
-from kalpha.evaporator.records import NO_PAUSE, REASONS, Record, Records
+from kalpha.evaporator.records import NO_PAUSE, REASONS, TIME_SLACK, Record, Records
 from rgpdkf.jit import inlined
 
 STARTING = REASONS.index(Reason.STARTING)
@@ -48,6 +48,8 @@ class Screen(NamedTuple):
 
 
 class Limits(NamedTuple):
+    """For gaps and jumps: `cycle` in s, `enthalpy_noise` in J/kg, `spacings` in the axes' units."""
+
     cycle: float
     gate: float
     enthalpy_noise: float
@@ -56,7 +58,10 @@ class Limits(NamedTuple):
 
 @inlined
 def step_length(screen: Screen, now: Record) -> float:
-    """In whole microseconds, or the size of a clock's reading would show in the result."""
+    """Seconds since the last frame that was taken, rounded to a microsecond.
+
+    Unrounded, the result would depend on how large the clock's reading is.
+    """
     seconds: float = now.time - screen.taken[0].time
     return math.floor(seconds * 1e6 + 0.5) / 1e6
 
@@ -70,7 +75,7 @@ def seconds_alone(screen: Screen, limits: Limits, now: Record) -> float:
     clock = screen.clock[0]
     follows_a_pause = clock.last_time > screen.taken[0].time and not clock.holding
     seconds: float = min(now.time - clock.last_time, max(limits.cycle, clock.last_step))
-    if now.restart or not follows_a_pause or seconds < _SLOW_STEP - 1e-4:
+    if now.restart or not follows_a_pause or seconds < _SLOW_STEP - TIME_SLACK:
         return 0.0
     return math.floor(seconds * 1e6 + 0.5) / 1e6
 

@@ -14,7 +14,7 @@ from kalpha.evaporator.model import (
     start,
 )
 from kalpha.evaporator.pauses import Reason
-from kalpha.evaporator.records import NO_PAUSE, REASONS, Record, Records
+from kalpha.evaporator.records import NO_PAUSE, REASONS, TIME_SLACK, Record, Records
 from kalpha.learning import slices
 from kalpha.learning.icing import follow_icing
 from kalpha.learning.jumps import STARTING, Limits, Screen, screen_frame, seconds_alone, step_length
@@ -56,12 +56,16 @@ SCHEDULE = record(
 
 
 class Grid(NamedTuple):
+    """An entry for each input. `lower` and `spacing` are in its axis's unit."""
+
     lower: Array
     spacing: Array
     points: Array
 
 
 class Settings(NamedTuple):
+    """What the loop needs of a rig's configuration. The two noises are in J/kg."""
+
     adaptive: bool
     euler: bool
     measurement_std: float
@@ -74,6 +78,8 @@ class Settings(NamedTuple):
 
 
 class Errors(NamedTuple):
+    """The error models in use. They are the same unless there is a reference map for drift."""
+
     learning: ErrorModel
     reference: ErrorModel
     """For the short-memory Kα."""
@@ -129,7 +135,8 @@ def run(
             pause = _step(core, settings, errors, memory, now, estimate)
         if is_alone:  # no time has passed since this row, to make it any surer
             memory.storage[0].unseen = unseen_after_a_pause(alone)
-        estimate.pause, stepped = pause, pause not in (STARTING, _STEP_TOO_LONG, _IMPLAUSIBLE)
+        estimate.pause = pause
+        stepped = pause not in (STARTING, _STEP_TOO_LONG, _IMPLAUSIBLE)
         if not stepped:
             start(core, now.inlet_enthalpy, now.outlet_enthalpy, settings.measurement_std**2)
             # After a step that failed, the storage has followed it already, and starts afresh.
@@ -145,7 +152,7 @@ def run(
             memory.seconds[_nearest_point(settings.grid, estimate.point)] += dt
             schedule.unfitted += dt
         if stepped and slices.add_step(memory.slicer, states, memory.storage[0], dt, is_alone):
-            is_time = schedule.unfitted > max(schedule.refit_after - 1e-4, 0.0)
+            is_time = schedule.unfitted > max(schedule.refit_after - TIME_SLACK, 0.0)
             if settings.adaptive and is_time and not schedule.refitting:
                 schedule.due = BEGIN_REFIT
             elif memory.slicer.progress[0].rows >= schedule.most_rows:
@@ -190,7 +197,8 @@ def _step(
     )
     if settings.euler and not euler_is_stable(inputs, sizes.sensor_lag):
         return _STEP_TOO_LONG
-    zeta, from_storage, process_std, discount = estimate.point, 0.0, settings.process_std, 1.0
+    zeta, process_std = estimate.point, settings.process_std
+    from_storage, discount = 0.0, 1.0
     if settings.adaptive:
         from_storage = released(errors.learning, own.rates)
         process_std, discount = _noises(settings, errors.learning, own, inputs)
@@ -280,7 +288,10 @@ def _noises(
 
 
 def longest_alone(dt: float) -> float:
-    """For that long, the filter takes the lasting error as one and the same."""
+    """The most seconds between two refits, for frames `dt` apart.
+
+    For that long, the filter takes the lasting error as constant.
+    """
     return max(_ALONE_SECONDS, _ALONE_FRAMES * dt)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from kalpha.arrays import Array, Records, by_field, plain, record
 from kalpha.config.schema import RigConfig
-from kalpha.evaporator.records import Record, capacity, leading
-from kalpha.learning import stays, zigzag
+from kalpha.evaporator.records import TIME_SLACK, Record, capacity, leading
+from kalpha.learning import noise_meter, stays
 from kalpha.learning.storage import share_of_this_frame
 from kalpha.observations.errormodel import TERMS, rate_scales, usual_kalpha
 from kalpha.observations.table import (
@@ -24,8 +24,10 @@ from kalpha.observations.table import (
 )
 from rgpdkf.jit import compiled, inlined
 
-# A break of this many seconds ends a slice. One of unknown length counts as the second.
-BREAK, _UNKNOWN_BREAK = 1.0, 60.0
+BREAK = 1.0  # s: a longer one ends a slice
+# In seconds: a step that goes back or is longer than the first is a clock's jump, and counts as the
+# second.
+_LONGEST_STEP, _UNKNOWN_BREAK = 1e7, 60.0
 # Test points are this many seconds apart on the table's clock, so that no two are one visit.
 _BETWEEN_TEST_POINTS = 3600.0
 # A larger least step of the evaporation temperature, in K, is the rig's and not the sensor's.
@@ -49,6 +51,7 @@ PROGRESS = record(
 # The lines of `Slicer.values`, each with an entry for every quantity and signal: the last frame,
 # this frame, and the noise.
 _LAST, _NOW, NOISE = range(3)
+_OF_SLICES, _OF_SECONDS = range(2)  # in `Slicer.meters`
 
 _capacity = inlined(capacity)
 
@@ -80,7 +83,7 @@ def slicer_of(rig: RigConfig, table: Table, room: int) -> Slicer:
         lines=plain(rows),
         rows=leading(rows, ROW),
         values=np.zeros((NOISE + 1, len(table.noise))),
-        meters=np.zeros((2, zigzag.LINES, len(table.noise))),
+        meters=np.zeros((2, noise_meter.LINES, len(table.noise))),
         progress=np.zeros(1, PROGRESS),
         stay=np.zeros(1, stays.STAY),
         rate_scales=rate_scales(usual_kalpha(rig.gp), table.conductance),
@@ -107,7 +110,7 @@ def carried(slicer: Slicer) -> dict[str, Array]:
 
 
 def rows_of(slicer: Slicer) -> Records:
-    """A copy."""
+    """A copy of the table's rows, without the open slice."""
     lines = slicer.lines[: int(slicer.progress["rows"][0])].copy()
     return lines.reshape(-1).view(row_with(lines.shape[1] - ROW.itemsize // 8))
 
@@ -122,7 +125,8 @@ def put_rows(slicer: Slicer, rows: Records) -> None:
 
 @inlined
 def pass_time(slicer: Slicer, seconds: float) -> None:
-    slicer.progress[0].clock += seconds if 0 < seconds < 1e7 else _UNKNOWN_BREAK
+    """Move the table's clock on by a step. It never goes back."""
+    slicer.progress[0].clock += seconds if 0 < seconds < _LONGEST_STEP else _UNKNOWN_BREAK
 
 
 @inlined
@@ -187,12 +191,14 @@ def add_step(slicer: Slicer, now: Record, storage: Record, dt: float, alone: boo
         value = values[_NOW, index]
         line[FIRST_VALUE + index] += dt * (late * value + (1 - late) * values[_LAST, index])
     for meter in range(2):
-        zigzag.add(slicer.meters[meter], values[_NOW])
+        noise_meter.add(slicer.meters[meter], values[_NOW])
     progress.second += dt
-    if progress.second > 1 - 1e-4:
-        zigzag.close(slicer.meters[1], progress.second_follows > 0, True)
+    if progress.second > 1 - TIME_SLACK:
+        noise_meter.close(
+            slicer.meters[_OF_SECONDS], progress.second_follows > 0, skip_repeats=True
+        )
         progress.second, progress.second_follows = 0.0, 1.0
-    if row.seconds > SLICE - 1e-4:  # whatever the rounding in a sum of steps
+    if row.seconds > SLICE - TIME_SLACK:
         _complete(slicer)
         completed += 1
     return completed
@@ -208,8 +214,9 @@ def _complete(slicer: Slicer) -> None:
     for term in range(_TERMS):
         row.rates[term] /= slicer.rate_scales[term]
     _round(line)
-    zigzag.close(slicer.meters[0], progress.follows > 0 and row.seconds > SLICE - 1e-4, False)
-    zigzag.read(slicer.meters[0], slicer.meters[1], slicer.values[NOISE])
+    is_whole = progress.follows > 0 and row.seconds > SLICE - TIME_SLACK
+    noise_meter.close(slicer.meters[_OF_SLICES], is_whole, skip_repeats=False)
+    noise_meter.read(slicer.meters[_OF_SLICES], slicer.meters[_OF_SECONDS], slicer.values[NOISE])
     follows = progress.follows and last and slicer.rows[last - 1].learned == row.learned
     stays.assign(slicer.stay[0], slicer.rows, last, slicer.values[NOISE], bool(follows))
     progress.rows, progress.follows, progress.row_resolution = last + 1, 1.0, progress.resolution
@@ -237,6 +244,7 @@ def add_test_point(slicer: Slicer, now: Record, raw: Array) -> None:
 
 @compiled
 def round_lines(lines: Array) -> None:
+    """Round rows in place, to the digits that a model file keeps. The shape is (rows, columns)."""
     for index in range(len(lines)):
         _round(lines[index])
 

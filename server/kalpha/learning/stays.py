@@ -19,6 +19,7 @@ LOOK_BACK = 96
 # the driving difference.
 _KALPHA, _EVAPORATION, _SUPERHEAT, _LOAD = range(4)
 _WATCHED = 4
+_STATES = 4  # the entries of `state_of`
 # For each: how much it may move in a minute, how much in any window, and how far it may swing.
 _CREEP = (0.003, 0.004, 0.004, 0.01)
 _MOVE = (0.01, 0.015, 0.015, 0.03)
@@ -43,8 +44,8 @@ STAY = record(
     "steady_end",
     "steady_rows",
     "steady_kalpha",
-    state=4,  # the mean of the passing stay
-    steady_state=4,
+    state=_STATES,  # the mean of the passing stay
+    steady_state=_STATES,
     anchor=_WATCHED,  # where the rig settled, and how far a row may be from that
     leeway=_WATCHED,
     swings=_WATCHED,  # the standard deviations in the last window that was tried
@@ -68,7 +69,7 @@ def assign(stay: Record, rows: Records, last: int, noise: Array, follows: bool) 
     if not (stay.rows and _is_near(stay.state, row, noise)):
         stay.count, stay.rows = stay.count + 1, 0.0
     stay.rows += 1
-    for index in range(4):
+    for index in range(_STATES):
         stay.state[index] += (state[index] - stay.state[index]) / stay.rows
     row.stay, row.settled = stay.count, 0.0
     count = _settled_rows(stay, rows, last, noise)
@@ -85,7 +86,7 @@ def _is_near(mean: Array, row: Record, noise: Array) -> bool:
         0.0,  # the source's temperature is seldom noisy
         _noise(row, noise, _SUPERHEAT) / KELVIN_STEP,
     )
-    for index in range(4):
+    for index in range(_STATES):
         if abs(state[index] - mean[index]) > max(1.0, _ROW_SIGMAS * noises[index]):
             return False
     return True
@@ -180,7 +181,7 @@ def _settle(stay: Record, rows: Records, last: int, count: int, noise: Array) ->
     if not goes_on:
         stay.count += 1
         stay.steady_stay, stay.steady_rows = stay.count, 0.0
-        for index in range(4):
+        for index in range(_STATES):
             stay.steady_state[index] = stay.state[index]
     for index in range(first, last + 1):
         _add_to_steady(stay, rows[index])

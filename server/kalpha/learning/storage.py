@@ -58,10 +58,12 @@ _capacity = inlined(capacity)
 
 
 class Sizes(NamedTuple):
+    """The evaporator's volume in m³, and the sensor's lag and the short memory in s."""
+
     volume: float
     sensor_lag: float
     conductance: float
-    """α A."""
+    """α A, in W/K."""
     usual_kalpha: float
     memory: float
     shares: Records
@@ -143,7 +145,13 @@ def share_of_this_frame(dt: float) -> float:
 
 @inlined
 def follow(storage: Records, sizes: Sizes, before: Record, now: Record, dt: float) -> None:
-    """Work out the step's balance, rates and activity."""
+    """Work out a step of `dt` seconds: its storage rates s, its balance, and its activity.
+
+        s_k = scale_k · d/dt (signal_k through its lag) / ΔT
+        balance = ṁ (h_out - h_in) / (α A ΔT) + the paper's own storage term
+
+    Both are in Kα, and ΔT is T_source - T_evap. The activity is in 1/s.
+    """
     if not storage[0].smoothed_once[0]:  # a stored state of the paper's method may lack all this
         _begin(storage, sizes, before)
     own, old, new = storage[0], _signals(before, sizes), _signals(now, sizes)
@@ -202,7 +210,7 @@ def _remember(own: Record, share: float) -> None:
 
 @inlined
 def released(errors: ErrorModel, rates: Array) -> float:
-    """The heat that the storage gives up at these rates, as a Kα."""
+    """The heat that the storage gives up, as a Kα: θᵀ s. `rates` is s, with an entry a term."""
     total = 0.0
     for term in range(_TERMS):
         total += errors.storage[term] * rates[term]
@@ -211,7 +219,10 @@ def released(errors: ErrorModel, rates: Array) -> float:
 
 @inlined
 def passing_variance(errors: ErrorModel, own: Record, usual: float) -> float:
-    """Of the error that comes with a transient, with what is still unknown of the storage."""
+    """The variance of a transient's error, in Kα², with what is still unknown of the storage.
+
+    usual² ((passing · activity)² + (storage_time · unseen)²) + sᵀ cov(θ) s
+    """
     passing, unseen = errors.sizes.passing * own.activity, errors.sizes.storage_time * own.unseen
     total = usual**2 * (passing**2 + unseen**2)
     for i in range(_TERMS):
@@ -224,6 +235,6 @@ def passing_variance(errors: ErrorModel, own: Record, usual: float) -> float:
 
 @inlined
 def noise_density(errors: ErrorModel, own: Record, usual: float) -> float:
-    """The variance of the noise in a mean over one second."""
+    """The variance of the noise in a mean over one second, in Kα²."""
     active = errors.sizes.active_noise * usual * own.activity
     return float(errors.sizes.noise**2 + active**2) * NOISE_WINDOW

@@ -64,6 +64,8 @@ class ErrorSizes(NamedTuple):
 
 
 class ErrorModel(NamedTuple):
+    """The errors' sizes, and the storage's coefficients θ with their covariance."""
+
     sizes: ErrorSizes
     storage: Array
     """A coefficient for each of `TERMS`."""
@@ -71,6 +73,7 @@ class ErrorModel(NamedTuple):
 
 
 def usual_kalpha(gp: GPConfig) -> float:
+    """The size of Kα that the prior expects. Errors are stated as shares of it."""
     return float(max(abs(gp.prior_mean), gp.prior_std))
 
 

@@ -60,7 +60,7 @@ class Data(NamedTuple):
 
 
 def data_of(table: Table, gp: GPConfig, chosen: Mask | None = None) -> Data:
-    """Of those of the chosen rows that lie on the grid."""
+    """The regression's data: those of the `chosen` rows, or of all, that lie on the grid."""
     rows, usual = table.rows, usual_kalpha(gp)
     points = np.column_stack([noise.levels(table, rows, axis) for axis in gp.inputs])
     taken = np.flatnonzero(grid.on_the_grid(points, gp) & (True if chosen is None else chosen))
@@ -118,6 +118,11 @@ class RowErrors(NamedTuple):
 
 
 def row_errors(data: Data, sizes: ErrorSizes) -> RowErrors:
+    """The errors of each row, in Kα. Each array has the shape (rows,).
+
+    passing = usual √((passing · activity)² + (storage_time · unseen)²), less for a long row
+    noise   = (noise² + (active_noise · usual · activity)²) · 10 s / seconds + floor²
+    """
     seconds, activity = data.rows["seconds"], data.usual * data.rows["activity"]
     passing = np.hypot(
         sizes.passing * activity, sizes.storage_time * data.usual * data.rows["unseen"]
@@ -133,7 +138,7 @@ def row_errors(data: Data, sizes: ErrorSizes) -> RowErrors:
 
 
 def white_variance(data: Data, sizes: ErrorSizes) -> Array:
-    """d of each row, without what has drifted."""
+    """d of each row, in Kα²: the noise, and the passing error as white noise of equal effect."""
     errors = row_errors(data, sizes)
     lives = 2 * sizes.passing_life / data.rows["seconds"]
     return np.asarray(errors.noise + errors.passing**2 * (1 + lives))
@@ -205,6 +210,6 @@ class Regression:
 
 
 def lines_of(data: Data, prior: GridGP) -> Array:
-    """[φ, u, s, y - m] for each row."""
+    """[φ, u, s, y - m] for each row, of shape (rows, grid points + runs + terms + 1)."""
     features = prior.features(data.points)
     return np.column_stack([features, data.paces, data.rates, data.balance - prior.prior_mean])

@@ -71,7 +71,10 @@ def row_with(signals: int) -> np.dtype[np.void]:
 
 
 def state_of(rows: Any) -> tuple[Any, Any, Any, Any]:
-    """Where the evaporator runs, in steps: of one row, or of many. Kα moves only with it."""
+    """Where the evaporator runs: its load, capacity, source temperature and superheat.
+
+    Each is counted in steps of `SHARE_STEP` or `KELVIN_STEP`. It takes one row, or many.
+    """
     return (
         np.log(np.abs(rows["load"]) + 1e-9) / SHARE_STEP,
         np.log(rows["capacity"]) / SHARE_STEP,
@@ -155,6 +158,7 @@ class Table:
         return place, Conversion(factor, convert(to_si(signal.offset)))
 
     def run_time_axis(self, gp: GPConfig) -> int | None:
+        """The run time's place among the inputs, or None if it is none of them."""
         return run_time_axis(gp, self.signals)
 
     def values(self, rows: Records, axis: InputConfig) -> Array:
