@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from kalpha.errors import KalphaError
-from kalpha.library.layout import SEPARATORS, Layout, request_for
+from kalpha.library.layout import SEPARATORS
 
 if TYPE_CHECKING:
     from kalpha.logs.channels import Request
@@ -90,12 +90,6 @@ def with_layout(command: Callable[..., None]) -> Callable[..., None]:
     *own, _ = inspect.signature(command).parameters.values()
     run.__signature__ = inspect.Signature([*own, *_LAYOUT_OPTIONS])  # type: ignore[attr-defined]
     return run
-
-
-def log_request(logs: Sequence[Path], *layout: Any, all_sheets: bool) -> "Request":
-    names = "encoding", "separator", "decimal", "date_order", "sheet", "heading_row"
-    given: Any = dict(zip(names, layout, strict=True))
-    return request_for(logs, Layout(**given, all_sheets=all_sheets))  # type: ignore[typeddict-item]
 
 
 def logs_of(given: list[Path] | None, more: list[Path] | None) -> list[Path]:
