@@ -77,6 +77,7 @@ export function showFile(work, start, edit) {
   showInputs(byId("inputs"), field("add-input"), draft.inputs, measured(work), (change) =>
     edit((edited) => {
       change(edited.inputs);
+      for (const input of edited.inputs) input.points = Math.round(input.points);
       edited.chosen.push("inputs");
     }),
   );

@@ -60,8 +60,7 @@ def write_proposal(
         given = Draft(rig=check_rig_name(rig), signals=dict(_chosen(survey, s) for s in signals))
     except ValueError as error:
         raise KalphaError(f"--rig: {error}.") from None
-    if refrigerant:
-        given.refrigerant, given.chosen = refrigerant, {"refrigerant"}
+    given.refrigerant = refrigerant or ""
     draft = propose(survey, given)
     judgement = (
         None

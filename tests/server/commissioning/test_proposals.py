@@ -293,7 +293,7 @@ def test_a_unit_is_told_from_a_name():
 def proposed(folder, columns, above=""):
     write_columns(folder / "log.csv", columns)
     write(folder / "log.csv", above + (folder / "log.csv").read_text(encoding="utf-8"))
-    given = Draft(refrigerant="R290", chosen={"refrigerant"})
+    given = Draft(refrigerant="R290")
     return propose(of_log(Request(folder / "log.csv")), given).signals
 
 

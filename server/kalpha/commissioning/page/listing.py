@@ -23,9 +23,11 @@ class Listed(BaseModel):
 
 
 def listed(survey: Survey) -> list[Listed]:
-    """Set points, constants, timers and valves come last, and as of no kind. Of the rest, those
-    that were seen to move come first."""
-    measured = {name: names.is_measurement(tag.label) for name, tag in survey.tags.items()}
+    """Set points, constants, timers, counters and valves come last, and as of no kind. Of the
+    rest, those that were seen to move come first."""
+    measured = {
+        name: names.is_measurement(tag.label) and not tag.rate for name, tag in survey.tags.items()
+    }
     return [
         Listed(
             name=tag.name,

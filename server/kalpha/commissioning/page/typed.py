@@ -1,7 +1,7 @@
 """A draft's fields as they were typed, and as its file takes them."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from kalpha.commissioning.proposal.draft import Draft
 from kalpha.config import units
@@ -25,12 +25,20 @@ def as_written(draft: Draft, *, is_live: bool) -> Draft:
         text = getattr(draft, key)
         if text or (text == "" and Draft.model_fields[key].default):
             with _naming(label):
-                changes[key] = typed_quantity(text, shown)
-                units.quantity(changes[key], shown, f"2.5 {shown}", per_turn=key == "displacement")
+                changes[key] = _quantity(text, shown, per_turn=key == "displacement")
     if draft.title:
         with _naming("The rig's name"):
             changes["rig"] = typed_rig_name(draft.title)
     return draft.model_copy(update=changes)
+
+
+def _quantity(text: str, shown: str, *, per_turn: bool) -> str:
+    with suppress(ValueError):  # what a file may have stays as it is
+        units.quantity(text, shown, "", per_turn=per_turn)
+        return text
+    written = typed_quantity(text, shown)
+    units.quantity(written, shown, f"2.5 {shown}", per_turn=per_turn)
+    return written
 
 
 @contextmanager

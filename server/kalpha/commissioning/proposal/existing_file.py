@@ -102,8 +102,7 @@ def _read(survey: Survey, name: str, rig: dict[str, Any]) -> Draft:
         "inputs": axes and [{k: v for k, v in a.items() if k in Input.model_fields} for a in axes],
     }
     given = {key: value for key, value in given.items() if value or value == 0}
-    chosen = set(given) & {"refrigerant", "cycle", "counter", "flow", "displacement", "inputs"}
-    chosen |= set(given) & {"source_fluid"}
+    chosen = set(given) & {"cycle", "counter", "flow", "displacement", "inputs", "source_fluid"}
     chosen |= {  # also what its method leaves at the default
         "source": {"brine"},
         "power": {"heat_loss"},
