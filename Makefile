@@ -7,7 +7,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Installing compiles nothing, and without cached bytecode each process takes seconds to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo manual test test-windows quick lint format tools
+.PHONY: setup demo manual test compiled test-windows quick lint format tools
 
 setup: .venv/.dev
 
@@ -18,10 +18,18 @@ demo: .venv/.runtime
 manual: .venv/.dev
 	$(BIN)/python hatch_build.py
 
-test: lint tools manual
-	@# Compiles the filter once, where each test process would otherwise do so at the same time.
-	$(BIN)/kalpha replay tests/stored/recording-2.parquet --out .venv/compiled.json > /dev/null
+test: tools manual
+	$(MAKE) --no-print-directory --jobs 2 lint compiled
 	$(BIN)/pytest -n 3 --dist loadfile
+
+# Or each test process would compile the same loops at once, while its test waits for a frame.
+# The filter is compiled twice: for a rig with `sensor_lag`, as the recording's, and for one without.
+compiled: .venv/.dev
+	rm -rf .venv/warm && mkdir .venv/warm
+	$(BIN)/kalpha replay tests/stored/recording-2.parquet --out .venv/warm/lag.json > /dev/null
+	$(BIN)/kalpha simulate --out .venv/warm/log.csv > /dev/null
+	$(BIN)/kalpha init --log .venv/warm/log.csv --refrigerant R134a --out .venv/warm/rig.toml > /dev/null
+	$(BIN)/kalpha replay .venv/warm/log.csv --config .venv/warm/rig.toml --out .venv/warm/plain.json > /dev/null
 
 # The wheel on Windows' Python, under Wine.
 test-windows: tools node_modules/.installed .venv/windows/.installed
