@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
-from kalpha.commissioning.physics.limits import EVAPORATION, SUPERHEAT, UNUSUAL, WRONG, excesses
+from kalpha.commissioning.physics.limits import SUPERHEAT, WRONG, excesses
 from kalpha.config import units
 from kalpha.config.schema import RigConfig
 from kalpha.evaporator.conditions import Conditions, FrameReader
@@ -167,9 +167,8 @@ def _symptoms(rig: RigConfig, state: Conditions | Pause) -> list[str]:
     if isinstance(state, Pause):
         return [state.detail]
     found, gp = [said for said, _ in _outside(rig, state)], rig.gp
-    # Beside another symptom, less is enough. A superheat inside the grid is meant to be so.
-    excess = excesses(state, UNUSUAL if found else WRONG)
-    excess.pop(EVAPORATION, None)  # which a high-temperature heat pump has
+    excess = excesses(state, WRONG)
+    # A superheat inside the grid is meant to be so.
     if not found and any(axis.signal.startswith("superheat") for axis in gp.inputs):
         excess.pop(SUPERHEAT, None)
     found += [f"there is {words}" for words in excess.values()]

@@ -12,8 +12,6 @@ from kalpha.fluids.refrigerant import ZERO_CELSIUS
 from kalpha.maps.learned import Array
 
 _FURTHEST = 12.0  # steps beyond a band, which costs 5
-# So many steps above its band a value is worth a warning, and so many it points to a mistake.
-UNUSUAL, WRONG = 1.25, 2.5
 
 
 class Band(NamedTuple):
@@ -31,9 +29,6 @@ class Band(NamedTuple):
             return 0.0
         beyond = np.maximum((self.low - known) / self.below, (known - self.high) / self.above)
         return float(np.log1p(np.clip(beyond, 0, _FURTHEST) ** 2).mean())
-
-    def limit(self, steps: float) -> float:
-        return self.high + steps * self.above
 
 
 EVAPORATION = Band(low=-30, high=20, below=10, above=15)
@@ -71,9 +66,13 @@ DIFFERENCES = {
 # Against a temperature that a controller has worked out from the same pressure.
 SAME = Band(-0.7, 0.7, 0.7, 0.7)
 
+# Above these, a value is worth a warning; and above these, it points to a mistake.
+UNUSUAL = {SUPERHEAT: 15.0, SOURCE_DIFFERENCE: 30.0, SUBCOOLING: 18.0, EVAPORATION: 30.0}
+WRONG = {SUPERHEAT: 15.0, SOURCE_DIFFERENCE: 40.0, SUBCOOLING: 25.0}
 
-def excesses(state: Conditions, steps: float) -> dict[Band, str]:
-    """In words, what lies more than so many steps above its band."""
+
+def excesses(state: Conditions, limits: dict[Band, float]) -> dict[Band, str]:
+    """In words, what lies above its limit."""
     values = {
         SUPERHEAT: ("a superheat of {:.0f} K", state.superheat),
         SOURCE_DIFFERENCE: (
@@ -86,5 +85,5 @@ def excesses(state: Conditions, steps: float) -> dict[Band, str]:
     return {
         band: words.format(value)
         for band, (words, value) in values.items()
-        if value > band.limit(steps)
+        if band in limits and value > limits[band]
     }
