@@ -50,7 +50,7 @@ export function showStatus({ status, surface, stale }) {
   if (stale) showState("learning", "idle", "Unknown", learned);
   else if (!status.learning) showState("learning", "idle", "Off", `The map is frozen · ${learned}`);
   else if (starting) showState("learning", "idle", "Starting", starting);
-  else if (!flowing) showState("learning", "warn", "Waiting", "No data from the PLC");
+  else if (!flowing) showState("learning", "warn", "Waiting", "No data arrives");
   else if (status.pause) showState("learning", "warn", "Paused", sentence(status.pause.detail));
   else showState("learning", "good", "Learning", learned);
 

@@ -17,7 +17,7 @@ import { TONES } from "./verdict.js";
 /** `scale` leads from the control's value to `unit`. */
 const SLIDERS = /** @type {const} */ ([
   { key: "speed", label: "Speed", min: 30, max: 70, step: 1, unit: "Hz", scale: 1 },
-  { key: "superheat", label: "Superheat", min: 3, max: 12.5, step: 0.1, unit: "K", scale: 1 },
+  { key: "superheat", label: "Superheat", min: 4, max: 12, step: 0.1, unit: "K", scale: 1 },
   { key: "source_celsius", label: "Source", min: 5, max: 25, step: 1, unit: "°C", scale: 1 },
   { key: "frost", label: "Frost", min: 0, max: 0.3, step: 0.01, unit: "%", scale: 100 },
 ]);

@@ -28,7 +28,7 @@ class Controls(Body):
     """The defaults are those of the automatic programme."""
 
     speed: float | None = Field(default=None, ge=30, le=70, description="In Hz.")
-    superheat: float | None = Field(default=None, ge=3, le=12.5, description="In K.")
+    superheat: float | None = Field(default=None, ge=4, le=12, description="In K. Less hunts.")
     source_celsius: float = Field(default=20.0, ge=5, le=25)
     frost: float = Field(default=0.0, ge=0, le=0.3, description="The heat transfer's lost share.")
 

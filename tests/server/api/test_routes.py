@@ -286,7 +286,7 @@ def test_a_range_downloads_whole_and_can_be_replayed(demo, kalpha, tmp_path):
         kalpha("replay", form, "--config", config).code or (tmp_path / "model.json").read_text()
         for form in ("csv", "parquet")
     ]
-    assert maps[0] == maps[1]
+    assert maps[0].replace('"csv"', '"parquet"') == maps[1]  # each names its file
     assert json.loads(maps[0])["data"]["frames"] == len(table) - 1
 
 
