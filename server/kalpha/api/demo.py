@@ -56,12 +56,16 @@ class Demo:
             self._is_disturbed.set()
 
     async def run(self, service: Service) -> None:
-        """Provide the earlier run. Once the rig is disturbed, drift is judged against it, unless
-        there is a reference already."""
+        """Start the programme, and provide the earlier run. Once the rig is disturbed, drift is
+        judged against that, unless there is a reference already."""
+        # The first frame must not wait for these. By then, the worker has also compiled the filter.
+        while not service.rig(RIG).worker.progress.frames:
+            await asyncio.sleep(_LOOK_INTERVAL)
         try:
+            self.steer(self.state.controls)
             self.state.earlier_run = earlier = await self._earlier_run(service)
         except Exception as error:  # the live rig is worth seeing without it
-            log.exception("The earlier run could not be learned")
+            log.exception("The demo has no earlier run")
             self.state.failure = str(error)
             return
         while await self._is_disturbed.wait():
@@ -84,9 +88,6 @@ class Demo:
             )
             if own := [each for each in found.items if each.actor == actor]:
                 return own[0]
-        # The first frame must not wait for it. By then, the worker has also compiled the filter.
-        while not service.rig(RIG).worker.progress.frames:
-            await asyncio.sleep(_LOOK_INTERVAL)
         with closing(Offloader(service.database)) as process:
             model = await process.run(partial(earlier_run, self.plant, RIG, config), large=True)
         note = "A test matrix on the clean evaporator, simulated when the demo first started."

@@ -81,13 +81,17 @@ def playback(log: Iterator[Frame], config: "RigConfig") -> Program:
 
 
 def run_for_demo(pipe: Pipe, plant: str, faults: Sequence[Fault]) -> None:
-    """The demo's simulator process. It sends its endpoint, and is sent a `Steering`'s fields."""
+    """The demo's simulator process. It sends its endpoint, and is sent a `Steering`'s fields.
+
+    The programme waits for the first of those, so that the service misses none of it.
+    """
     source = demo.live_rig(plant, faults)
+    source.is_waiting = True
 
     def obey() -> None:
         with suppress(EOFError, OSError):  # the service is gone
             while True:
-                source.steering = rig.Steering(**pipe.recv())
+                source.steering, source.is_waiting = rig.Steering(**pipe.recv()), False
 
     def ready(endpoint: str) -> None:
         pipe.send(endpoint)

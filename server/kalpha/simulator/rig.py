@@ -68,6 +68,8 @@ class SimulatedRig:
         self.stage_cycles = round(bench.hold / cycle)
         self.steering = Steering()
         """It may be replaced at any time, also by another thread."""
+        self.is_waiting = False
+        """While it is, the stages do not advance."""
         self._fluid, self._climate, self._dt = (
             Refrigerant(REFRIGERANT),
             Climate(wander=wander),
@@ -91,10 +93,11 @@ class SimulatedRig:
     ) -> Iterator[tuple[dict[str, float], Truth]]:
         (speed, set_point), climate, dt = stages[-1], self._climate, self._dt
         plant = bench.plant(speed, set_point * 1000, climate)
-        valve, frost, truth = plant.valve.position, 0.0, None
+        valve, frost, truth, staged = plant.valve.position, 0.0, None, 0
         for cycle in count():
             time, wish = cycle * dt, self.steering
-            speed_goal, set_point_goal = stages[cycle // self.stage_cycles % len(stages)]
+            speed_goal, set_point_goal = stages[staged // self.stage_cycles % len(stages)]
+            staged += not self.is_waiting
             if wish.superheat and truth:
                 set_point_goal = self._set_point_for(wish.superheat, truth.pressure)
             speed = _towards(speed, wish.speed or speed_goal, _SPEED_RATE * dt)
