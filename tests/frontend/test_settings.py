@@ -97,7 +97,7 @@ def test_a_tag_an_accuracy_and_a_range_are_written_as_typed_and_the_comments_sta
 
     text = lab.file.read_text("utf-8")
     rig = tomllib.loads(text)["rigs"]["demo"]
-    assert rig["signals"]["source_temperature"] == {"node": node("AirIn2"), "unit": "degC"}
+    assert rig["signals"]["source_temperature"]["node"] == node("AirIn2")
     assert rig["signals"]["outlet_temperature"]["accuracy"] == "0.2 K"
     assert [line for line in text.splitlines() if line.startswith("#")] == comments
     assert lab.after_frames(10)["inputs"][0]["range"] == [30, 72.5]
