@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 
+from kalpha.devices.status import Connection, LinkState
 from kalpha.evaporator.pauses import Reason
 from kalpha.worker.status import WorkerStatus
 
@@ -15,18 +16,20 @@ _LOSS_INTERVAL = 60.0
 class ChangeLog:
     def __init__(self, logger: logging.Logger, rig: str) -> None:
         self._logger, self._rig = logger, rig
-        self._link: tuple[str, str] | None = None
-        self._said: set[tuple[str, str]] = set()
+        self._links: dict[str, tuple[str, str]] = {}
+        self._said: defaultdict[str, set[tuple[str, str]]] = defaultdict(set)
         self._warnings: list[str] = []
-        self._optional: dict[str, bool] = {}
         self._pause: Reason | None = None
         self._candidate: tuple[Reason | None, float] = (None, 0.0)
         self._lost: Counter[str] | None = None
         self._lost_at = -math.inf
 
     def note(self, status: WorkerStatus, now: float) -> None:
-        self._note_link(status)
-        self._note_optional_devices(status)
+        if len(status.devices) > 1:
+            for device in status.devices:
+                self._note_link(f"{self._rig}: {device.name}", device.state, device.connection)
+        else:
+            self._note_link(self._rig, status.link, status.connection)
         if status.link == "connected":
             self._note_pause(status, now)
             for warning in status.connection.warnings:
@@ -40,31 +43,17 @@ class ChangeLog:
             self._logger.warning("%s: frames lost: %s", self._rig, causes)
             self._lost, self._lost_at = lost, now
 
-    def _note_link(self, status: WorkerStatus) -> None:
-        link = (status.link, status.connection.detail)
-        if link == self._link or status.link == "connecting":
+    def _note_link(self, prefix: str, state: LinkState, connection: Connection) -> None:
+        link, said = (state, connection.detail), self._said[prefix]
+        if link == self._links.get(prefix) or state == "connecting":
             return
-        self._link = link
-        if status.link == "connected":
-            self._said.clear()
-            self._logger.info("%s: connected to %s", self._rig, status.connection.endpoint)
-        elif link not in self._said:  # retries may go round the same few failures
-            self._said.add(link)
-            self._logger.warning("%s: %s: %s", self._rig, *link)
-
-    def _note_optional_devices(self, status: WorkerStatus) -> None:
-        """They raise no alarm, so the log is all that is kept of their failures."""
-        for device in status.devices:
-            is_up = device.state == "connected"
-            if device.needed or device.state == "connecting":
-                continue
-            if is_up and not self._optional.get(device.name):
-                self._logger.info("%s: connected to %s", self._rig, device.title)
-            elif not is_up and self._optional.get(device.name, True):
-                self._logger.warning(
-                    "%s: %s: %s", self._rig, device.title, device.connection.detail
-                )
-            self._optional[device.name] = is_up
+        self._links[prefix] = link
+        if state == "connected":
+            said.clear()
+            self._logger.info("%s: connected to %s", prefix, connection.endpoint)
+        elif link not in said:  # retries may go round the same few failures
+            said.add(link)
+            self._logger.warning("%s: %s: %s", prefix, *link)
 
     def _note_pause(self, status: WorkerStatus, now: float) -> None:
         reason = status.pause.reason if status.pause else None

@@ -31,7 +31,8 @@ class Digest:
         series = np.column_stack([batch.series, batch.values])  # see `trends.signal_series`
         self._buckets.append(trends.merge(trends.single(times, series), math.inf))
         before = self._last.values[-1] if self._last else math.nan
-        self._changed[(batch.values != before).any(axis=0)] = times[-1]
+        stays_bad = np.isnan(batch.values) & np.isnan(before)
+        self._changed[((batch.values != before) & ~stays_bad).any(axis=0)] = times[-1]
         self._last = batch
 
     def take_buckets(self) -> list[Array]:
@@ -68,7 +69,7 @@ class Digest:
                     name=name,
                     value=value if math.isfinite(value) else None,
                     unit=signal.unit,
-                    age=max(age, 0.0) if self._last else None,
+                    age=None if math.isnan(age) else max(age, 0.0),
                     quality=quality,
                 )
             )

@@ -18,7 +18,6 @@ from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -33,9 +32,7 @@ from kalpha.evaporator.pauses import Reason
 from kalpha.frames import Frame
 from kalpha.learning.health import HealthMeter
 from kalpha.learning.pipeline import Pipeline
-from kalpha.maps import frost
-from kalpha.maps.learned import Array, Learned, Systematic
-from kalpha.maps.verdict import Verdict
+from kalpha.maps.learned import Array
 from kalpha.processes import Pipe, loading
 from kalpha.recording.clock import Clock
 from kalpha.recording.recorder import Batch, Recorder
@@ -58,10 +55,9 @@ from kalpha.worker.messages import (
     Stop,
 )
 from kalpha.worker.status import Frames, Pause, WorkerStatus
+from kalpha.worker.verdicts import Judged, judge
 
 _REPORT_INTERVAL = 0.1
-# The verdict is renewed this often, or less often if it takes over this share of a core.
-_VERDICT_INTERVAL, _VERDICT_LOAD = 1.0, 0.03
 # Regular reports are dropped while this many wait to be sent.
 _BACKLOG = 10
 # Entries of the map's covariance that may be copied for each regular report, on average. A large
@@ -87,22 +83,6 @@ def _warm_up() -> None:
         Pipeline(RigConfig.model_validate(rig), learning=False)
 
 
-class _Judged(NamedTuple):
-    verdict: Verdict
-    systematic: Systematic | None
-    poor_defrost: str | None
-    due: float
-    """When the next is, by the steady clock."""
-
-
-def _judge(learned: Learned, rig: RigConfig) -> _Judged:
-    began, used = time.monotonic(), time.thread_time()
-    verdict = learned.verdict(rig.gp)
-    poor_defrost = frost.poor_defrost(learned.runs(rig.gp), rig.alarms.drift)
-    pause = max(_VERDICT_INTERVAL, (time.thread_time() - used) / _VERDICT_LOAD)
-    return _Judged(verdict, learned.systematic, poor_defrost, began + pause)
-
-
 class Worker:
     def __init__(self, name: str, rig: RigConfig, data_dir: Path, progress: Progress) -> None:
         rig = rig.replace(steady_rows=False)  # that is for logs
@@ -113,11 +93,11 @@ class Worker:
         )
         self._waiting: deque[Arrival] = deque()
         self._bookmarks = dict(progress.bookmarks)
-        self._judging: Future[_Judged] | None = None
+        self._judging: Future[Judged] | None = None
         self._pipeline.frames, self._pipeline.paused = progress.frames, progress.paused
         self._judge_by = progress.judge_by
         self._pipeline.judge_by(progress.judge_by.errors)
-        self._judged = _judge(progress.learned, rig)
+        self._judged = judge(progress.learned, rig)
         self._devices = Group(
             name,
             rig,
@@ -204,7 +184,7 @@ class Worker:
         if self._recorder and not refusal:
             self._recorder.mark(moment, pipeline.frames, str(command), start)
         if start:
-            self._judged = await asyncio.to_thread(_judge, start, self._rig)
+            self._judged = await asyncio.to_thread(judge, start, self._rig)
             self._judging = None
         return refusal
 
@@ -267,7 +247,7 @@ class Worker:
         if self._judging and self._judging.done():
             self._judged, self._judging = self._judging.result(), None
         if not self._judging and time.monotonic() > self._judged.due:
-            self._judging = self._threads.submit(_judge, learned, self._rig)
+            self._judging = self._threads.submit(judge, learned, self._rig)
         return Progress(
             learned=learned,
             judge_by=self._judge_by,

@@ -186,7 +186,9 @@ def test_only_a_needed_device_that_falls_silent_pauses_learning_and_raises_an_al
 
     lab.when(lambda now: states(now)["weather"] == "stale", "several")
     until(lambda: "over 2 s" in lab.alarms("several").get("link", {}).get("detail", ""))
-    paused, later = after(), after()
+    # The script's clock has stood still meanwhile, so its next frames are late, and still whole.
+    paused = until(lambda: ((now := after())["pause"] or {}).get("reason") == "bad_value" and now)
+    later = after()
     assert paused["pause"]["detail"] == "weather gives no recent source_temperature"
     assert later["learned_seconds"] == paused["learned_seconds"]
     alarm = lab.alarms("several")["link"]["detail"]

@@ -16,7 +16,7 @@ from kalpha.devices.opcua.link import Link
 from kalpha.learning import learner
 from kalpha.learning.pipeline import Pipeline
 from kalpha.recording import recorder, segments
-from kalpha.worker import process
+from kalpha.worker import process, verdicts
 from kalpha.worker.messages import Capture, Progress, Stop
 from tests.support.rigs import DEMO, profile, rig_of
 from tests.support.running import until
@@ -114,7 +114,7 @@ def test_a_service_that_does_not_read_costs_reports_and_no_frames(bench):
 
 def test_being_held_up_while_judging_does_not_put_off_the_next_verdict():
     slow = SimpleNamespace(verdict=lambda _: time.sleep(0.1), systematic=None, runs=lambda _: [])
-    assert process._judge(slow, rig_of(DEMO)).due <= time.monotonic() + process._VERDICT_INTERVAL
+    assert verdicts.judge(slow, rig_of(DEMO)).due <= time.monotonic() + verdicts._VERDICT_INTERVAL
 
 
 def test_a_late_refit_holds_up_neither_the_link_nor_the_status_and_changes_no_bit(
