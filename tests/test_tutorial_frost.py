@@ -41,6 +41,7 @@ def test_its_commands_and_code_print_what_it_shows(kalpha, capsys, monkeypatch):
     inputs = [(axis.signal, axis.unit) for axis in model.inputs]
     assert inputs == [("compressor", "Hz"), ("superheat", "K"), ("run_time", "min")]
     assert points["icing factor"].corr(points["run_time"]) < -0.8
+    assert names["blind"].verdict.status == "verified"
     assert "Add the run time" in str(names["blind"].verdict)
 
     for _, text in blocks("python.md"):
