@@ -178,3 +178,28 @@ def test_the_manuals_script_starts_it_again_after_a_failure_and_keeps_a_log(tmp_
         until(lambda: logged("rig.toml: cannot be read"))
         write_config(tmp_path, plc)
         until(lambda: logged("demo: connected to"), timeout=180)
+
+
+FOLLOWING = """
+import _winapi
+from pathlib import Path
+from kalpha.devices.file import disk
+
+log = Path("log.csv")
+log.write_bytes(b"rows")
+alone = _winapi.CreateFile("log.csv", _winapi.GENERIC_WRITE, 0, 0, _winapi.OPEN_EXISTING, 0, 0)
+try:
+    disk.read(log, 0, 4)
+except PermissionError:
+    print("locked")
+_winapi.CloseHandle(alone)
+with disk._open(log) as file:
+    log.rename("yesterday.csv")
+    print(file.read(4).decode())
+"""
+
+
+def test_a_followed_log_may_be_locked_by_its_writer_and_renamed_while_it_is_read(tmp_path):
+    (tmp_path / "following.py").write_text(FOLLOWING)
+    done = subprocess.run([*PYTHON, "following.py"], cwd=tmp_path, input=b"", capture_output=True)
+    assert done.stdout.split() == [b"locked", b"rows"], done.stderr
