@@ -38,6 +38,8 @@ class Member:
     """Of its last frames, by its own clock."""
     heard: float = -math.inf
     """When the last of them arrived."""
+    since: float = math.inf
+    """The moment of its first values. It is not to blame for a backlog from before."""
     is_too_old: bool = False
     """Whether the rig's last frame had to do without its values."""
 
@@ -48,14 +50,16 @@ class Member:
 
     def values_at(self, moment: float) -> Mapping[str, float]:
         place = bisect_right(self.history, moment, key=lambda held: held.moment)
-        self.is_too_old = not place or moment - self.history[place - 1].moment > self.max_age
-        if self.is_too_old:
+        lacks = not place or moment - self.history[place - 1].moment > self.max_age
+        self.is_too_old = lacks and moment >= self.since
+        if lacks:
             return dict.fromkeys(self.signals, math.nan)
         return self.history[place - 1].values
 
     def hold(self, moment: float, values: Mapping[str, float]) -> None:
         if self.history:
             moment = max(moment, self.history[-1].moment)
+        self.since = min(self.since, moment)
         self.history.append(_Held(moment, values))
         while moment - self.history[0].moment > _HISTORY + self.max_age:
             self.history.popleft()

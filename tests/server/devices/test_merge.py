@@ -79,6 +79,7 @@ def test_a_backlog_is_never_joined_with_present_values(age):
     send(merge, "log", 0.0, now=99.0, age=age)
     send(merge, "meter", 100.0)
     assert column(send(merge, "log", 1.0, 2.0, now=100.0, age=age), "meter") == [None, None]
+    assert not merge.members["meter"].is_too_old, "which would blame the meter"
     merge = merge_of(meter=True, log=False)
     send(merge, "log", 1.0, 2.0, now=100.0, age=age)
     assert column(send(merge, "meter", 100.0), "log") == [None]
