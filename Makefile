@@ -7,7 +7,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Installing compiles nothing, and without cached bytecode each process takes seconds to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo manual test compiled test-windows quick lint format tools
+.PHONY: setup demo manual test compiled test-windows quick lint format tools system-tools
 
 setup: .venv/.dev
 
@@ -18,9 +18,10 @@ demo: .venv/.runtime
 manual: .venv/.dev
 	$(BIN)/python hatch_build.py
 
-test: tools manual
-	$(MAKE) --no-print-directory --jobs 2 lint compiled
-	$(BIN)/pytest -n 3 --dist loadfile
+test:
+	$(MAKE) --no-print-directory --jobs 2 .venv/.dev system-tools
+	$(MAKE) --no-print-directory --jobs 2 compiled lint manual tools
+	$(BIN)/pytest -n 3 --dist loadgroup
 
 # Or each test process would compile the same loops at once, while its test waits for a frame.
 # The filter is compiled twice: for a rig with `sensor_lag`, as the recording's, and for one without.
@@ -55,6 +56,10 @@ format: .venv/.dev node_modules/.installed
 
 tools: .venv/.dev
 	@sh .ci/install-tools
+
+# Those that apt has, which need not wait for .venv.
+system-tools:
+	@sh .ci/install-tools apt-only
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "kalpha needs Python 3.11 or newer. Name one with: make PYTHON=python3.11")'

@@ -44,6 +44,17 @@ def pytest_collection_modifyitems(items):
             item.add_marker("slow")
 
 
+def pytest_itemcollected(item):
+    """For `--dist loadgroup`. A file's tests share their fixtures, so they stay in one process.
+
+    So do all of the frontend: a page and its rig use the processor for as long as they are open,
+    and several at once would only hold each other up.
+    """
+    folder = item.path.parent.name
+    group = folder if folder == "frontend" else f"{folder}.{item.path.stem}"
+    item.add_marker(pytest.mark.xdist_group(group))
+
+
 class Result(NamedTuple):
     code: int
     out: str

@@ -15,7 +15,7 @@ import rgpdkf
 from kalpha.maps.verdict import Verdict
 from tests.support.browser import watched
 from tests.support.proxy import Proxy
-from tests.support.running import missing
+from tests.support.running import Service, missing
 
 ROOT = Path(__file__).parents[2]
 FRONTEND = ROOT / "frontend"
@@ -78,13 +78,17 @@ def test_each_view_and_each_verdict_links_to_its_page(site):
     assert sorted(linked) == sorted(views)
 
 
-def test_it_is_read_and_searched_offline_under_a_proxys_prefix(site, browser, demo):
-    with Proxy(int(demo.url.rpartition(":")[2]), prefix="/lab") as proxy:
+@pytest.fixture
+def service(tmp_path):
+    """Set-up serves the manual as the dashboard does, and starts much sooner."""
+    with Service("setup", "--port", 0, cwd=tmp_path) as started:
+        yield started
+
+
+def test_it_is_read_and_searched_offline_under_a_proxys_prefix(site, browser, service):
+    with Proxy(service.root.base_url.port, prefix="/lab") as proxy:
         url = f"http://127.0.0.1:{proxy.port}/lab/"
         with watched(browser, url, color_scheme="dark") as page:
-            page.goto(f"{url}#/events")
-            link = page.get_by_role("link", name="Manual")
-            expect(link).to_have_attribute("href", "manual/maps/#alarms")
             page.goto(f"{url}manual/maps")
             assert page.url == f"{url}manual/maps/"
             expect(page.locator("body")).to_have_attribute("data-md-color-scheme", "slate")
@@ -94,7 +98,7 @@ def test_it_is_read_and_searched_offline_under_a_proxys_prefix(site, browser, de
             page.get_by_role("combobox").fill("Apprise")
             page.get_by_role("option", name="Notifications", exact=True).click()
             expect(page).to_have_url(re.compile(rf"{url}manual/operating/.*#notifications"))
-    assert demo.root.get("/manual").headers["Location"] == "manual/"
-    assert demo.root.get("/manual/absent/").status_code == 404
-    example = demo.root.get("/manual/examples/kalpha.cmd")
+    assert service.root.get("/manual").headers["Location"] == "manual/"
+    assert service.root.get("/manual/absent/").status_code == 404
+    example = service.root.get("/manual/examples/kalpha.cmd")
     assert example.headers["Content-Type"].startswith("text/plain")

@@ -17,6 +17,9 @@ def signals(status):
 def test_a_newcomer_finds_a_verified_map_and_steers_the_rig(browser, demo):
     with watched(browser, demo.url) as page:
         page.goto(f"{demo.url}/#/cycle")
+        manual = page.get_by_role("link", name="Manual")
+        expect(manual).to_have_attribute("href", "manual/maps/#the-cycle")
+        assert ' id="the-cycle"' in demo.root.get("/manual/maps/").text
         panel = page.get_by_role("region", name="The demo")
         expect(panel.locator("#earlier-run")).to_contain_text("Verified")
         expect(panel.get_by_role("img", name="steady points")).to_be_visible()

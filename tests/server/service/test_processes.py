@@ -2,6 +2,7 @@
 
 import json
 import math
+import socket
 from contextlib import nullcontext
 
 import numpy as np
@@ -89,10 +90,11 @@ def test_a_log_played_over_opc_ua_gives_the_map_of_its_replay(kalpha, tmp_path):
         )
 
 
-def test_a_port_in_use_is_explained(demo, kalpha, tmp_path):
+def test_a_port_in_use_is_explained(kalpha, tmp_path):
     config = write(tmp_path / "rig.toml", DEMO)
-    port = demo.url.rpartition(":")[2]
-    for command in (["serve", "--config", config], ["simulate"]):
-        result = kalpha(*command, "--port", port)
-        assert result.code == 1
-        assert f"cannot listen on 127.0.0.1:{port}" in result.err
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        for command in (["serve", "--config", config], ["simulate"]):
+            result = kalpha(*command, "--port", port)
+            assert result.code == 1
+            assert f"cannot listen on 127.0.0.1:{port}" in result.err
