@@ -104,7 +104,7 @@ def test_flat_views_slices_and_the_truth(page, demo):
         "#flat",
         "data[0].text.flat().includes('none') && data[0].text.flat().some((t) => t.endsWith(' s'))",
     )
-    page.get_by_role("link", name="Mean").click()
+    page.get_by_role("link", name="Mean", exact=True).click()
     page.get_by_label("True Kα").check()
     plotted(page, "#slices .plot", "named('Truth')")
     plotted(page, "#flat", "data[0].colorbar.title.text === 'Kα'")

@@ -59,7 +59,7 @@ def test_a_day_at_the_wall_screen(browser, serve, kalpha, tmp_path):
         page.get_by_label("The two inputs shown").select_option("Compressor × Condenser pressure")
         plotted(page, "#surface", "named('Kα').y[0] === 9")
         expect(page.locator("#map-caption")).to_contain_text("Source temperature is held at")
-        page.get_by_role("link", name="Mean").click()
+        page.get_by_role("link", name="Mean", exact=True).click()
         page.add_init_script(NO_WEBGL)
         page.reload()
         plotted(page, "#flat", "data[0].type === 'heatmap'")

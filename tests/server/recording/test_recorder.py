@@ -89,9 +89,9 @@ def test_the_folder_opens_in_pandas_and_replays_from_any_segment(tmp_path, kalph
         f.values["compressor"] for f in profile()[0][:4500]
     ]
     assert "Learned from 4,499 of 4,500" in kalpha("replay", folder).out
-    whole = (tmp_path / "model.json").read_text()
-    assert kalpha("replay", max(folder.glob("*.parquet"))).code == 0
-    assert (tmp_path / "model.json").read_text() == whole
+    whole, last = (tmp_path / "model.json").read_text(), max(folder.glob("*.parquet"))
+    assert kalpha("replay", last).code == 0
+    assert (tmp_path / "model.json").read_text().replace(last.name, folder.name) == whole
     assert '"samples": 4500' in kalpha("inspect", folder, "--json").out
 
 
