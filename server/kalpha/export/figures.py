@@ -6,9 +6,9 @@ import numpy as np
 
 from kalpha.arrays import Array
 from kalpha.config.estimator import InputConfig
-from kalpha.export import misses, page
+from kalpha.export import page
 from kalpha.export.page import Figure
-from kalpha.maps import heldout, wording
+from kalpha.maps import wording
 from kalpha.maps.learned import above_map
 from kalpha.maps.modelfile import ModelFile
 from kalpha.observations import grid
@@ -25,22 +25,6 @@ _VEIL = [(at, f"rgba(255,255,255,{a})") for at, a in ((0, 0), (0.15, 0), (0.8, 0
 _BAR = {"thickness": 10, "outlinewidth": 0}
 # As a share of the prior's σ. The strongest blue is never a larger σ than this.
 _SURE = 1 / 15
-
-
-def of(model: ModelFile) -> dict[str, Figure]:
-    """All of them, by name."""
-    point = usual_point(model)
-    found = from_above(model, point) if len(model.gp.inputs) > 1 else {}
-    for axis, figure in zip(model.gp.inputs, slices(model, point), strict=True):
-        found[f"slice {axis.signal}"] = figure
-    held_out = heldout.of(model.learned, model.gp)
-    if held_out.points:
-        found["predicted"] = misses.against_predicted(held_out)
-        if held_out.has_times:
-            found["miss over time"] = misses.over_time(held_out)
-        for series in held_out.series:
-            found[f"miss over {series.signal}"] = misses.over_signal(held_out, series)
-    return found
 
 
 def label(axis: InputConfig) -> str:

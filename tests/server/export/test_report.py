@@ -8,12 +8,13 @@ from pathlib import Path
 import pytest
 
 from kalpha.config.loading import parse
-from kalpha.export import figures, html
+from kalpha.export import html
 from kalpha.maps import modelfile
 from kalpha.maps.learned import Learned
 from kalpha.maps.modelfile import ModelFile
 from kalpha.recording import segments
 from kalpha.store import packing
+from tests.support.report import figures_of
 from tests.support.rigs import PLAIN, edit, steady, write, write_log
 
 STORED = Path(__file__).parents[2] / "stored"
@@ -102,5 +103,5 @@ def test_version_1_shows_usual_units_and_gains_no_key():
 def test_a_steady_point_a_hair_beyond_the_grid_is_drawn_on_its_edge():
     stored = json.loads((STORED / "model-2.json").read_text(encoding="utf-8"))
     stored["steady_points"][0]["point"] = [70.01, 3.99]
-    traces = figures.of(modelfile.parse(json.dumps(stored), "edited"))["map"]["data"]
+    traces = figures_of(modelfile.parse(json.dumps(stored), "edited"))["map"]["data"]
     assert (traces[-1]["name"], traces[-1]["x"], traces[-1]["y"]) == ("Steady points", [70], [4])

@@ -20,6 +20,7 @@ from kalpha.learning.pipeline import Pipeline
 from kalpha.maps import heldout, modelfile, superheat, wording
 from kalpha.maps.modelfile import ModelFile
 from kalpha.observations.table import Table
+from tests.support.report import figures_of
 
 CASE = Case(np.vstack([matrix(300)] * 2), row=2.0, seed=83)
 ENTHALPY = InputConfig(signal="superheat_enthalpy", unit="kJ/kg", range=(3, 11), points=5)
@@ -66,7 +67,7 @@ def test_points_that_bear_each_other_out_do_not_vouch_for_another_map():
 
 
 def test_the_plots_the_table_and_the_csv_have_one_miss():
-    table, drawn = points.of_model(model()), figures.of(model())
+    table, drawn = points.of_model(model()), figures_of(model())
     listed = np.array([row.miss for row in table.items])
     assert len(listed) == 18
     assert listed == pytest.approx([1 - row.held_out / row.kalpha for row in table.items])
@@ -116,7 +117,7 @@ def test_points_beside_a_slice_are_moved_onto_it():
 
 
 def test_the_bands_colours_span_its_values_and_the_region_has_a_border():
-    figure = figures.of(model())["band"]
+    figure = figures_of(model())["band"]
     band = figure["data"][0]
     assert np.ptp(band["z"]) > 0.9 * (band["zmax"] - band["zmin"])
     assert set(np.ravel(named(figure, "Verified")["z"])) == {0, 1}
@@ -149,5 +150,5 @@ def test_the_report_says_when_by_whom_and_from_what(monkeypatch):
 @pytest.mark.parametrize("version", [1, 2, 3])
 def test_each_stored_version_is_drawn(version):
     stored = modelfile.read(Path(__file__).parents[2] / "stored" / f"model-{version}.json")
-    drawn = figures.of(stored)
+    drawn = figures_of(stored)
     assert ("slice compressor" in drawn, "predicted" in drawn) == (True, version > 1)
