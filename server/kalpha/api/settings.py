@@ -5,7 +5,6 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body, Query, Request
 
 from kalpha.api.dependencies import Actor, Problem, TheRig, TheService
-from kalpha.commissioning.page.listing import listed
 from kalpha.errors import KalphaError
 from kalpha.service.outcome import Outcome
 from kalpha.service.settings import Settings
@@ -42,6 +41,7 @@ async def change_settings(
 async def list_tags(rig: TheRig, service: TheService) -> list[dict[str, Any]]:
     """For the dashboard alone. It costs the PLC a session, so it is a POST, for operators."""
     # These take a second to import, and most services never need them.
+    from kalpha.commissioning.page.listing import listed
     from kalpha.commissioning.proposal.plc import LivePlc
     from kalpha.devices.opcua.session import Session
 
