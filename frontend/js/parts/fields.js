@@ -14,6 +14,16 @@ export function typedNumber(text) {
 }
 
 /**
+ * If the field holds none, it is marked as invalid.
+ * @param {HTMLInputElement} box
+ */
+export function numberIn(box) {
+  const value = typedNumber(box.value);
+  box.setCustomValidity(Number.isFinite(value) ? "" : "Give a number, like 2.5, 2,5 or 1500.");
+  return value;
+}
+
+/**
  * What is no number stays in the field, marked, and is not passed on.
  * @param {Record<string, string>} attributes
  * @param {(value: number) => void} onChange
@@ -21,9 +31,7 @@ export function typedNumber(text) {
 export function numberField(attributes, onChange) {
   const box = element("input", { ...attributes, inputmode: "decimal", autocomplete: "off" });
   box.onchange = () => {
-    const value = typedNumber(box.value);
-    const isNumber = Number.isFinite(value);
-    box.setCustomValidity(isNumber ? "" : "Give a number, like 2.5 or 2,5. Write 1500 in one.");
+    const value = numberIn(box);
     if (box.reportValidity()) onChange(value);
   };
   return box;

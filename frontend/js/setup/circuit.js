@@ -1,10 +1,10 @@
 // The third step: the drawing with its signals, and the check of their physics.
 
 import { byId, element, field, fill, setText, showFacts } from "../dom.js";
-import { typedNumber } from "../parts/fields.js";
+import { numberIn, typedNumber } from "../parts/fields.js";
 import { answersInWords } from "./questions.js";
 import { inWords, reading, roleOf } from "./roles.js";
-import { bind, numberIn, setQuantity, setValue, showDoubts } from "./typing.js";
+import { bind, setQuantity, setValue, showDoubts } from "./typing.js";
 
 const ALWAYS = [
   "evaporator_pressure",

@@ -1,9 +1,10 @@
 // Search the tags for the selected signal, and set its unit.
 
 import { byId, element, field, fill, setText } from "../dom.js";
+import { numberIn } from "../parts/fields.js";
 import { showTags } from "../parts/tags.js";
 import { roleOf, unitName } from "./roles.js";
-import { numberIn, setValue } from "./typing.js";
+import { setValue } from "./typing.js";
 
 /** @type {Setup.Tag[]} */
 let listed = [];

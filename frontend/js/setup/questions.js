@@ -1,8 +1,8 @@
 // The second step: what the user knows of the rig, asked once for all tags.
 
 import { byId, field, setText } from "../dom.js";
+import { numberIn } from "../parts/fields.js";
 import { onSubmit } from "./tasks.js";
-import { numberIn } from "./typing.js";
 
 const KEPT = "kalpha-setup-answers";
 const form = () => /** @type {HTMLFormElement} */ (byId("questions"));

@@ -1,7 +1,7 @@
 // The fields of the set-up page, and the keys of the draft behind them.
 
 import { byId, field, setText } from "../dom.js";
-import { showValue, typedNumber } from "../parts/fields.js";
+import { showValue } from "../parts/fields.js";
 
 /**
  * Let a field change a key of the draft, which then counts as chosen.
@@ -18,16 +18,6 @@ export function bind(id, key, setting, edit) {
       if (setting) draft.chosen.push(setting);
     });
   };
-}
-
-/**
- * NaN if it holds none, and then the field is marked.
- * @param {HTMLInputElement} box
- */
-export function numberIn(box) {
-  const value = typedNumber(box.value);
-  box.setCustomValidity(Number.isNaN(value) ? "Give a number, like 2.5, 2,5 or 1500." : "");
-  return value;
 }
 
 /**
