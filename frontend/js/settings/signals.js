@@ -14,7 +14,10 @@ const PLACE = /** @type {const} */ ([
   "index",
   "field",
   "register",
+  "table",
   "type",
+  "bit",
+  "word_order",
   "column",
 ]);
 

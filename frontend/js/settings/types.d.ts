@@ -7,7 +7,10 @@ interface SignalSettings {
   field?: string;
   column?: string | number;
   register?: number;
+  table?: string;
   type?: string;
+  bit?: number;
+  word_order?: string;
   unit?: string;
   gauge?: boolean;
   scale?: number;
